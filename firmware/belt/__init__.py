@@ -1,0 +1,1 @@
+"""The belt's firmware, for MicroPython with ulab."""

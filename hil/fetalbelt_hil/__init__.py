@@ -1,0 +1,1 @@
+"""Emulated boards and what tests need around them."""

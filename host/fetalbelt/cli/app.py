@@ -1,0 +1,49 @@
+"""The `fetalbelt` program: finds the commands and turns errors into messages and exit codes."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from fetalbelt.cli import commands
+from fetalbelt.errors import FetalbeltError, InputError
+
+EXIT_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is asked for, which keeps start-up short."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except FetalbeltError as error:
+            message, exit_code = f"Error: {error}", error.exit_code
+        except BrokenPipeError:
+            raise  # click ends quietly when a reader such as `head` has gone
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            message, exit_code = f"Error: {place}{error.strerror or error}", InputError.exit_code
+        except KeyboardInterrupt:
+            message, exit_code = "Interrupted.", EXIT_INTERRUPTED
+        click.echo(message, err=True)
+        raise click.exceptions.Exit(exit_code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fetalbelt")
+def cli() -> None:
+    """An open fetal heart monitor. A research prototype, not a medical device."""
+
+
+def main() -> None:
+    cli(prog_name="fetalbelt")

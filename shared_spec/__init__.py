@@ -1,0 +1,1 @@
+"""What the board and the host agree on. One source runs on MicroPython and CPython."""

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+
+DATA_VARIABLE = "FETALBELT_DATA"
+DATA_SETS = ("adfecgdb", "set-a", "nifecgdb", "adult")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real recordings. Without it a test skips, except in CI, where it fails."""
+    folder = os.environ.get(DATA_VARIABLE)
+    missing = [name for name in DATA_SETS if not folder or not Path(folder, name).is_dir()]
+    if missing:
+        message = (
+            f"needs real recordings: set {DATA_VARIABLE} to a folder that holds "
+            f"{', '.join(missing)} from PhysioNet; docs/data.md says how to get them"
+        )
+        if os.environ.get("CI"):
+            pytest.fail(message)
+        pytest.skip(message)
+    return Path(folder).resolve()

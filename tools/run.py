@@ -1,0 +1,74 @@
+#!/usr/bin/env python3
+"""Run fetalbelt from a checkout, setting up its virtual environment first if need be.
+
+python3 tools/run.py ARGS         runs `fetalbelt ARGS`
+python3 tools/run.py test [ARGS]  runs the tests; ARGS go to pytest
+python3 tools/run.py lint         runs ruff and mypy
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+STAMP = VENV / "installed-from"
+OLDEST_PYTHON = (3, 11)
+LINT_COMMANDS = (["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"])
+EXIT_BAD_SETUP = 2
+
+
+class SetupError(Exception):
+    """The virtual environment could not be made."""
+
+
+def set_up_environment() -> None:
+    """Install the project, unless this checkout's present requirements are in place."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if PYTHON.exists() and STAMP.exists() and STAMP.read_text() == wanted:
+        return
+    if sys.version_info < OLDEST_PYTHON:
+        raise SetupError(f"Python 3.11 or newer is needed, and this is {sys.version.split()[0]}.")
+    print(f"Setting up {VENV} (once; it takes a minute or two) ...", file=sys.stderr)
+    # Set-up talks on stderr, so that `--json` output stays clean on a first run.
+    if subprocess.call([sys.executable, "-m", "venv", VENV], stdout=sys.stderr):
+        raise SetupError("Python could not make a venv. On Debian, install python3-venv.")
+    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", ".[dev]"]
+    if subprocess.call(install, cwd=ROOT, stdout=sys.stderr):
+        raise SetupError("pip could not install the requirements. Check the network and retry.")
+    STAMP.write_text(wanted)
+
+
+def become(module: str, arguments: list[str]) -> int:
+    """Replace this process where the system can, so that signals reach the real program."""
+    # -P keeps a user's own files from shadowing modules.
+    command = [str(PYTHON), "-P", "-m", module, *arguments]
+    if os.name == "posix":
+        os.execv(PYTHON, command)
+    return subprocess.call(command)
+
+
+def main(arguments: list[str]) -> int:
+    try:
+        set_up_environment()
+    except SetupError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return EXIT_BAD_SETUP
+    if arguments == ["lint"]:
+        return max(subprocess.call([PYTHON, "-m", *tool], cwd=ROOT) for tool in LINT_COMMANDS)
+    if arguments[:1] == ["test"]:
+        os.chdir(ROOT)
+        return become("pytest", ["--numprocesses=auto", *arguments[1:]])
+    return become("fetalbelt", arguments)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
