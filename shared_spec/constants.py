@@ -22,3 +22,6 @@ RATE_OK = 0
 RATE_STARTING = 1  # too little signal so far; no rate
 RATE_NO_SIGNAL = 2  # nothing trustworthy; no rate
 RATE_COINCIDENT = 3  # as fast as another heart; a rate only if the two are told apart
+
+# Put on the board beside the firmware: a hash of its sources, which the board reports in hello.
+FIRMWARE_ID_FILE = "firmware_id.txt"

@@ -1,0 +1,12 @@
+"""MicroPython runs this at power-up. Ctrl-C ends it and leaves the prompt to mpremote."""
+
+import sys
+
+from belt.app import Belt
+
+belt = Belt(sys.stdin.buffer, sys.stdout.buffer)
+try:
+    while True:
+        belt.step()
+finally:
+    belt.shut_down()
