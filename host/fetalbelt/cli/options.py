@@ -1,0 +1,46 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+from shared_spec.constants import CANCELLERS, MAX_FETUSES
+
+
+def _split_names(
+    _ctx: click.Context, _param: click.Parameter, text: str | None
+) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+PATH = click.Path(path_type=Path)
+
+record_argument = click.argument("record", type=PATH)
+folder_argument = click.argument("folder", metavar="DIR", type=PATH)
+out_option = click.option(
+    "--out", "out_dir", metavar="DIR", type=PATH, required=True, help="Folder for the results."
+)
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace results that are already in the folder."
+)
+channels_option = click.option(
+    "--channels",
+    metavar="NAME,NAME,…",
+    callback=_split_names,
+    help="2 to 4 channels to use.  [default: the abdominal ones]",
+)
+fetuses_option = click.option(
+    "--fetuses",
+    type=click.IntRange(1, MAX_FETUSES),
+    default=1,
+    show_default=True,
+    help="How many fetuses to look for.",
+)
+canceller_option = click.option(
+    "--canceller",
+    type=click.Choice(CANCELLERS, case_sensitive=False),
+    default=CANCELLERS[0],
+    show_default=True,
+    help="How the firmware cancels the mother's ECG.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")

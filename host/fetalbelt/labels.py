@@ -1,0 +1,110 @@
+"""True beat times, from the files that data sets keep them in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from fetalbelt.errors import InputError
+from fetalbelt.records.source import reading_as
+from fetalbelt.results import read_beats
+from fetalbelt.text import is_number, parse_number, read_rows
+
+Span = tuple[float, float]
+
+CHALLENGE_RATE_HZ = 1000.0  # what the sample numbers of a `.fqrs.txt` file count
+_CHALLENGE_SUFFIX = ".fqrs.txt"
+_LABEL_SUFFIXES = (".edf.qrs", ".fqrs", _CHALLENGE_SUFFIX, ".qrs", ".labels.csv")
+# The WFDB annotation codes that mark a beat; the rest mark rhythms, noise and comments.
+_BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+# Where a published label file has no labels although the heart beats on: file name, beat count.
+_KNOWN_GAPS_S: dict[tuple[str, int], tuple[Span, ...]] = {
+    ("r10.edf.qrs", 637): ((187.0, 191.0), (202.0, 211.0)),  # adfecgdb
+}
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Each heart's true beat times, and the spans that scoring leaves out."""
+
+    beat_times_s: dict[str, np.ndarray]
+    excluded_s: tuple[Span, ...] = ()
+
+
+def read_labels(
+    path: str | PathLike[str],
+    *,
+    heart: str = "fetus1",
+    rate_hz: float | None = None,
+    excluded_s: Iterable[Span] = (),
+) -> Labels:
+    """Read WFDB annotations, a text file of sample numbers, or a CSV with `time_s` and `heart`.
+
+    The first two hold the beats of one `heart`. `rate_hz` is what their sample numbers count,
+    for files that do not say.
+    """
+    file = Path(path)
+    if not file.is_file():
+        raise InputError(f"There is no label file at {file}.")
+    if file.suffix.lower() == ".csv":
+        beats = read_beats(file)
+        times_s = {
+            name: np.sort([beat.time_s for beat in beats if beat.heart == name])
+            for name in sorted({beat.heart for beat in beats})
+        }
+    else:
+        read = _read_sample_numbers if file.suffix.lower() == ".txt" else _read_annotations
+        samples, stated_rate_hz = read(file)
+        if not (rate_hz := rate_hz or stated_rate_hz):
+            raise InputError(f"{file} does not state its sampling rate. Give it with --label-rate.")
+        times_s = {heart: np.sort(samples) / rate_hz}
+    beat_count = sum(map(len, times_s.values()))
+    if beat_count == 0:
+        raise InputError(f"{file} holds no beats.")
+    return Labels(times_s, (*_KNOWN_GAPS_S.get((file.name, beat_count), ()), *excluded_s))
+
+
+def write_labels(path: str | PathLike[str], labels: Labels) -> None:
+    """Write the beats as a CSV with `time_s` and `heart`."""
+    rows = sorted((time, heart) for heart, times in labels.beat_times_s.items() for time in times)
+    lines = ["time_s,heart\n", *(f"{time:.4f},{heart}\n" for time, heart in rows)]
+    Path(path).write_text("".join(lines), encoding="utf-8")
+
+
+def find_labels(record_file: Path) -> Path | None:
+    """The label file that lies beside a record, if there is one."""
+    candidates = (record_file.with_name(record_file.stem + suffix) for suffix in _LABEL_SUFFIXES)
+    return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def _read_sample_numbers(file: Path) -> tuple[np.ndarray, float | None]:
+    samples: list[float] = []
+    for line_number, cells in read_rows(file):
+        first, *others = filter(None, cells)
+        if not samples and not is_number(first):
+            continue  # a title
+        if others or not is_number(first) or parse_number(first) % 1:
+            raise InputError(
+                f"{file}, line {line_number}: each line should hold one whole sample number. "
+                "Times in seconds go in a CSV with the columns time_s and heart."
+            )
+        samples.append(parse_number(first))
+    is_challenge = file.name.lower().endswith(_CHALLENGE_SUFFIX)
+    return np.array(samples), CHALLENGE_RATE_HZ if is_challenge else None
+
+
+def _read_annotations(file: Path) -> tuple[np.ndarray, float | None]:
+    import wfdb  # slow to load
+
+    # The format has no signature, but every annotation file ends with a zero word.
+    if file.suffix.lower() in ("", ".edf", ".dat") or not file.read_bytes().endswith(b"\0\0"):
+        raise InputError(
+            f"{file} is not a label file: give WFDB annotations (such as .qrs or .fqrs), "
+            "a .txt file of sample numbers, or a .csv file with the columns time_s and heart."
+        )
+    with reading_as("WFDB annotations", file):
+        annotations = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
+    is_beat = [symbol in _BEAT_SYMBOLS for symbol in annotations.symbol]
+    return annotations.sample[is_beat], annotations.fs

@@ -1,0 +1,74 @@
+"""A signal that is ready for the board or for a method."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fetalbelt.errors import InputError
+from fetalbelt.records.channels import check_channel_count
+from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+MIN_RATE_HZ = 100  # a fetal QRS reaches past 50 Hz
+MAX_RATE_HZ = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Gapless channels in microvolts at 500 Hz. Get one from `read_record` or `from_samples`."""
+
+    name: str
+    channel_names: tuple[str, ...]
+    sample_count: int
+    _stream: Callable[[], Iterator[np.ndarray]] = field(repr=False)
+
+    @classmethod
+    def from_samples(
+        cls,
+        samples_uv: ArrayLike,
+        rate_hz: float,
+        channel_names: Sequence[str] | None = None,
+        name: str = "signal",
+    ) -> "Record":
+        """Make a record of a (samples, channels) array at any rate; NaN marks a missing sample."""
+        samples = np.array(samples_uv, dtype=float)
+        if samples.ndim != 2 or len(samples) == 0:
+            raise InputError(f"Samples need the shape (samples, channels), not {samples.shape}.")
+        check_channel_count(samples.shape[1])
+        check_rate(rate_hz, name)
+        if channel_names is None:
+            channel_names = [f"ch{index + 1}" for index in range(samples.shape[1])]
+        if len(channel_names) != samples.shape[1]:
+            raise InputError(f"{len(channel_names)} names for {samples.shape[1]} channels.")
+        sample_count = resampled_count(len(samples), rate_hz)
+        return cls(name, tuple(channel_names), sample_count, partial(_of_array, samples, rate_hz))
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / SAMPLE_RATE_HZ
+
+    @cached_property
+    def samples_uv(self) -> np.ndarray:
+        """The whole signal, (samples, channels) and read-only. It is read on first use."""
+        samples = np.concatenate(list(self.chunks()))
+        samples.flags.writeable = False
+        return samples
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        """The signal as consecutive (samples, channels) arrays, without holding all of it."""
+        return self._stream()
+
+
+def check_rate(rate_hz: float, record_name: str) -> None:
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{record_name} is sampled at {rate_hz:g} Hz, "
+            f"where {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz is needed."
+        )
+
+
+def _of_array(samples: np.ndarray, rate_hz: float) -> Iterator[np.ndarray]:
+    return rechunk(resample(bridge_gaps([samples], rate_hz), rate_hz))

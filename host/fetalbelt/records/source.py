@@ -1,0 +1,49 @@
+"""What each file format's module provides."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fetalbelt.errors import FetalbeltError, InputError
+
+CHUNK_SAMPLES = 30_000  # about a megabyte of four channels
+
+
+class Channel(NamedTuple):
+    name: str
+    unit: str  # as the file spells it; empty if it does not say
+    rate_hz: float
+    sample_count: int
+
+
+class Source(Protocol):
+    """An opened file."""
+
+    @property
+    def channels(self) -> Sequence[Channel]: ...
+
+    def chunks(self, indices: Sequence[int]) -> Iterator[np.ndarray]:
+        """Consecutive (samples, channels) arrays of some channels that share a rate.
+
+        Values are in the file's own units, and NaN where missing.
+        """
+        ...
+
+
+def chunk_bounds(sample_count: int) -> Iterator[tuple[int, int]]:
+    for start in range(0, sample_count, CHUNK_SAMPLES):
+        yield start, min(start + CHUNK_SAMPLES, sample_count)
+
+
+@contextmanager
+def reading_as(format_name: str, path: Path) -> Iterator[None]:
+    """Name the file when a format's library trips on it. They raise errors of every kind."""
+    try:
+        yield
+    except (FetalbeltError, OSError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} cannot be read as {format_name}: {error}") from error

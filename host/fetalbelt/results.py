@@ -1,0 +1,214 @@
+"""A results folder: `beats.csv`, `rates.csv` and `summary.json`."""
+
+import csv
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from fetalbelt.errors import InputError
+from fetalbelt.text import parse_number, read_columns
+from shared_spec.constants import HEART_NAMES, RATE_NO_SIGNAL, RATE_OK, RATE_STATUS_NAMES
+
+RESULTS_VERSION = 1
+BEATS_FILE = "beats.csv"
+RATES_FILE = "rates.csv"
+SUMMARY_FILE = "summary.json"
+ECG_FILE = "ecg.npz"
+VERIFY_PICTURE_FILE = "verify.png"
+RECORDING_PATTERN = "recording.*"
+_DERIVED_FILES = (BEATS_FILE, RATES_FILE, SUMMARY_FILE, ECG_FILE, VERIFY_PICTURE_FILE)
+
+_Row = TypeVar("_Row")
+
+
+class Beat(NamedTuple):
+    time_s: float  # of the R peak, from the first sample
+    heart: str
+    quality: float  # 0 to 1
+    reported_s: float | None = None  # how much signal the board had when it sent this
+
+
+class Rate(NamedTuple):
+    time_s: float
+    heart: str
+    bpm: float | None  # None while there is no trustworthy signal
+    quality: float
+    status: str
+    reported_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a board or a method found in one signal."""
+
+    beats: list[Beat]
+    rates: list[Rate]
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def beat_times_s(self, heart: str = "fetus1") -> np.ndarray:
+        """One heart's beats, in order of time."""
+        return np.sort([beat.time_s for beat in self.beats if beat.heart == heart])
+
+    def rate_trace(self, heart: str = "fetus1") -> tuple[np.ndarray, np.ndarray]:
+        """One heart's rates: their times in seconds, and their bpm with NaN where blank."""
+        rows = [(rate.time_s, rate.bpm) for rate in self.rates if rate.heart == heart]
+        trace = np.array(sorted(rows, key=lambda row: row[0]), dtype=float).reshape(-1, 2)
+        return trace[:, 0], trace[:, 1]
+
+
+def prepare_folder(folder: str | PathLike[str], overwrite: bool = False) -> Path:
+    """Make the folder. One that holds results is refused, or with `overwrite` rid of them.
+
+    A recording counts as results, but is never removed here: only a new recording replaces it.
+    """
+    path = Path(folder)
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file, and results need a folder.")
+    derived = [path / name for name in _DERIVED_FILES if (path / name).exists()]
+    if not overwrite and (derived or any(path.glob(RECORDING_PATTERN))):
+        raise InputError(
+            f"{path} already holds results. Choose another folder, or give --overwrite."
+        )
+    path.mkdir(parents=True, exist_ok=True)
+    for file in derived:
+        file.unlink()
+    return path
+
+
+class ResultsWriter:
+    """Writes results as they come. Each row reaches the operating system at once."""
+
+    def __init__(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
+        self._folder = Path(folder)
+        self._mode = "w" if overwrite else "x"
+
+    def __enter__(self) -> Self:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            self._beats = _row_writer(stack.enter_context(self._open(BEATS_FILE)))
+            self._rates = _row_writer(stack.enter_context(self._open(RATES_FILE)))
+            self._beats.writerow(Beat._fields)
+            self._rates.writerow(Rate._fields)
+            self._files = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._files.close()
+
+    def add_beat(self, beat: Beat) -> None:
+        time, reported = _cell(beat.time_s, 4), _cell(beat.reported_s, 3)
+        self._beats.writerow((time, beat.heart, _cell(beat.quality, 3), reported))
+
+    def add_rate(self, rate: Rate) -> None:
+        time, reported = _cell(rate.time_s, 3), _cell(rate.reported_s, 3)
+        bpm, quality = _cell(rate.bpm, 2), _cell(rate.quality, 3)
+        self._rates.writerow((time, rate.heart, bpm, quality, rate.status, reported))
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        """Replace the summary in one step, so that a crash leaves the old one or the new."""
+        text = json.dumps({"results_version": RESULTS_VERSION, **summary}, indent=2)
+        draft = self._folder / f".{SUMMARY_FILE}.part"
+        draft.write_text(text + "\n", encoding="utf-8")
+        draft.replace(self._folder / SUMMARY_FILE)
+
+    def _open(self, name: str) -> IO[str]:
+        path = self._folder / name
+        try:
+            return path.open(self._mode, buffering=1, encoding="utf-8", newline="")
+        except FileExistsError:
+            raise InputError(f"{path} already exists. Choose another folder.") from None
+
+
+def write_results(folder: str | PathLike[str], results: Results, overwrite: bool = False) -> None:
+    with ResultsWriter(folder, overwrite) as writer:
+        for beat in results.beats:
+            writer.add_beat(beat)
+        for rate in results.rates:
+            writer.add_rate(rate)
+        writer.write_summary(results.summary)
+
+
+def read_results(folder: str | PathLike[str]) -> Results:
+    """Read a results folder. Only `beats.csv` must be there; unknown columns are passed over."""
+    path = Path(folder)
+    if not (path / BEATS_FILE).is_file():
+        raise InputError(
+            f"There is no {BEATS_FILE} in {path}. Give a folder that `replay` or `extract` wrote."
+        )
+    summary = _read_summary(path / SUMMARY_FILE)
+    rates = []
+    if (path / RATES_FILE).exists():
+        rates = _read_table(path / RATES_FILE, ("time_s", "heart", "bpm"), _parse_rate)
+    return Results(read_beats(path / BEATS_FILE), rates, summary)
+
+
+def read_beats(path: Path) -> list[Beat]:
+    return _read_table(path, ("time_s", "heart"), _parse_beat)
+
+
+def _row_writer(file: IO[str]) -> Any:
+    return csv.writer(file, lineterminator="\n")
+
+
+def _cell(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"
+
+
+def _read_table(
+    path: Path, required: tuple[str, ...], parse: Callable[[dict[str, str]], _Row]
+) -> list[_Row]:
+    rows = []
+    for line_number, cells in read_columns(path, required):
+        try:
+            rows.append(parse(cells))
+        except ValueError as error:
+            raise InputError(f"{path}, line {line_number}: {error}.") from None
+    return rows
+
+
+def _parse_beat(cells: dict[str, str]) -> Beat:
+    time_s = parse_number(cells["time_s"])
+    return Beat(time_s, _heart(cells), _quality(cells), _optional(cells, "reported_s"))
+
+
+def _parse_rate(cells: dict[str, str]) -> Rate:
+    bpm = _optional(cells, "bpm")
+    status = cells.get("status") or RATE_STATUS_NAMES[RATE_NO_SIGNAL if bpm is None else RATE_OK]
+    time_s, reported_s = parse_number(cells["time_s"]), _optional(cells, "reported_s")
+    return Rate(time_s, _heart(cells), bpm, _quality(cells), status.lower(), reported_s)
+
+
+def _heart(cells: dict[str, str]) -> str:
+    heart = cells["heart"].lower()
+    if heart not in HEART_NAMES:
+        raise ValueError(f"the heart {cells['heart']!r} is none of {', '.join(HEART_NAMES)}")
+    return heart
+
+
+def _quality(cells: dict[str, str]) -> float:
+    return _optional(cells, "quality") or 0.0
+
+
+def _optional(cells: dict[str, str], column: str) -> float | None:
+    return parse_number(cells[column]) if cells.get(column) else None
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    try:
+        summary = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(summary, dict):
+        raise InputError(f"{path} should hold a JSON object.")
+    version = summary.pop("results_version", RESULTS_VERSION)
+    if not isinstance(version, int) or version > RESULTS_VERSION:
+        raise InputError(f"{path} is in results format {version}. Update fetalbelt to read it.")
+    return summary
