@@ -1,0 +1,107 @@
+"""The causal front end: ADC counts in, band-limited microvolts at the working rate out."""
+
+import math
+
+from ulab import numpy as np
+from ulab import scipy
+
+from belt.signal.timeline import DECIMATION
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+HIGH_PASS_HZ = 6.0  # removes the baseline and most of the T waves
+LOW_PASS_HZ = 80.0  # also the anti-alias filter for the working rate
+LOW_PASS_ORDER = 6
+MAINS_HZ = (50.0, 60.0)
+NOTCH_WIDTH_HZ = 1.5  # narrow, so that a QRS barely rings it
+MAINS_CYCLE_SAMPLES = SAMPLE_RATE_HZ // 10  # both mains frequencies repeat in 0.1 s
+DELAY_S = 0.0065  # how much later the centre of a QRS comes out
+
+Section = tuple
+
+
+def _section(numerator: tuple[float, float, float], hz: float, quality: float) -> Section:
+    """A biquad whose poles are the bilinear image of a resonance at `hz`."""
+    angle = 2 * math.pi * hz / SAMPLE_RATE_HZ
+    damping = math.sin(angle) / (2 * quality)
+    row = numerator + (1 + damping, -2 * math.cos(angle), 1 - damping)
+    return tuple(value / (1 + damping) for value in row)
+
+
+def _cosine(hz: float) -> float:
+    return math.cos(2 * math.pi * hz / SAMPLE_RATE_HZ)
+
+
+def design() -> list[Section]:
+    """Sections for the signal's first difference: Butterworth high- and low-pass, and notches."""
+    gain = (1 + _cosine(HIGH_PASS_HZ)) / 2
+    # The difference is the high-pass's other zero.
+    sections = [_section((gain, -gain, 0.0), HIGH_PASS_HZ, math.sqrt(0.5))]
+    for hz in MAINS_HZ:
+        sections.append(_section((1.0, -2 * _cosine(hz), 1.0), hz, hz / NOTCH_WIDTH_HZ))
+    gain = (1 - _cosine(LOW_PASS_HZ)) / 2
+    for pole in range(1, LOW_PASS_ORDER, 2):
+        quality = 0.5 / math.sin(math.pi * pole / (2 * LOW_PASS_ORDER))
+        sections.append(_section((gain, 2 * gain, gain), LOW_PASS_HZ, quality))
+    return sections
+
+
+class FrontEnd:
+    """Collects a second of counts, then filters it.
+
+    It keeps differences of counts. Those are exact in single precision, so an electrode's offset
+    is gone before anything is rounded.
+    """
+
+    def __init__(self, channel_count: int, microvolts_per_count: float) -> None:
+        self._microvolts_per_count = microvolts_per_count
+        self._sections = design()
+        self._states = [np.zeros((len(self._sections), 2)) for _ in range(channel_count)]
+        self._differences = np.zeros((channel_count, SAMPLE_RATE_HZ))
+        self._last_counts: list[float | None] = [None] * channel_count
+        self._primed = False
+        self.collected = 0
+
+    def collect(self, counts: np.ndarray, unusable_mask: int) -> int:
+        """Take a block of (sample, channel) counts. Returns the mask with flat channels added."""
+        end = self.collected + len(counts)
+        for channel, last in enumerate(self._last_counts):
+            lead = counts[:, channel]
+            if unusable_mask >> channel & 1 or np.max(lead) == np.min(lead):
+                unusable_mask |= 1 << channel
+                self._last_counts[channel] = None  # it comes back with another offset
+                self._states[channel] *= 0.0
+                continue
+            rest = self._differences[channel, self.collected + 1 : end]
+            rest += lead[1:]
+            rest -= lead[:-1]
+            if last is not None:
+                self._differences[channel, self.collected] = lead[0] - last
+            self._last_counts[channel] = lead[-1]
+        self.collected = end
+        return unusable_mask
+
+    def filter_into(self, output: np.ndarray) -> None:
+        """Filter the second collected, and add it to `output`."""
+        if not self._primed:
+            self._prime()
+        for channel, state in enumerate(self._states):
+            filtered, self._states[channel] = scipy.signal.sosfilt(
+                self._sections, self._differences[channel], zi=state
+            )
+            row = output[channel]
+            row += filtered[::DECIMATION]
+        output *= self._microvolts_per_count
+        self._differences *= 0.0
+        self.collected = 0
+
+    def _prime(self) -> None:
+        """Settle the notches on the first second's mains, or hum would hide the first beats."""
+        self._primed = True
+        cycles = SAMPLE_RATE_HZ // MAINS_CYCLE_SAMPLES
+        for channel, state in enumerate(self._states):
+            hum = np.median(
+                self._differences[channel].reshape((cycles, MAINS_CYCLE_SAMPLES)), axis=0
+            )
+            self._states[channel] = scipy.signal.sosfilt(
+                self._sections, np.concatenate((hum,) * cycles), zi=state
+            )[1]

@@ -1,0 +1,64 @@
+"""The last seconds of signal, before and after the mother is cancelled."""
+
+from ulab import numpy as np
+
+from belt.signal.timeline import HISTORY, NOW, STEP
+
+MOST_BLANK_SHARE = 0.4  # a channel that is blank for more of a stretch is left out of it
+
+
+def _move_back(signal: np.ndarray) -> None:
+    # ulab's tobytes() is a view. Moving that costs a tenth of an assignment between arrays.
+    memory = memoryview(signal.tobytes())
+    step_bytes = STEP * signal.itemsize
+    memory[:-step_bytes] = memory[step_bytes:]
+    signal[:, -STEP:] = 0.0
+
+
+class History:
+    """`filtered` and `residual` signals, and the stretches where a channel holds nothing."""
+
+    def __init__(self, channel_count: int) -> None:
+        self.channel_count = channel_count
+        self.filtered = np.zeros((channel_count, HISTORY))
+        self.residual = np.zeros((channel_count, HISTORY))
+        self.start = NOW  # where the signal begins
+        self.end = NOW
+        self._blanks = [[[0, NOW]] for _ in range(channel_count)]
+
+    def advance(self) -> None:
+        """Make room for a step, which is then to be added to `filtered` and to `residual`."""
+        _move_back(self.filtered)
+        _move_back(self.residual)
+        self.start = max(0, self.start - STEP)
+        self.end -= STEP
+        self._blanks = [
+            [[max(0, start - STEP), end - STEP] for start, end in spans if end > STEP]
+            for spans in self._blanks
+        ]
+
+    def mark_blank(self, start: int, end: int, mask: int) -> None:
+        for channel, spans in enumerate(self._blanks):
+            if mask >> channel & 1:
+                if spans and spans[-1][1] == start:
+                    spans[-1][1] = end
+                else:
+                    spans.append([start, end])
+
+    def clear_blanks(self, since: int) -> None:
+        """Undo what was filtered into, or subtracted from, the blank stretches."""
+        for channel, spans in enumerate(self._blanks):
+            for start, end in spans:
+                if end > since:
+                    self.filtered[channel, max(start, since) : end] = 0.0
+                    self.residual[channel, max(start, since) : end] = 0.0
+
+    def live(self, start: float, end: float) -> np.ndarray:
+        """A column with 1 for each channel that has signal in this stretch, else 0."""
+        flags = np.ones((self.channel_count, 1))
+        for channel, spans in enumerate(self._blanks):
+            if spans:
+                blank = sum(max(0, min(end, last) - max(start, first)) for first, last in spans)
+                if blank > MOST_BLANK_SHARE * (end - start):
+                    flags[channel, 0] = 0.0
+        return flags
