@@ -1,7 +1,7 @@
 """True beat times, from the files that data sets keep them in."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from fetalbelt.errors import InputError
 from fetalbelt.records.source import reading_as
-from fetalbelt.results import read_beats
-from fetalbelt.text import is_number, parse_number, read_rows
+from fetalbelt.results import parse_heart
+from fetalbelt.text import is_number, optional_number, parse_number, read_rows, read_table
+from shared_spec.constants import HEART_NAMES
 
 Span = tuple[float, float]
 
 CHALLENGE_RATE_HZ = 1000.0  # what the sample numbers of a `.fqrs.txt` file count
 _CHALLENGE_SUFFIX = ".fqrs.txt"
+_UNTIL_COLUMN = "excluded_until_s"
 _LABEL_SUFFIXES = (".edf.qrs", ".fqrs", _CHALLENGE_SUFFIX, ".qrs", ".labels.csv")
 # The WFDB annotation codes that mark a beat; the rest mark rhythms, noise and comments.
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
@@ -30,7 +32,11 @@ class Labels:
     """Each heart's true beat times, and the spans that scoring leaves out."""
 
     beat_times_s: dict[str, np.ndarray]
-    excluded_s: tuple[Span, ...] = ()
+    excluded_s: tuple[Span, ...] = ()  # for every heart
+    excluded_by_heart_s: dict[str, tuple[Span, ...]] = field(default_factory=dict)
+
+    def excluded_for(self, heart: str) -> tuple[Span, ...]:
+        return (*self.excluded_s, *self.excluded_by_heart_s.get(heart, ()))
 
 
 def read_labels(
@@ -49,27 +55,26 @@ def read_labels(
     if not file.is_file():
         raise InputError(f"There is no label file at {file}.")
     if file.suffix.lower() == ".csv":
-        beats = read_beats(file)
-        times_s = {
-            name: np.sort([beat.time_s for beat in beats if beat.heart == name])
-            for name in sorted({beat.heart for beat in beats})
-        }
+        times_s, spans_s = _read_table(file)
     else:
         read = _read_sample_numbers if file.suffix.lower() == ".txt" else _read_annotations
         samples, stated_rate_hz = read(file)
         if not (rate_hz := rate_hz or stated_rate_hz):
             raise InputError(f"{file} does not state its sampling rate. Give it with --label-rate.")
-        times_s = {heart: np.sort(samples) / rate_hz}
+        times_s, spans_s = {heart: np.sort(samples) / rate_hz}, {}
     beat_count = sum(map(len, times_s.values()))
     if beat_count == 0:
         raise InputError(f"{file} holds no beats.")
-    return Labels(times_s, (*_KNOWN_GAPS_S.get((file.name, beat_count), ()), *excluded_s))
+    known_gaps_s = _KNOWN_GAPS_S.get((file.name, beat_count), ())
+    return Labels(times_s, (*known_gaps_s, *excluded_s), spans_s)
 
 
 def write_labels(path: str | PathLike[str], labels: Labels) -> None:
-    """Write the beats as a CSV with `time_s` and `heart`."""
-    rows = sorted((time, heart) for heart, times in labels.beat_times_s.items() for time in times)
-    lines = ["time_s,heart\n", *(f"{time:.4f},{heart}\n" for time, heart in rows)]
+    """Write a CSV with a row for each beat, and one for each span that is left out."""
+    lines = [f"time_s,heart,{_UNTIL_COLUMN}\n"]
+    for heart, times_s in labels.beat_times_s.items():
+        lines += [f"{start:.4f},{heart},{stop:.4f}\n" for start, stop in labels.excluded_for(heart)]
+        lines += [f"{time:.4f},{heart},\n" for time in times_s]
     Path(path).write_text("".join(lines), encoding="utf-8")
 
 
@@ -77,6 +82,20 @@ def find_labels(record_file: Path) -> Path | None:
     """The label file that lies beside a record, if there is one."""
     candidates = (record_file.with_name(record_file.stem + suffix) for suffix in _LABEL_SUFFIXES)
     return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def _read_table(file: Path) -> tuple[dict[str, np.ndarray], dict[str, tuple[Span, ...]]]:
+    rows = read_table(file, ("time_s", "heart"), _parse_row)
+    hearts = [name for name in HEART_NAMES if any(row[0] == name for row in rows)]
+    beats = {h: [at for heart, at, until in rows if heart == h and until is None] for h in hearts}
+    spans = {
+        h: tuple((at, until) for heart, at, until in rows if heart == h and until) for h in hearts
+    }
+    return {heart: np.sort(times_s) for heart, times_s in beats.items()}, spans
+
+
+def _parse_row(cells: dict[str, str]) -> tuple[str, float, float | None]:
+    return parse_heart(cells), parse_number(cells["time_s"]), optional_number(cells, _UNTIL_COLUMN)
 
 
 def _read_sample_numbers(file: Path) -> tuple[np.ndarray, float | None]:

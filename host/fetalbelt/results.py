@@ -2,17 +2,16 @@
 
 import csv
 import json
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any, NamedTuple, Self, TypeVar
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.text import parse_number, read_columns
+from fetalbelt.text import optional_number, parse_number, read_table
 from shared_spec.constants import HEART_NAMES, RATE_NO_SIGNAL, RATE_OK, RATE_STATUS_NAMES
 
 RESULTS_VERSION = 1
@@ -23,8 +22,6 @@ ECG_FILE = "ecg.npz"
 VERIFY_PICTURE_FILE = "verify.png"
 RECORDING_PATTERN = "recording.*"
 _DERIVED_FILES = (BEATS_FILE, RATES_FILE, SUMMARY_FILE, ECG_FILE, VERIFY_PICTURE_FILE)
-
-_Row = TypeVar("_Row")
 
 
 class Beat(NamedTuple):
@@ -144,12 +141,8 @@ def read_results(folder: str | PathLike[str]) -> Results:
     summary = _read_summary(path / SUMMARY_FILE)
     rates = []
     if (path / RATES_FILE).exists():
-        rates = _read_table(path / RATES_FILE, ("time_s", "heart", "bpm"), _parse_rate)
-    return Results(read_beats(path / BEATS_FILE), rates, summary)
-
-
-def read_beats(path: Path) -> list[Beat]:
-    return _read_table(path, ("time_s", "heart"), _parse_beat)
+        rates = read_table(path / RATES_FILE, ("time_s", "heart", "bpm"), _parse_rate)
+    return Results(read_table(path / BEATS_FILE, ("time_s", "heart"), _parse_beat), rates, summary)
 
 
 def _row_writer(file: IO[str]) -> Any:
@@ -160,31 +153,19 @@ def _cell(value: float | None, decimals: int) -> str:
     return "" if value is None else f"{value:.{decimals}f}"
 
 
-def _read_table(
-    path: Path, required: tuple[str, ...], parse: Callable[[dict[str, str]], _Row]
-) -> list[_Row]:
-    rows = []
-    for line_number, cells in read_columns(path, required):
-        try:
-            rows.append(parse(cells))
-        except ValueError as error:
-            raise InputError(f"{path}, line {line_number}: {error}.") from None
-    return rows
-
-
 def _parse_beat(cells: dict[str, str]) -> Beat:
     time_s = parse_number(cells["time_s"])
-    return Beat(time_s, _heart(cells), _quality(cells), _optional(cells, "reported_s"))
+    return Beat(time_s, parse_heart(cells), _quality(cells), optional_number(cells, "reported_s"))
 
 
 def _parse_rate(cells: dict[str, str]) -> Rate:
-    bpm = _optional(cells, "bpm")
+    bpm = optional_number(cells, "bpm")
     status = cells.get("status") or RATE_STATUS_NAMES[RATE_NO_SIGNAL if bpm is None else RATE_OK]
-    time_s, reported_s = parse_number(cells["time_s"]), _optional(cells, "reported_s")
-    return Rate(time_s, _heart(cells), bpm, _quality(cells), status.lower(), reported_s)
+    time_s, reported_s = parse_number(cells["time_s"]), optional_number(cells, "reported_s")
+    return Rate(time_s, parse_heart(cells), bpm, _quality(cells), status.lower(), reported_s)
 
 
-def _heart(cells: dict[str, str]) -> str:
+def parse_heart(cells: dict[str, str]) -> str:
     heart = cells["heart"].lower()
     if heart not in HEART_NAMES:
         raise ValueError(f"the heart {cells['heart']!r} is none of {', '.join(HEART_NAMES)}")
@@ -192,11 +173,7 @@ def _heart(cells: dict[str, str]) -> str:
 
 
 def _quality(cells: dict[str, str]) -> float:
-    return _optional(cells, "quality") or 0.0
-
-
-def _optional(cells: dict[str, str], column: str) -> float | None:
-    return parse_number(cells[column]) if cells.get(column) else None
+    return optional_number(cells, "quality") or 0.0
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

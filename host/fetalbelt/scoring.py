@@ -81,9 +81,14 @@ def score(
         heart: HeartScore(
             detected_as=pairing[heart],
             beats=score_beats(
-                true_s, results.beat_times_s(pairing[heart]), tolerance_s, labels.excluded_s
+                true_s,
+                results.beat_times_s(pairing[heart]),
+                tolerance_s,
+                labels.excluded_for(heart),
             ),
-            rates=score_rates(true_s, *results.rate_trace(pairing[heart]), labels.excluded_s),
+            rates=score_rates(
+                true_s, *results.rate_trace(pairing[heart]), labels.excluded_for(heart)
+            ),
             delay=reporting_delay(results, pairing[heart]),
         )
         for heart, true_s in labels.beat_times_s.items()

@@ -3,10 +3,10 @@
 import codecs
 import csv
 import math
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fetalbelt.errors import InputError
 
@@ -23,6 +23,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+_Parsed = TypeVar("_Parsed")
 
 
 class Row(NamedTuple):
@@ -55,8 +57,14 @@ def is_number(cell: str) -> bool:
     return True
 
 
-def read_columns(path: Path, required: tuple[str, ...]) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's line number and its cells by lower-case column name, below the header row."""
+def optional_number(cells: dict[str, str], column: str) -> float | None:
+    return parse_number(cells[column]) if cells.get(column) else None
+
+
+def read_table(
+    path: Path, required: tuple[str, ...], parse: Callable[[dict[str, str]], _Parsed]
+) -> list[_Parsed]:
+    """Parse each row below the header from its cells, by lower-case column name."""
     rows = read_rows(path)
     for row in rows:
         names = [cell.lower() for cell in row.cells]
@@ -64,11 +72,15 @@ def read_columns(path: Path, required: tuple[str, ...]) -> Iterator[tuple[int, d
             break
     else:
         raise InputError(f"{path} has no header row with the columns {', '.join(required)}.")
-    for row in rows:
-        if any(row.cells[len(names) :]):
-            raise InputError(f"{path}, line {row.line_number}: more cells than the header has.")
-        cells = row.cells + [""] * (len(names) - len(row.cells))
-        yield row.line_number, dict(zip(names, cells, strict=False))
+    parsed = []
+    for line_number, cells in rows:
+        try:
+            if any(cells[len(names) :]):
+                raise ValueError("more cells than the header has")
+            parsed.append(parse(dict(zip_longest(names, cells, fillvalue=""))))
+        except ValueError as error:
+            raise InputError(f"{path}, line {line_number}: {error}.") from None
+    return parsed
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:

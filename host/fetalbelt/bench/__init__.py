@@ -1,0 +1,1 @@
+"""Scores the board or a method on whole data sets."""

@@ -1,0 +1,64 @@
+"""Independent component analysis by joint diagonalisation of fourth-order cumulants."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+_RANK_TOLERANCE = 1e-10  # a direction with less of the variance is a flat or repeated channel
+_SMALLEST_ANGLE = 1e-8
+_MAX_SWEEPS = 100
+
+
+class Separation(NamedTuple):
+    """`samples @ separating` gives sources of unit variance, and `sources @ mixing` undoes it."""
+
+    separating: np.ndarray  # (channels, sources)
+    mixing: np.ndarray  # (sources, channels)
+
+
+def jade(samples: np.ndarray) -> Separation:
+    """JADE (Cardoso and Souloumiac 1993) for real signals, with all the cumulant matrices.
+
+    The strongest source comes first, and each has its largest weight in the channels positive.
+    There are as many as the signal has independent channels; for a flat signal, none.
+    """
+    centred = samples - samples.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+    kept = variances > _RANK_TOLERANCE * max(variances[-1], _RANK_TOLERANCE)
+    deviations, axes = np.sqrt(variances[kept]), axes[:, kept]
+    rotation = _joint_diagonaliser(_cumulant_matrices(centred @ (axes / deviations)))
+    separating, mixing = (axes / deviations) @ rotation, rotation.T @ (axes * deviations).T
+    order = np.argsort(-np.sum(mixing**2, axis=1))
+    signs = np.sign(mixing[order, np.abs(mixing[order]).argmax(axis=1)])
+    return Separation(separating[:, order] * signs, mixing[order] * signs[:, None])
+
+
+def _cumulant_matrices(white: np.ndarray) -> np.ndarray:
+    """Cum(i, j, k, l) of whitened signals, as a matrix over (k, l) for each (i, j)."""
+    count = white.shape[1]
+    products = (white[:, :, None] * white[:, None, :]).reshape(len(white), count**2)
+    moments = (products.T @ products / len(white)).reshape((count,) * 4)
+    identity = np.eye(count)
+    for pairing in ("ij,kl", "ik,jl", "il,jk"):
+        moments -= np.einsum(f"{pairing}->ijkl", identity, identity)
+    return moments.reshape(count**2, count, count)
+
+
+def _joint_diagonaliser(matrices: np.ndarray) -> np.ndarray:
+    """Jacobi sweeps: each plane rotation has the angle that best diagonalises all the matrices."""
+    count = matrices.shape[1]
+    rotation = np.eye(count)
+    for _ in range(_MAX_SWEEPS):
+        largest_angle = 0.0
+        for p, q in combinations(range(count), 2):
+            on, off = matrices[:, p, p] - matrices[:, q, q], 2 * matrices[:, p, q]
+            angle = np.arctan2(2 * on @ off, on @ on - off @ off) / 4
+            plane = np.eye(count)
+            plane[p, p] = plane[q, q] = np.cos(angle)
+            plane[q, p], plane[p, q] = np.sin(angle), -np.sin(angle)
+            matrices, rotation = plane.T @ matrices @ plane, rotation @ plane
+            largest_angle = max(largest_angle, abs(angle))
+        if largest_angle < _SMALLEST_ANGLE:
+            break
+    return rotation

@@ -1,0 +1,78 @@
+"""Models the noise that a matched filter works in: its colour, and how it comes and goes."""
+
+import numpy as np
+from scipy import ndimage
+
+from fetalbelt.dsp.epochs import add_epochs, cut_around
+from fetalbelt.dsp.filters import moving_mean, to_samples
+
+GRID = 4  # samples; covariances change no faster
+_PREDICTION_LAGS = 10  # samples
+_WHITE_FLOOR = 1e-3  # of a channel's power; no band that filters have emptied is raised further
+_LOCAL_WINDOW_S = 0.2  # applied twice, which makes a triangle
+_USUAL_SHARE = 0.3  # of the usual covariance in each local one, which rests on few samples
+_RESIDUE_REACH_S = 0.06
+_SMALLEST_POWER = 1e-12
+
+
+def whitening_filter(noise: np.ndarray) -> np.ndarray:
+    """The prediction-error filter of a vector autoregression: (lags, channels, channels).
+
+    Loud moments weigh less in the fit, so that it suits the usual noise and not an artefact.
+    """
+    channel_count = noise.shape[1]
+    scales = np.sqrt(np.mean(noise**2, axis=0) + _SMALLEST_POWER)
+    loudness = moving_mean(np.mean((noise / scales) ** 2, axis=1), _LOCAL_WINDOW_S)
+    levelled = (
+        noise / np.sqrt(np.maximum(loudness / (np.median(loudness) + _SMALLEST_POWER), 1))[:, None]
+    )
+    count, lags = len(noise), np.arange(_PREDICTION_LAGS + 1)
+    moments = np.array([levelled[lag:].T @ levelled[: count - lag] / count for lag in lags])
+    moments[0] += np.diag(_WHITE_FLOOR * np.diag(moments[0]) + _SMALLEST_POWER)
+    covariance = np.block(
+        [[moments[j - i] if j >= i else moments[i - j].T for j in lags] for i in lags]
+    )
+    past, present = slice(channel_count, None), slice(channel_count)
+    predictor = np.linalg.solve(covariance[past, past], covariance[past, present])
+    taps = np.vstack([np.eye(channel_count), -predictor])
+    variances, axes = np.linalg.eigh(taps.T @ covariance @ taps)
+    return (taps @ (axes / np.sqrt(variances))).reshape(len(lags), channel_count, channel_count)
+
+
+def whiten(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    padded = np.pad(samples, ((len(taps), 0), (0, 0)), mode="edge")
+    return sum(padded[len(taps) - lag : len(padded) - lag] @ tap for lag, tap in enumerate(taps))
+
+
+def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarray:
+    """The inverse of the channels' covariance at each sample: (samples, channels, channels).
+
+    It follows bursts of muscle noise and artefacts, and expects the usual residue at each QRS
+    complex of a cancelled heart.
+    """
+    count, channel_count = noise.shape
+    padded = np.pad(noise, ((0, -count % GRID), (0, 0))).reshape(-1, GRID, channel_count)
+    products = (padded.transpose(0, 2, 1) @ padded / GRID).reshape(len(padded), -1)
+    local = products
+    for _ in range(2):
+        local = ndimage.uniform_filter1d(local, to_samples(_LOCAL_WINDOW_S) // GRID | 1, axis=0)
+    powers = local[:, :: channel_count + 1].sum(axis=1)
+    usual = local[powers <= np.quantile(powers, 0.75)].mean(axis=0)
+    covariances = (1 - _USUAL_SHARE) * local + _USUAL_SHARE * usual
+    if len(cancelled_marks):
+        covariances += _residue(products, local, cancelled_marks / GRID - 0.5, channel_count)
+    floor = (1e-6 * np.median(powers) + _SMALLEST_POWER) * np.eye(channel_count)
+    precisions = np.linalg.inv(covariances.reshape(-1, channel_count, channel_count) + floor)
+    return np.repeat(precisions, GRID, axis=0)[:count]
+
+
+def _residue(products: np.ndarray, local: np.ndarray, marks: np.ndarray, size: int) -> np.ndarray:
+    """By how much the covariance around the marks exceeds the local one, laid at each mark."""
+    marks, reach = np.round(marks), to_samples(_RESIDUE_REACH_S) // GRID
+    epochs = cut_around(products - local, marks, reach)
+    energies = np.abs(epochs).sum(axis=(1, 2))
+    excess = epochs[energies <= np.quantile(energies, 0.9)].mean(axis=0)
+    variances, axes = np.linalg.eigh(excess.reshape(-1, size, size))
+    positive = (axes * np.maximum(variances, 0)[:, None]) @ axes.transpose(0, 2, 1)
+    laid = np.broadcast_to(positive.reshape(excess.shape), epochs.shape)
+    return add_epochs(laid, marks - reach, len(products))
