@@ -25,3 +25,31 @@ RATE_COINCIDENT = 3  # as fast as another heart; a rate only if the two are told
 
 # Put on the board beside the firmware: a hash of its sources, which the board reports in hello.
 FIRMWARE_ID_FILE = "firmware_id.txt"
+
+BYTES_PER_SAMPLE = 3  # big-endian two's complement, as the ADC sends it
+FULL_SCALE_COUNTS = 1 << 23
+REFERENCE_UV = 2_400_000  # the ADC's internal reference: one count is this / gain / full scale
+
+# What the board is doing, as hello names it.
+STATE_IDLE = "idle"
+STATE_LIVE = "live"
+STATE_REPLAY = "replay"
+STATE_TEST = "test"
+
+# Where a run's samples come from. A source's code is its place here, and gives the board's state.
+SOURCE_STATES = (STATE_LIVE, STATE_REPLAY, STATE_TEST)
+SOURCE_ELECTRODES = 0
+SOURCE_REPLAY = 1
+SOURCE_TEST_SIGNAL = 2
+
+# In a mask of detached electrodes, bit i is channel i's electrode and this is the shared one.
+REFERENCE_ELECTRODE_BIT = 0x80
+
+# What went wrong on the board. An error's code is its place here.
+ERROR_NAMES = ("exception", "out_of_memory", "adc", "settings", "refused", "version")
+ERROR_EXCEPTION = 0
+ERROR_OUT_OF_MEMORY = 1
+ERROR_ADC = 2
+ERROR_SETTINGS = 3
+ERROR_REFUSED = 4  # a command that is unknown, malformed or out of turn
+ERROR_VERSION = 5

@@ -48,12 +48,15 @@ class Child:
         self._errors.seek(0)
         return code, self._errors.read().decode(errors="replace").strip()
 
-    def close(self) -> None:
+    def stop(self) -> None:
         self._input.close()
         try:
             self._process.wait(_EXIT_WAIT_S)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+
+    def close(self) -> None:
+        self.stop()
         self._output.close()
         self._errors.close()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from pathlib import Path
+from os import PathLike
 
 from fetalbelt.errors import BoardError
 from fetalbelt.firmware import firmware_files
@@ -13,7 +13,7 @@ def run_script(
     source: str,
     files: Mapping[str, bytes] | None = None,
     *,
-    firmware_dir: str | Path | None = None,
+    firmware_dir: str | PathLike[str] | None = None,
 ) -> str:
     """Run `source` and return what it printed.
 

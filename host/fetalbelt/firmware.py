@@ -1,6 +1,7 @@
 """The files that make up the firmware, as they lie on a board."""
 
 import hashlib
+from os import PathLike
 from pathlib import Path
 
 import shared_spec
@@ -12,7 +13,7 @@ SETTINGS_FILE = "settings.py"
 _ID_HEX_DIGITS = 16
 
 
-def firmware_files(firmware_dir: str | Path | None = None) -> dict[str, bytes]:
+def firmware_files(firmware_dir: str | PathLike[str] | None = None) -> dict[str, bytes]:
     """Each file's content by its path on the board; by default of this package's own firmware."""
     folder = _own_firmware_dir() if firmware_dir is None else Path(firmware_dir)
     if not (folder / MAIN_FILE).is_file():

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import sys
 
 import vfs
 
@@ -33,4 +32,3 @@ def mount(flash_folder: str, device_folder: str) -> None:
     vfs.mount(device, device_folder)
     vfs.mount(flash, "/")
     os.chdir("/")
-    sys.path[0] = "/"

@@ -39,7 +39,8 @@ export async function startMicroPython(flash, serial) {
     writeTree(micropython.FS, FLASH, flash);
     writeTree(micropython.FS, DEVICE, job.device);
     serial.attach(micropython);
-    micropython.runPython(`__import__("sys").path.append("${DEVICE}")`);
+    // Not ".frozen": its modules in slow Python would hide the built-in ones that a board has.
+    micropython.runPython(`__import__("sys").path[:] = ["/", "/lib", "${DEVICE}"]`);
     micropython.pyimport("flash_memory").mount(FLASH, DEVICE);
     return micropython;
 }

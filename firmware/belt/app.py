@@ -1,0 +1,56 @@
+"""The belt as a whole. All its work is in `step`, which returns within about half a second."""
+
+import machine
+
+from belt import led
+from belt.clock import ticks_diff, ticks_us
+from belt.commands import CommandHandler
+from belt.link import Receiver, Sender
+from belt.monitor import Monitor
+from belt.watchdog import Watchdog
+from shared_spec.constants import STATE_REPLAY
+
+
+class Belt:
+    def __init__(self, from_host: object, to_host: object) -> None:
+        self._receiver, self._sender = Receiver(from_host), Sender(to_host)
+        self._watchdog = Watchdog()
+        self.monitor = Monitor(self._receiver, self._sender, self._watchdog.reset_cause)
+        self._commands = CommandHandler(self.monitor, self._sender)
+        self._led = led.Led(self.monitor.settings["LED_PIN"])
+
+    def step(self) -> None:
+        self._watchdog.feed()
+        began_us = ticks_us()
+        try:
+            has_worked = self._work()
+        except Exception as error:
+            self.monitor.recover(error)
+            has_worked = True
+        self._led.show(self._led_pattern())
+        if self._sender.write_some() or has_worked:
+            self.monitor.vitals.busy_us += ticks_diff(ticks_us(), began_us)
+        else:
+            machine.idle()
+
+    def shut_down(self) -> None:
+        """Leave the board quiet for the prompt."""
+        self._watchdog.stop()
+        self.monitor.stop()
+        self._led.show(0)
+
+    def _work(self) -> bool:
+        has_worked = self.monitor.tend()
+        # While the ADC runs, nothing may wait for the host.
+        frames = self._receiver.receive(may_block=self.monitor.state() == STATE_REPLAY)
+        for frame in frames:
+            self._commands.handle(frame)
+        return has_worked or bool(frames)
+
+    def _led_pattern(self) -> int:
+        run = self.monitor.run
+        if not run:
+            return led.FAULT if self.monitor.fault else led.IDLE
+        if run.contact.detached_mask or run.contact.saturated_mask:
+            return led.ELECTRODE_OFF
+        return led.FETAL_RATE if run.has_fetal_rate else led.SEARCHING

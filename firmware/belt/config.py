@@ -1,0 +1,86 @@
+"""Reads and checks the user's settings.py, and the options that a host gives for one run."""
+
+from belt.ads129x import GAINS
+from belt.faults import Fault, describe
+from shared_spec.constants import (
+    CANCELLERS,
+    ERROR_REFUSED,
+    ERROR_SETTINGS,
+    MAX_CHANNELS,
+    MAX_FETUSES,
+    MIN_CHANNELS,
+)
+
+_GPIO = range(48)
+
+# Name: (default, what is allowed). A setting that the user's file lacks takes its default.
+_SETTINGS: dict = {
+    "SPI_BUS": (0, (0, 1)),
+    "SCK_PIN": (18, _GPIO),
+    "MOSI_PIN": (19, _GPIO),
+    "MISO_PIN": (16, _GPIO),
+    "CS_PIN": (17, _GPIO),
+    "DRDY_PIN": (20, _GPIO),
+    "RESET_PIN": (21, _GPIO),
+    "LED_PIN": ("LED", _GPIO),
+    "CHANNELS": (MAX_CHANNELS, range(MIN_CHANNELS, MAX_CHANNELS + 1)),
+    "GAIN": (6, tuple(sorted(GAINS))),
+    "CANCELLER": (CANCELLERS[0], CANCELLERS),
+    "FETUSES": (1, range(1, MAX_FETUSES + 1)),
+}
+_OPTION_SETTINGS = {"channel_count": "CHANNELS", "canceller": "CANCELLER", "fetus_count": "FETUSES"}
+_SCALE_LIMITS_UV = (1e-6, 1e3)
+
+
+def default_settings() -> dict:
+    return {name: default for name, (default, _) in _SETTINGS.items()}
+
+
+def load_settings() -> dict:
+    """Raises a Fault that names the first wrong setting."""
+    written: dict = {}
+    try:
+        with open("settings.py") as file:
+            exec(compile(file.read(), "settings.py", "exec"), written)
+    except OSError:
+        pass  # no file, so every setting takes its default
+    except Exception as error:
+        raise Fault(ERROR_SETTINGS, "settings.py cannot be read: " + describe(error).text) from None
+    settings = default_settings()
+    for name, value in written.items():
+        if not name.startswith("_"):
+            _check(ERROR_SETTINGS, "settings.py: " + name, name, value)
+            settings[name] = value
+    _check_pins_differ(settings)
+    return settings
+
+
+def run_options(settings: dict, requested: dict) -> dict:
+    """A run's options: the host's where it gave any, else the settings'. Unknown ones are ignored."""
+    options = {}
+    for option, name in _OPTION_SETTINGS.items():
+        options[option] = requested.get(option, settings[name])
+        _check(ERROR_REFUSED, option, name, options[option])
+    scale = options["microvolts_per_count"] = requested.get("microvolts_per_count", 1.0)
+    if type(scale) not in (int, float) or not _SCALE_LIMITS_UV[0] <= scale <= _SCALE_LIMITS_UV[1]:
+        raise Fault(ERROR_REFUSED, f"microvolts_per_count cannot be {scale!r}")
+    return options
+
+
+def _check(code: int, label: str, name: str, value: object) -> None:
+    if name not in _SETTINGS:
+        raise Fault(code, label + " is no setting; there are " + ", ".join(sorted(_SETTINGS)))
+    default, allowed = _SETTINGS[name]
+    if type(value) in (int, str) and (value == default or value in tuple(allowed)):
+        return
+    choices = (
+        f"{allowed[0]} to {allowed[-1]}" if isinstance(allowed, range) else f"one of {allowed}"
+    )
+    raise Fault(code, f"{label} is {value!r}, and must be {choices}")
+
+
+def _check_pins_differ(settings: dict) -> None:
+    users: dict = {}
+    for name in sorted(settings):
+        if name.endswith("_PIN") and users.setdefault(settings[name], name) != name:
+            raise Fault(ERROR_SETTINGS, f"settings.py: {users[settings[name]]} is also {name}")

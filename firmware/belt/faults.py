@@ -1,0 +1,22 @@
+"""Failures, in the form in which the host hears of them."""
+
+import io
+import sys
+
+from shared_spec.constants import ERROR_EXCEPTION, ERROR_OUT_OF_MEMORY
+from shared_spec.messages import Error
+
+_MAX_TEXT_CHARACTERS = 400
+
+
+class Fault(Exception):
+    """A foreseen failure. Its arguments are an error code and a text for the user."""
+
+
+def describe(error: Exception) -> Error:
+    if isinstance(error, Fault):
+        return Error(error.args[0], error.args[1][:_MAX_TEXT_CHARACTERS])
+    traceback = io.StringIO()
+    sys.print_exception(error, traceback)  # type: ignore[attr-defined]
+    code = ERROR_OUT_OF_MEMORY if isinstance(error, MemoryError) else ERROR_EXCEPTION
+    return Error(code, traceback.getvalue().strip()[-_MAX_TEXT_CHARACTERS:])

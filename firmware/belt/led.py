@@ -1,0 +1,25 @@
+"""The LED. A pattern is 16 steps of an eighth of a second, lowest bit first."""
+
+from machine import Pin
+
+from belt.clock import ticks_ms
+
+IDLE = 0b0000000000000001
+SEARCHING = 0b0000111100001111
+FETAL_RATE = 0b1111111111111111
+ELECTRODE_OFF = 0b0000000000000101
+FAULT = 0b0101010101010101
+
+_STEP_SHIFT = 7  # 128 ms, so that the pattern runs on when the ticks wrap
+
+
+class Led:
+    def __init__(self, pin: "int | str") -> None:
+        try:
+            self._pin = Pin(pin, Pin.OUT)
+        except ValueError:
+            self._pin = None  # a board with no such pin is still a belt
+
+    def show(self, pattern: int) -> None:
+        if self._pin:
+            self._pin(pattern >> (ticks_ms() >> _STEP_SHIFT & 15) & 1)

@@ -1,0 +1,181 @@
+"""The belt's states: it starts, feeds and ends runs, and mends them when they fail."""
+
+import gc
+
+from belt import ads129x, config
+from belt.acquisition import Acquisition
+from belt.clock import Deadline
+from belt.faults import Fault, describe
+from belt.identity import board_facts
+from belt.link import Receiver, Sender
+from belt.run import Run
+from belt.vitals import Vitals
+from shared_spec import messages
+from shared_spec.constants import (
+    BLOCK_SAMPLES,
+    ERROR_NAMES,
+    ERROR_REFUSED,
+    SAMPLE_RATE_HZ,
+    STATE_IDLE,
+    STATE_LIVE,
+    STATE_REPLAY,
+    STATE_TEST,
+)
+
+_ADC_RETRY_MS = 3000
+_ABANDONED_MS = 60_000  # a replay or test that the host has left gives way to the electrodes
+_MAX_RUN_SAMPLES = 1_000_000_000  # 23 days; indices stay small integers
+
+
+class Monitor:
+    def __init__(self, receiver: Receiver, sender: Sender, reset_cause: str) -> None:
+        self._receiver, self._sender = receiver, sender
+        self._facts = board_facts()
+        self._facts["reset_cause"] = reset_cause
+        self._acquisition = Acquisition()
+        self._adc: ads129x.ADS129x | None = None
+        self._live_options: dict = {}
+        self._go_live = Deadline()
+        self._go_live.set(0)
+        self._restarts = 0
+        self._settings_fault: Fault | None = None
+        self.vitals = Vitals()
+        self.run: Run | None = None
+        self.fault: messages.Error | None = None  # why the electrodes cannot be read
+        try:
+            self.settings = config.load_settings()
+        except Fault as fault:
+            self.settings, self._settings_fault = config.default_settings(), fault
+
+    def state(self) -> str:
+        return self.run.state if self.run else STATE_IDLE
+
+    def tend(self) -> bool:
+        """Do what is due: go live, handle one block, send health. True if there was work."""
+        seconds = self.vitals.count_seconds()
+        if seconds and self.state() != STATE_REPLAY:
+            self._send_health(seconds)
+        if self._go_live.has_passed():
+            self.start(STATE_LIVE, self._live_options)
+        block = self._acquisition.next_block()
+        if block and self.run:
+            self.run.add_block(*block)
+            if self.run.received_samples >= _MAX_RUN_SAMPLES:
+                self._go_live.set(0)
+        return bool(block or seconds)
+
+    def check_options(self, requested: dict) -> None:
+        config.run_options(self.settings, requested)
+
+    def start(self, state: str, requested: dict) -> None:
+        """Begin a run at sample 0."""
+        options = config.run_options(self.settings, requested)
+        self.stop()
+        if state == STATE_LIVE:
+            self._live_options = requested
+        if state != STATE_REPLAY:
+            options["microvolts_per_count"] = ads129x.microvolts_per_count(self.settings["GAIN"])
+            self._go_live.set(_ADC_RETRY_MS)  # stands if what follows fails
+        run = Run(state, options, self._sender)
+        if state != STATE_REPLAY:
+            self._start_adc(options["channel_count"], state == STATE_TEST)
+        self.run = run
+        if state == STATE_LIVE:
+            self._go_live.cancel()
+        else:
+            self._go_live.set(_ABANDONED_MS)
+        self._send_hello()
+
+    def stop(self) -> None:
+        self._go_live.cancel()
+        if self.run:
+            self.run.restart_pipeline()  # frees it, even if a stale pointer keeps the run
+        self.run = None
+        self._acquisition.stop()
+
+    def replay(self, block: messages.Replay) -> None:
+        run = self.run
+        if not run or run.state != STATE_REPLAY:
+            raise Fault(ERROR_REFUSED, "no replay is under way")
+        if block.first_sample != run.received_samples or block.first_sample % BLOCK_SAMPLES:
+            raise Fault(ERROR_REFUSED, f"samples out of turn, after {run.received_samples}")
+        is_block = 0 < messages.sample_count(block) <= BLOCK_SAMPLES
+        if not is_block or block.channel_count != run.options["channel_count"]:
+            raise Fault(ERROR_REFUSED, "samples of the wrong shape")
+        self._go_live.set(_ABANDONED_MS)
+        run.add_block(block.data, block.unusable_mask, 0)
+        if run.received_samples % SAMPLE_RATE_HZ == 0:
+            self._send_health(1)
+
+    def flush(self) -> None:
+        """Send what the pipeline still holds, and end the run."""
+        was_replay = self.state() == STATE_REPLAY
+        if self.run:
+            self.run.flush()
+        self.stop()
+        if was_replay:
+            self._go_live.set(_ABANDONED_MS)
+
+    def introduce(self) -> None:
+        self.vitals.measure_heap()
+        self._send_hello()
+        self._send_health(0)
+
+    def recover(self, error: Exception) -> None:
+        """Report a failure. A live run carries on with a new pipeline if its ADC is sound."""
+        self._restarts += 1
+        if self.run and self.run.state == STATE_LIVE and not isinstance(error, Fault):
+            self.run.restart_pipeline()
+        else:
+            self.stop()
+            self._go_live.set(_ADC_RETRY_MS)
+        gc.collect()  # after a MemoryError, the report itself needs the room
+        report = describe(error)
+        if isinstance(error, Fault):
+            self.fault = report
+        self._sender.send(report)
+
+    def _start_adc(self, channel_count: int, test_signal: bool) -> None:
+        try:
+            if self._settings_fault:
+                raise Fault(*self._settings_fault.args)
+            self._adc = self._adc or ads129x.ADS129x(self.settings)
+            self._adc.configure(channel_count, test_signal)
+        except Fault as fault:
+            self.fault = describe(fault)
+            raise
+        self.fault = None
+        self._acquisition.start(self._adc, channel_count)
+
+    def _send_hello(self) -> None:
+        run, fault = self.run, self.fault
+        facts = dict(self._facts)
+        facts.update(run.options if run else {})
+        facts["state"] = self.state()
+        facts["run"] = run.identity if run else 0
+        facts["received_samples"] = run.received_samples if run else 0
+        facts["gain"] = self.settings["GAIN"]
+        facts["adc_id"] = self._adc.chip_id if self._adc else None
+        facts["fault"] = {"kind": ERROR_NAMES[fault.code], "text": fault.text} if fault else None
+        self._sender.send(messages.Hello(facts))
+
+    def _send_health(self, period_s: int) -> None:
+        run, vitals = self.run, self.vitals
+        if period_s:
+            vitals.end_period(period_s)
+        health = messages.Health(
+            run.identity if run else 0,
+            run.received_samples if run else 0,
+            vitals.uptime_s,
+            vitals.load_permille,
+            vitals.heap_used_bytes,
+            vitals.heap_free_bytes,
+            run.contact.detached_mask if run else 0,
+            run.contact.saturated_mask if run else 0,
+            self._acquisition.lost_samples,
+            self._acquisition.bad_status_words,
+            self._sender.shed_frames,
+            self._receiver.decoder.damaged_frames,
+            self._restarts,
+        )
+        self._sender.send(health)

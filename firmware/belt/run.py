@@ -1,0 +1,72 @@
+"""A run: samples on one unbroken time axis, from the first block through the pipeline."""
+
+import gc
+import random
+
+from belt.link import Sender
+from belt.reporting import report
+from belt.samples import Contact, Unpacker
+from belt.signal.pipeline import Pipeline
+from belt.signal.report import Findings
+from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_TEST
+from shared_spec.messages import Samples
+
+_RESTART_PAUSE_SAMPLES = SAMPLE_RATE_HZ  # a pipeline that keeps failing must not flood the link
+
+
+class Run:
+    def __init__(self, state: str, options: dict, sender: Sender) -> None:
+        self.state = state
+        self.options = options
+        self.identity = random.getrandbits(30) or 1
+        self.received_samples = 0
+        self.contact = Contact(options["channel_count"])
+        self.has_fetal_rate = False
+        self._sender = sender
+        self._unpacker = Unpacker(options["channel_count"])
+        self._pipeline: Pipeline | None = None
+        self._origin = 0  # the sample at which the pipeline began, or will
+        self._last_counts = None
+
+    def add_block(self, data: bytes, detached_mask: int, lost_samples: int) -> None:
+        """Send a block on, and analyse it. Only a run's last block may be short."""
+        counts = self._unpacker.counts(data)
+        unusable_mask = self.contact.unusable_mask(counts, detached_mask, lost_samples)
+        first = self.received_samples
+        self.received_samples += len(counts)
+        channel_count = self.options["channel_count"]
+        self._sender.send(Samples(first, channel_count, unusable_mask, lost_samples, data))
+        if self.state == STATE_TEST or first < self._origin:
+            return
+        if self._pipeline is None:
+            self._pipeline = self._new_pipeline()
+        if len(counts) == BLOCK_SAMPLES:
+            self._report(self._pipeline.push(counts, unusable_mask))
+        elif not unusable_mask:
+            self._last_counts = counts
+
+    def flush(self) -> None:
+        if self._pipeline is not None:
+            self._report(self._pipeline.flush(self._last_counts))
+
+    def restart_pipeline(self) -> None:
+        """Free the pipeline now. A new one takes over shortly, on the same time axis."""
+        self._pipeline = None
+        self.has_fetal_rate = False
+        self._origin = self.received_samples + _RESTART_PAUSE_SAMPLES
+
+    def _new_pipeline(self) -> Pipeline:
+        gc.collect()  # so that its long-lived buffers lie together
+        options = self.options
+        return Pipeline(
+            options["channel_count"],
+            options["microvolts_per_count"],
+            canceller=options["canceller"],
+            fetus_count=options["fetus_count"],
+        )
+
+    def _report(self, findings: Findings) -> None:
+        report(findings, self._origin, self.received_samples, self._sender)
+        for heart, _, bpm, _, _ in findings.rates:
+            if heart == FETUS1:
+                self.has_fetal_rate = bpm is not None

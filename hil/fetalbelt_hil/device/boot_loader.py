@@ -1,0 +1,67 @@
+"""Runs main.py for node/board.mjs, a turn of its loop at a time.
+
+This build collects garbage only while no Python runs, so main.py must pause. It is made a
+generator that yields at the top of each `while True:`, and otherwise runs as it is written.
+"""
+
+import struct
+import sys
+
+import circuit
+import emulator
+
+_CHUNK_SAMPLES = 125
+_SAMPLE = "<4d"
+_SAMPLE_BYTES = 32
+
+
+def _electrodes() -> object:
+    while emulator.load_electrodes(_CHUNK_SAMPLES):
+        with open("/device/electrodes", "rb") as file:
+            data = file.read()
+        for offset in range(0, len(data), _SAMPLE_BYTES):
+            yield struct.unpack_from(_SAMPLE, data, offset)
+
+
+def _pausing(source: str) -> object:
+    lines = ["def main():", " yield"]
+    for line in source.split("\n"):
+        is_loop = line.strip() == "while True:"
+        lines.append(" " + (line.replace("True", "not (yield)") if is_loop else line))
+    scope: dict = {"__name__": "__main__"}
+    exec(compile("\n".join(lines), "main.py", "exec"), scope)
+    return scope["main"]()
+
+
+def _main() -> object:
+    try:
+        with open("main.py") as file:
+            source = file.read()
+    except OSError:
+        return
+    yield from _pausing(source)  # type: ignore[misc]
+
+
+_circuit = circuit.power_up(_electrodes(), emulator.reset_cause)
+_program = _main()
+
+
+def turn(is_interrupted: bool) -> bool:
+    """False once main.py has ended."""
+    try:
+        if is_interrupted:
+            _program.throw(KeyboardInterrupt())  # type: ignore[attr-defined]
+        next(_program)  # type: ignore[call-overload]
+        return True
+    except (StopIteration, SystemExit):
+        pass
+    except BaseException as error:
+        sys.print_exception(error)  # type: ignore[attr-defined]
+    return False
+
+
+def pass_time(duration_us: int) -> "str | None":
+    """Returns the cause of a reset, if one is due."""
+    _circuit.pass_time(duration_us)
+    emulator.set_watchdog(_circuit.watchdog_ms)
+    return _circuit.pending_reset

@@ -1,0 +1,61 @@
+"""The emulated board: the unchanged firmware on real MicroPython and ulab, behind a serial port."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from fetalbelt.errors import InputError
+from fetalbelt.firmware import firmware_files
+from fetalbelt_hil.bridge import Bridge
+from fetalbelt_hil.node_job import start_node_job
+from fetalbelt_hil.port import Port
+from fetalbelt_hil.wasm_package import package_dir
+from shared_spec.constants import MAX_CHANNELS
+
+MAX_SPEED = 1000
+
+
+class EmulatedBoard(Bridge):
+    """Starts at once, and runs until it is closed or this process ends, however it ends.
+
+    `electrodes_uv` feeds the ADC: consecutive (samples, channels) arrays at 500 Hz, such as
+    `Record.chunks()`, with NaN where an electrode is off. With `repeat` they play in a loop;
+    without, the electrodes come off at their end. `speed` is the board's seconds for one of ours.
+    `files`, if given, is what the board holds in place of the firmware; `{}` is a new board.
+    """
+
+    def __init__(
+        self,
+        firmware_dir: str | PathLike[str] | None = None,
+        *,
+        electrodes_uv: Iterable[np.ndarray] | None = None,
+        repeat: bool = True,
+        speed: float = 1.0,
+        files: Mapping[str, bytes] | None = None,
+        port: Port | None = None,
+    ) -> None:
+        if not 0 < speed <= MAX_SPEED:
+            raise InputError(f"The speed must be above 0 and at most {MAX_SPEED}, not {speed}.")
+        flash = firmware_files(firmware_dir) if files is None else files
+        package_dir()  # fail now, before a long record is staged
+        staged = None if electrodes_uv is None else _stage(electrodes_uv)
+        job = start_node_job("board", flash, electrodesPath=staged, repeat=repeat, speed=speed)
+        super().__init__(job, port)
+
+
+def _stage(chunks: Iterable[np.ndarray]) -> str:
+    """Write the voltages to a file, which the board's process removes as soon as it has it open."""
+    with tempfile.NamedTemporaryFile(prefix="fetalbelt-", delete=False) as file:
+        try:
+            for chunk in chunks:
+                unwired = ((0, 0), (0, MAX_CHANNELS - chunk.shape[1]))
+                padded = np.pad(chunk.astype("<f8"), unwired, constant_values=np.nan)
+                file.write(padded.tobytes())
+        except BaseException:
+            file.close()
+            Path(file.name).unlink()
+            raise
+    return file.name

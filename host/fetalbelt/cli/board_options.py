@@ -1,0 +1,14 @@
+"""Options that the commands which reach a board share."""
+
+import click
+
+from fetalbelt.cli.options import PATH
+
+port_option = click.option("--port", metavar="PORT", help="The board's serial port.")
+firmware_option = click.option(
+    "--firmware",
+    "firmware_dir",
+    metavar="DIR",
+    type=PATH,
+    help="Your own firmware folder.  [default: this package's]",
+)

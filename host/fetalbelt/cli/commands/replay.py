@@ -1,0 +1,65 @@
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import click
+
+from fetalbelt.cli import board_options, options
+from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.replay import Progress, replay
+from fetalbelt.results import Results
+
+
+@click.command()
+@options.record_argument
+@options.out_option
+@board_options.port_option
+@click.option(
+    "--image",
+    metavar="ELF",
+    type=options.PATH,
+    help="Run on this Cortex-M image of MicroPython and ulab under QEMU, and measure the cost.",
+)
+@options.canceller_option
+@options.channels_option
+@options.fetuses_option
+@board_options.firmware_option
+@options.overwrite_option
+@options.json_option
+def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
+    """Send a record through the firmware: on the emulated board, unless another is named."""
+    with progress_bar(record.name) as update:
+
+        def show(progress: Progress) -> None:
+            rates = (f"{heart} {number(bpm, 0):>3} bpm" for heart, bpm in progress.bpm.items())
+            update(progress.done_s, progress.total_s, "  ".join(rates))
+
+        results = replay(record, out_dir, on_progress=show, **choices)
+    if as_json:
+        print_json(results.summary)
+        return
+    hearts = results.summary["beat_counts"]
+    print_table(
+        ("heart", "beats", "median bpm", "rate shown, %"),
+        [_row(results, heart) for heart in hearts],
+    )
+    if "instructions_per_s" in results.summary:
+        click.echo(_COSTS.format(**results.summary))
+    click.echo(f"Results are in {printable(out_dir)}")
+
+
+_COSTS = (
+    "Instructions for a second of signal: {instructions_per_s:,} (worst second "
+    "{worst_second_instructions:,}). Peak heap: {peak_heap_bytes:,} bytes."
+)
+
+
+def _row(results: Results, heart: str) -> tuple[str, ...]:
+    rates = [rate.bpm for rate in results.rates if rate.heart == heart]
+    shown = [bpm for bpm in rates if bpm is not None]
+    return (
+        heart,
+        str(results.summary["beat_counts"][heart]),
+        number(median(shown) if shown else None, 0),
+        number(100 * len(shown) / len(rates) if rates else None, 1),
+    )

@@ -1,0 +1,149 @@
+"""Writes a results folder while a board runs: the recording first, then what follows from it."""
+
+import os
+import struct
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from importlib.metadata import version
+from os import PathLike
+from typing import Any, Self
+
+from fetalbelt.device import Received
+from fetalbelt.errors import InputError
+from fetalbelt.recording.timeline import (
+    RECORDING_FILE,
+    RECORDING_VERSION,
+    SIGNATURE,
+    Session,
+    Timeline,
+    is_placeable,
+)
+from fetalbelt.results import Beat, Rate, ResultsWriter, prepare_folder
+from shared_spec import messages
+from shared_spec.constants import SAMPLE_RATE_HZ, STATE_LIVE, STATE_REPLAY
+from shared_spec.framing import encode_frame
+
+_SYNC_PERIOD_S = 1.0
+
+
+class Recorder:
+    """A context manager that stores what a Board receives, over any number of connections.
+
+    `summary` is what is known at the start, such as `channel_names`. `clock` gives the time in
+    seconds since 1970, and measures the gap between two runs of the board.
+    """
+
+    def __init__(
+        self,
+        folder: str | PathLike[str],
+        summary: dict[str, Any] | None = None,
+        *,
+        overwrite: bool = False,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.folder = prepare_folder(folder, overwrite)
+        self.summary: dict[str, Any] = {}
+        self._first_summary = {"fetalbelt_version": version("fetalbelt"), **(summary or {})}
+        self._clock = clock
+        self._timeline = Timeline()
+        self._last_session: Session | None = None
+        self._last_sample_at_s: float | None = None
+        self._synced_at_s = time.monotonic()
+
+    def __enter__(self) -> Self:
+        path = self.folder / RECORDING_FILE
+        path.unlink(missing_ok=True)  # prepare_folder has refused, unless this was asked for
+        with ExitStack() as stack:
+            self._file = stack.enter_context(path.open("xb", buffering=0))
+            self._append(SIGNATURE + b"%d\n" % RECORDING_VERSION)
+            self._results = stack.enter_context(ResultsWriter(self.folder))
+            self.update_summary(self._first_summary)
+            stack.callback(os.fsync, self._file.fileno())
+            self._open_files = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._open_files.close()
+
+    @property
+    def duration_s(self) -> float:
+        return self._timeline.end_sample / SAMPLE_RATE_HZ
+
+    @property
+    def needs_hello(self) -> bool:
+        """True while messages cannot be placed in time. Adding `board.query()` mends that."""
+        return self._timeline.session is None
+
+    def add(self, received: Iterable[Received]) -> list[Beat | Rate]:
+        """Store messages. Returns their beats and rates, on the recording's time axis."""
+        lines, rows = [], []
+        for frame, message in received:
+            if isinstance(message, messages.Ack):
+                continue
+            self._timeline.follow(message)
+            if isinstance(message, messages.Hello):
+                lines.append(self._begin_session(message.facts))
+            elif isinstance(message, messages.Samples) and self._timeline.session:
+                self._last_sample_at_s = self._clock()
+            lines.append(encode_frame(frame))
+            rows += self._timeline.rows(message)
+        self._append(b"".join(lines))
+        for row in rows:
+            if isinstance(row, Beat):
+                self._results.add_beat(row)
+            else:
+                self._results.add_rate(row)
+        return rows
+
+    def add_event(self, text: str, time_s: float | None = None) -> None:
+        """Mark a moment; by default now, even if that is in a gap."""
+        time_s = self._now_sample() / SAMPLE_RATE_HZ if time_s is None else time_s
+        self._append(_note_line("event", time_s=time_s, text=text))
+
+    def update_summary(self, facts: dict[str, Any]) -> None:
+        self._append(b"".join(_note_line("summary", facts={key: facts[key]}) for key in facts))
+        self.summary.update(facts)
+        self._results.write_summary(self.summary)
+
+    def _begin_session(self, hello: dict[str, Any]) -> bytes:
+        """The note that places a new run in time; nothing if the hello begins none."""
+        is_signal = hello.get("state") in (STATE_LIVE, STATE_REPLAY) and is_placeable(hello)
+        if self._timeline.session or not is_signal:
+            return b""
+        last = self._last_session
+        if last and last.hello.get("run") == hello.get("run"):
+            offset = last.offset_samples
+        else:
+            offset = self._now_sample() - hello["received_samples"]
+        self._last_session = Session(offset, hello)
+        self._timeline.begin(self._last_session)
+        utc = datetime.fromtimestamp(self._clock(), UTC).isoformat(timespec="milliseconds")
+        return _note_line("session", offset_samples=offset, utc=utc, hello=hello)
+
+    def _now_sample(self) -> int:
+        if self._last_sample_at_s is None:
+            return 0
+        gap_s = max(0.0, self._clock() - self._last_sample_at_s)
+        return self._timeline.end_sample + round(gap_s * SAMPLE_RATE_HZ)
+
+    def _append(self, data: bytes) -> None:
+        """Unbuffered, so that a kill loses nothing; synced, so that a power cut loses a second."""
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            if time.monotonic() - self._synced_at_s >= _SYNC_PERIOD_S:
+                os.fsync(self._file.fileno())
+                self._synced_at_s = time.monotonic()
+        except OSError as error:
+            raise InputError(
+                f"{self._file.name} cannot be written: {error.strerror}. What it holds is kept."
+            ) from None
+
+
+def _note_line(note: str, **facts: Any) -> bytes:
+    try:
+        return encode_frame(messages.to_frame(messages.Note({"note": note, **facts}), 0))
+    except (ValueError, struct.error):
+        raise InputError(f"The {note} is too long to be stored in a recording.") from None

@@ -1,0 +1,178 @@
+"""Sends a record through a board's firmware, and stores what comes back."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fetalbelt.device import Board, Received
+from fetalbelt.errors import InputError
+from fetalbelt.packing import pack_counts
+from fetalbelt.recording import RECORDING_FILE, Recorder
+from fetalbelt.records import Record, read_record
+from fetalbelt.records.streams import rechunk
+from fetalbelt.results import Beat, Rate, Results, prepare_folder
+from shared_spec import messages
+from shared_spec.constants import (
+    BLOCK_SAMPLES,
+    CANCELLERS,
+    FULL_SCALE_COUNTS,
+    HEART_NAMES,
+    MAX_FETUSES,
+    REFERENCE_UV,
+    SOURCE_REPLAY,
+)
+from shared_spec.framing import PROTOCOL_VERSION
+
+if TYPE_CHECKING:
+    from fetalbelt_hil.cortex import CortexBoard
+
+# The ADC's scale at gain 6. Its range of ±400 mV holds any electrode's offset.
+REPLAY_MICROVOLTS_PER_COUNT = REFERENCE_UV / 6 / FULL_SCALE_COUNTS
+_EMULATED_PATIENCE_S = 60.0  # it shares the host's cores; if it ends, its port closes at once
+
+
+class Progress(NamedTuple):
+    done_s: float
+    total_s: float
+    bpm: dict[str, float | None]  # each heart's latest rate
+
+
+def replay(
+    record: Record | str | PathLike[str],
+    out_dir: str | PathLike[str],
+    *,
+    channels: Sequence[str] | None = None,
+    port: str | None = None,
+    image: str | PathLike[str] | None = None,
+    canceller: str = CANCELLERS[0],
+    fetuses: int = 1,
+    firmware_dir: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Results:
+    """Replay a record on the board at `port`, on a Cortex-M `image`, or on the emulated board.
+
+    `out_dir` gets the recording, `beats.csv`, `rates.csv` and `summary.json`. The board has each
+    block only once it has answered for the last, so the result is the same at any speed.
+    """
+    _check_arguments(port, image, firmware_dir, canceller, fetuses)
+    record = _as_record(record, channels, Path(out_dir))
+    if not overwrite:
+        prepare_folder(out_dir)  # refuse now; but remove nothing until a board has answered
+    with ExitStack() as stack:
+        board, cortex = _connect(stack, port, image, firmware_dir)
+        greeting = board.start(
+            SOURCE_REPLAY,
+            channel_count=len(record.channel_names),
+            microvolts_per_count=REPLAY_MICROVOLTS_PER_COUNT,
+            canceller=canceller,
+            fetus_count=fetuses,
+        )
+        facts = _first_facts(record, board, "port" if port else "image" if image else "emulated")
+        recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
+        recorder.add(greeting)
+        beats, rates = _collect(_replies(record, board), recorder, record.duration_s, on_progress)
+        recorder.update_summary(_last_facts(board, beats) | (cortex.costs() if cortex else {}))
+    return Results(beats, rates, recorder.summary)
+
+
+def _check_arguments(
+    port: object, image: object, firmware_dir: object, canceller: str, fetuses: int
+) -> None:
+    if port and (image or firmware_dir):
+        raise InputError(
+            "--port goes with neither --image nor --firmware: that board runs what it holds."
+        )
+    if canceller not in CANCELLERS:
+        raise InputError(f"The canceller {canceller!r} is none of {', '.join(CANCELLERS)}.")
+    if fetuses not in range(1, MAX_FETUSES + 1):
+        raise InputError(f"The board follows 1 to {MAX_FETUSES} fetuses, not {fetuses!r}.")
+
+
+def _as_record(
+    record: Record | str | PathLike[str], channels: Sequence[str] | None, out_dir: Path
+) -> Record:
+    if isinstance(record, Record):
+        if channels is not None:
+            raise InputError("Channels are chosen when a record is read: pass them to read_record.")
+        return record
+    if Path(record).resolve() in (out_dir.resolve(), out_dir.resolve() / RECORDING_FILE):
+        raise InputError(f"The replay would replace its own input in {out_dir}. Choose another.")
+    return read_record(record, channels)
+
+
+def _connect(
+    stack: ExitStack,
+    port: str | None,
+    image: str | PathLike[str] | None,
+    firmware_dir: str | PathLike[str] | None,
+) -> tuple[Board, "CortexBoard | None"]:
+    if port:
+        return stack.enter_context(Board(port)), None
+    cortex = None
+    if image:
+        from fetalbelt_hil.cortex import CortexBoard
+
+        cortex = stack.enter_context(CortexBoard(image, firmware_dir))
+        port = cortex.port
+    else:
+        from fetalbelt_hil.emulator import EmulatedBoard
+
+        port = stack.enter_context(EmulatedBoard(firmware_dir)).port
+    return stack.enter_context(Board(port, patience_s=_EMULATED_PATIENCE_S)), cortex
+
+
+def _replies(record: Record, board: Board) -> Iterator[list[Received]]:
+    first_sample = 0
+    for block in rechunk(record.chunks(), BLOCK_SAMPLES):
+        data = pack_counts(block / REPLAY_MICROVOLTS_PER_COUNT)
+        yield board.request(messages.Replay(first_sample, block.shape[1], 0, data))
+        first_sample += len(block)
+    yield board.request(messages.Flush())
+
+
+def _collect(
+    replies: Iterator[list[Received]],
+    recorder: Recorder,
+    total_s: float,
+    on_progress: Callable[[Progress], None] | None,
+) -> tuple[list[Beat], list[Rate]]:
+    beats, rates, latest_bpm = [], [], {}
+    for reply in replies:
+        for row in recorder.add(reply):
+            if isinstance(row, Beat):
+                beats.append(row)
+            else:
+                rates.append(row)
+                latest_bpm[row.heart] = row.bpm
+        if on_progress:
+            on_progress(Progress(recorder.duration_s, total_s, dict(latest_bpm)))
+    return beats, rates
+
+
+def _first_facts(record: Record, board: Board, board_kind: str) -> dict[str, Any]:
+    versions = ("firmware_version", "firmware_id", "micropython", "ulab", "platform", "float_bits")
+    settings = ("canceller", "fetus_count", "sample_rate_hz", "microvolts_per_count")
+    return {
+        "complete": False,
+        "record": record.name,
+        "channel_names": list(record.channel_names),
+        "duration_s": record.duration_s,
+        "board": board_kind,
+        "protocol_version": PROTOCOL_VERSION,
+        **{key: board.hello.get(key) for key in versions + settings},
+    }
+
+
+def _last_facts(board: Board, beats: list[Beat]) -> dict[str, Any]:
+    counts = Counter(beat.heart for beat in beats)
+    hearts = HEART_NAMES[: 1 + board.hello["fetus_count"]]
+    return {
+        "beat_counts": {heart: counts[heart] for heart in hearts},
+        "retries": board.retries,
+        "damaged_frames": board.damaged_frames,
+        "complete": True,
+    }
