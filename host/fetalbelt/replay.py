@@ -1,11 +1,14 @@
 """Sends a record through a board's firmware, and stores what comes back."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from fetalbelt.device import Board, Received
 from fetalbelt.errors import InputError
@@ -28,6 +31,8 @@ from shared_spec.framing import PROTOCOL_VERSION
 
 if TYPE_CHECKING:
     from fetalbelt_hil.cortex import CortexBoard
+
+__all__ = ["Progress", "replay"]
 
 # The ADC's scale at gain 6. Its range of ±400 mV holds any electrode's offset.
 REPLAY_MICROVOLTS_PER_COUNT = REFERENCE_UV / 6 / FULL_SCALE_COUNTS
@@ -64,19 +69,33 @@ def replay(
         prepare_folder(out_dir)  # refuse now; but remove nothing until a board has answered
     with ExitStack() as stack:
         board, cortex = _connect(stack, port, image, firmware_dir)
-        greeting = board.start(
-            SOURCE_REPLAY,
-            channel_count=len(record.channel_names),
-            microvolts_per_count=REPLAY_MICROVOLTS_PER_COUNT,
-            canceller=canceller,
-            fetus_count=fetuses,
-        )
+        greeting = board.start(SOURCE_REPLAY, **replay_options(record, canceller, fetuses))
         facts = _first_facts(record, board, "port" if port else "image" if image else "emulated")
         recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
         recorder.add(greeting)
-        beats, rates = _collect(_replies(record, board), recorder, record.duration_s, on_progress)
+        replies = map(board.request, chain(replay_blocks(record.chunks()), [messages.Flush()]))
+        beats, rates = _collect(replies, recorder, record.duration_s, on_progress)
         recorder.update_summary(_last_facts(board, beats) | (cortex.costs() if cortex else {}))
     return Results(beats, rates, recorder.summary)
+
+
+def replay_options(record: Record, canceller: str, fetuses: int) -> dict[str, Any]:
+    """What a board is configured with for `replay_blocks`."""
+    return {
+        "channel_count": len(record.channel_names),
+        "microvolts_per_count": REPLAY_MICROVOLTS_PER_COUNT,
+        "canceller": canceller,
+        "fetus_count": fetuses,
+    }
+
+
+def replay_blocks(chunks_uv: Iterable[np.ndarray]) -> Iterator[messages.Replay]:
+    """A signal as the commands that carry it to a board."""
+    first_sample = 0
+    for block in rechunk(chunks_uv, BLOCK_SAMPLES):
+        data = pack_counts(block / REPLAY_MICROVOLTS_PER_COUNT)
+        yield messages.Replay(first_sample, block.shape[1], 0, data)
+        first_sample += len(block)
 
 
 def _check_arguments(
@@ -123,15 +142,6 @@ def _connect(
 
         port = stack.enter_context(EmulatedBoard(firmware_dir)).port
     return stack.enter_context(Board(port, patience_s=_EMULATED_PATIENCE_S)), cortex
-
-
-def _replies(record: Record, board: Board) -> Iterator[list[Received]]:
-    first_sample = 0
-    for block in rechunk(record.chunks(), BLOCK_SAMPLES):
-        data = pack_counts(block / REPLAY_MICROVOLTS_PER_COUNT)
-        yield board.request(messages.Replay(first_sample, block.shape[1], 0, data))
-        first_sample += len(block)
-    yield board.request(messages.Flush())
 
 
 def _collect(

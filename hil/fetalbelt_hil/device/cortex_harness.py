@@ -1,0 +1,131 @@
+"""Runs the firmware on a Cortex-M image under QEMU, and counts only its own instructions.
+
+There, waiting for the UART is a busy loop. So this takes in a whole command first, hands it over
+in a ring buffer, times the firmware's steps, and only then sends the answer on.
+"""
+
+import gc
+import sys
+import time
+
+import uctypes
+from micropython import RingIO
+
+_END_OF_ANSWER = b"\x06"
+_COMMAND_BYTES = 2410
+_ANSWER_BYTES = 2048
+_CHUNK_BYTES = 256
+
+
+class _Absent:
+    """Any pin, bus, timer or register: there, but wired to nothing."""
+
+    IN = OUT = PULL_UP = IRQ_FALLING = 0
+    readinto = len  # a call into C, as the real one is
+
+    def __call__(self, *arguments: object, **options: object) -> "_Absent":
+        return self
+
+    feed = irq = write_readinto = __call__
+
+
+class _Machine:
+    Pin = SPI = WDT = reset_cause = _Absent()
+    WDT_RESET = 3
+    is_idle = False
+
+    def idle(self) -> None:
+        self.is_idle = True
+
+
+class _Time:
+    """Sleeping would spin for a billion instructions a second."""
+
+    sleep_ms = sleep_us = abs
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(time, name)
+
+
+_machine = _Machine()
+_to_firmware, _from_firmware = RingIO(_COMMAND_BYTES), RingIO(_ANSWER_BYTES)
+_chunk = memoryview(bytearray(_CHUNK_BYTES))
+_kept: dict = {}
+
+
+def heap_bytes() -> int:
+    return gc.mem_alloc() + gc.mem_free()  # type: ignore[attr-defined]
+
+
+def live_bytes() -> int:
+    gc.collect()
+    return gc.mem_alloc() - len(_kept.get("ballast", b""))  # type: ignore[attr-defined]
+
+
+def limit_heap(limit_bytes: int) -> None:
+    if limit_bytes > heap_bytes():
+        raise ValueError(f"the image's heap is only {heap_bytes()} bytes")
+    if limit_bytes:
+        gc.collect()
+        _kept["ballast"] = bytearray(heap_bytes() - limit_bytes)
+
+
+def high_water_bytes() -> int:
+    """How far up the heap has ever been written. QEMU's memory starts as zeros."""
+    start = id(sys.path)  # among the first objects made
+    used = heap_bytes() - _CHUNK_BYTES
+    while not any(uctypes.bytearray_at(start + used - _CHUNK_BYTES, _CHUNK_BYTES)):
+        used -= _CHUNK_BYTES
+    return used + _CHUNK_BYTES
+
+
+def interrupt_ticks(calls: int) -> int:
+    """The time that the sampling interrupt's handler takes, less the loop that calls it."""
+    from belt.acquisition import Acquisition
+    from belt.ads129x import ADS129x
+
+    acquisition = Acquisition()
+    acquisition.start(ADS129x(_kept["belt"].monitor.settings), 4)
+    totals = []
+    for handler in (acquisition.on_data_ready, id):
+        began = time.ticks_us()  # type: ignore[attr-defined]
+        for _ in range(calls):
+            handler(None)
+        totals.append(time.ticks_diff(time.ticks_us(), began))  # type: ignore[attr-defined]
+    return totals[0] - totals[1]
+
+
+def start() -> None:
+    sys.modules["machine"], sys.modules["time"] = _machine, _Time()  # type: ignore[assignment]
+    from belt.app import Belt
+
+    _kept["belt"] = Belt(_to_firmware, _from_firmware)
+
+
+def serve() -> None:
+    """Take commands, each after four digits of length, until one is empty."""
+    uart_in, uart_out = sys.stdin.buffer, sys.stdout.buffer
+    while length := int(uart_in.read(4)):
+        while length:
+            part = _chunk[:length]
+            length -= uart_in.readinto(part)  # type: ignore[attr-defined]
+            _to_firmware.write(part)
+        try:
+            outcome = str(_step_until_idle())
+        except Exception as error:
+            outcome = repr(error)
+        uart_out.write(_END_OF_ANSWER + outcome.encode() + _END_OF_ANSWER)
+
+
+def _step_until_idle() -> int:
+    belt, busy_ticks = _kept["belt"], 0
+    while True:
+        _machine.is_idle = False
+        began = time.ticks_us()  # type: ignore[attr-defined]
+        belt.step()
+        ticks = time.ticks_diff(time.ticks_us(), began)  # type: ignore[attr-defined]
+        if _machine.is_idle and not _to_firmware.any():
+            return busy_ticks
+        busy_ticks += ticks
+        while count := _from_firmware.readinto(_chunk):
+            sys.stdout.buffer.write(_chunk[:count])
