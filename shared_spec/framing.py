@@ -1,7 +1,8 @@
 """Frames: how a message crosses a serial line that may drop, flip or repeat bytes.
 
 A frame is one line of printable text, so it never holds Ctrl-C. PROTOCOL.md has the layout. All
-work that is done for each byte runs in C.
+work that is done for each byte runs in C, and copies are few: on the board, finding room for one
+costs more than making it.
 """
 
 import binascii
@@ -31,8 +32,9 @@ def encode_frame(frame: Frame) -> bytes:
     version, kind, sequence, payload = frame
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError("payload too long for a frame")
-    body = struct.pack(_HEADER, version, kind, sequence) + payload
-    line = binascii.b2a_base64(body + struct.pack(_CRC, binascii.crc32(body)))
+    header = struct.pack(_HEADER, version, kind, sequence)
+    crc = struct.pack(_CRC, binascii.crc32(payload, binascii.crc32(header)))
+    line = binascii.b2a_base64(b"".join((header, payload, crc)))
     return f"~{len(line) - len(_END):03x}".encode() + line
 
 
@@ -59,7 +61,7 @@ class FrameDecoder:
             end = start + _PREFIX_BYTES + length + len(_END)
             frame = None
             if length >= 0 and end <= len(data):
-                frame = _decode_text(data[start + _PREFIX_BYTES : end])
+                frame = _decode_text(memoryview(data)[start + _PREFIX_BYTES : end])
             elif length >= 0 and data.find(_START, start + 1) < 0:
                 self._partial = data[start:]
                 self._missing_bytes = end - len(data) if length else 0
@@ -82,15 +84,16 @@ def _announced_length(digits: bytes) -> int:
     return length if 0 < length <= _MAX_TEXT_BYTES and length % 4 == 0 else -1
 
 
-def _decode_text(text: bytes) -> "Frame | None":
-    if not text.endswith(_END):
+def _decode_text(text: memoryview) -> "Frame | None":
+    ending = bytes(text[-3:])
+    if not ending.endswith(_END):
         return None
     try:
         body = binascii.a2b_base64(text)
     except ValueError:
         return None
     # base64 readers skip foreign bytes and stop at padding; either makes the body short.
-    expected_bytes = len(text) // 4 * 3 - text[-3:].count(b"=")
+    expected_bytes = len(text) // 4 * 3 - ending.count(b"=")
     checked = len(body) - _CRC_BYTES
     if len(body) != expected_bytes or checked < _HEADER_BYTES:
         return None

@@ -83,7 +83,7 @@ def show_stages(harness: Harness, costs: list[int]) -> None:
     stages: Counter[str] = Counter()
     for name, cost in methods.items():
         stages[name.partition(".")[0]] += cost
-    rows = []
+    rows: list[tuple[str, float]] = []
     for stage, cost in stages.most_common():
         rows.append((stage, cost))
         own = [(name, cost) for name, cost in methods.items() if name.startswith(f"{stage}.")]

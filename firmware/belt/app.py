@@ -21,17 +21,17 @@ class Belt:
 
     def step(self) -> None:
         self._watchdog.feed()
-        began_us = ticks_us()
+        began_us, run = ticks_us(), self.monitor.run
         try:
             has_worked = self._work()
         except Exception as error:
             self.monitor.recover(error)
             has_worked = True
         self._led.show(self._led_pattern())
-        if self._sender.write_some() or has_worked:
-            self.monitor.vitals.busy_us += ticks_diff(ticks_us(), began_us)
-        else:
+        if not (self._sender.write_some() or has_worked):
             machine.idle()
+        elif run and run is self.monitor.run:  # the waits in starting a run are not load
+            self.monitor.vitals.busy_us += ticks_diff(ticks_us(), began_us)
 
     def shut_down(self) -> None:
         """Leave the board quiet for the prompt."""

@@ -56,7 +56,7 @@ def load_settings() -> dict:
 
 
 def run_options(settings: dict, requested: dict) -> dict:
-    """A run's options: the host's where it gave any, else the settings'. Unknown ones are ignored."""
+    """A run's options: the host's, else the settings'. Unknown ones are ignored."""
     options = {}
     for option, name in _OPTION_SETTINGS.items():
         options[option] = requested.get(option, settings[name])

@@ -16,20 +16,20 @@ _MAX_LOST_SAMPLES = 5  # in a block; holding a value for longer could hide or mi
 
 
 class Unpacker:
-    """Puts each sample into the top three bytes of an int32, with three strided copies."""
+    """Puts each sample into the top three bytes of an int32, with one strided copy."""
 
     def __init__(self, channel_count: int) -> None:
         self._channel_count = channel_count
         self._words = bytearray(4 * BLOCK_SAMPLES * channel_count)
-        self._word_bytes = np.frombuffer(self._words, dtype=np.uint8)
+        self._top_bytes = np.frombuffer(self._words, dtype=np.uint8).reshape((-1, 4))[:, 3:0:-1]
+        self._counts = np.zeros(BLOCK_SAMPLES * channel_count)
 
     def counts(self, data: bytes) -> np.ndarray:
-        """(samples, channels) of ADC counts, exact even in single precision."""
-        packed = np.frombuffer(data, dtype=np.uint8)
+        """(samples, channels), exact in single precision. Valid until the next call."""
         total = len(data) // BYTES_PER_SAMPLE
-        for place in range(BYTES_PER_SAMPLE):
-            self._word_bytes[3 - place : 4 * total : 4] = packed[place::BYTES_PER_SAMPLE]
-        counts = utils.from_int32_buffer(self._words, count=total)
+        packed = np.frombuffer(data, dtype=np.uint8).reshape((total, BYTES_PER_SAMPLE))
+        self._top_bytes[:total, :] = packed
+        counts = utils.from_int32_buffer(self._words, out=self._counts)[:total]
         counts *= 1 / 256
         return counts.reshape((total // self._channel_count, self._channel_count))
 

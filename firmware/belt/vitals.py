@@ -4,7 +4,7 @@ import gc
 
 from belt.clock import ticks_add, ticks_diff, ticks_ms
 
-_HEAP_PERIOD = 10  # in health messages; measuring needs a collection, which is dear
+_HEAP_PERIOD = 30  # in health messages; measuring needs a collection, which is dear
 
 
 class Vitals:

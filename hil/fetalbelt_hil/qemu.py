@@ -91,7 +91,7 @@ class Qemu:
             )
         except BoardError as error:
             raise InputError(
-                f"{image} does not start as MicroPython's QEMU port for {_MACHINE}, with ulab. {error}"
+                f"{image} does not start as MicroPython with ulab on {_MACHINE}. {error}"
             ) from None
         finally:
             timer.cancel()

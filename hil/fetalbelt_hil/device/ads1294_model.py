@@ -44,6 +44,7 @@ class ADS1294:
         self.is_reference_detached = False
         self.garbled_frames = 0  # how many of the next frames come out as noise
         self.clock_error = 0.0  # a share; positive is slow
+        self.next_conversion_us: float | None = None
         self._is_selected = False
         self._reset_fell_us = self._last_byte_us = -1e9
         self._output = b""
@@ -103,7 +104,7 @@ class ADS1294:
 
     def _reset(self) -> None:
         self.registers = bytearray(_RESET_VALUES.get(at, 0) for at in range(_REGISTER_COUNT))
-        self.next_conversion_us: float | None = None
+        self.next_conversion_us = None
         self._is_reading_continuously = True
         self._command = b""
         self._busy_until_us = self._now_us() + _RESET_US

@@ -1,9 +1,11 @@
+# mypy: disable-error-code="import-not-found"
 """Runs main.py for node/board.mjs, a turn of its loop at a time.
 
 This build collects garbage only while no Python runs, so main.py must pause. It is made a
 generator that yields at the top of each `while True:`, and otherwise runs as it is written.
 """
 
+import gc
 import struct
 import sys
 
@@ -13,6 +15,7 @@ import emulator
 _CHUNK_SAMPLES = 125
 _SAMPLE = "<4d"
 _SAMPLE_BYTES = 32
+_COLLECT_EVERY_BYTES = 1_000_000  # the build's own 16 KB would collect after every turn
 
 
 def _electrodes() -> object:
@@ -42,6 +45,7 @@ def _main() -> object:
     yield from _pausing(source)  # type: ignore[misc]
 
 
+gc.threshold(_COLLECT_EVERY_BYTES)  # type: ignore[attr-defined]
 _circuit = circuit.power_up(_electrodes(), emulator.reset_cause)
 _program = _main()
 

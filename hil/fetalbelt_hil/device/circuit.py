@@ -1,3 +1,4 @@
+# mypy: disable-error-code="import-not-found"
 """The emulated circuit: a Pico 2 wired to an ADS1294 as docs/hardware.md says."""
 
 import sys
@@ -71,5 +72,5 @@ def power_up(electrodes: object = None, reset_cause: str = "PWRON_RESET") -> Cir
     """Call this before the firmware is imported, so that it finds the emulated clock."""
     global current
     current = Circuit(electrodes or iter(()), reset_cause)
-    sys.modules["time"] = current.clock  # type: ignore[assignment]
+    sys.modules["time"] = current.clock
     return current

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="import-not-found"
 """Runs the firmware on a Cortex-M image under QEMU, and counts only its own instructions.
 
 There, waiting for the UART is a busy loop. So this takes in a whole command first, hands it over
@@ -108,7 +109,7 @@ def serve() -> None:
     while length := int(uart_in.read(4)):
         while length:
             part = _chunk[:length]
-            length -= uart_in.readinto(part)  # type: ignore[attr-defined]
+            length -= uart_in.readinto(part)  # type: ignore[union-attr]
             _to_firmware.write(part)
         try:
             outcome = str(_step_until_idle())

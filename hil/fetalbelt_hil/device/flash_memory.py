@@ -1,3 +1,4 @@
+# mypy: disable-error-code="import-not-found"
 """The board's file system: one folder of the WebAssembly build's, with a board's error numbers."""
 
 import errno

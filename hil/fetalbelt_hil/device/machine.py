@@ -1,3 +1,4 @@
+# mypy: disable-error-code="import-not-found"
 """The part of the RP2350's `machine` module that a belt uses, on the emulated circuit."""
 
 import circuit

@@ -176,7 +176,7 @@ class Board:
     def _accept(self, frame: Frame) -> tuple[Received, bool]:
         if frame.version != PROTOCOL_VERSION:
             raise BoardError(
-                f"The board speaks protocol {frame.version}, and this fetalbelt {PROTOCOL_VERSION}. "
+                f"The board speaks protocol {frame.version}, this fetalbelt {PROTOCOL_VERSION}. "
                 "Update fetalbelt, or give the board this one's firmware with `fetalbelt flash`."
             )
         try:

@@ -78,7 +78,8 @@ class Recorder:
 
     def add(self, received: Iterable[Received]) -> list[Beat | Rate]:
         """Store messages. Returns their beats and rates, on the recording's time axis."""
-        lines, rows = [], []
+        lines: list[bytes] = []
+        rows: list[Beat | Rate] = []
         for frame, message in received:
             if isinstance(message, messages.Ack):
                 continue

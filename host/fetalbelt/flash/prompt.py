@@ -1,0 +1,104 @@
+"""A board's files and interpreter, reached through mpremote."""
+
+import ast
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from fetalbelt.device.client import plain_text
+from fetalbelt.device.ports import BAUD_RATE, open_port
+from fetalbelt.errors import BoardError
+
+_TIMEOUT_S = 10
+_CHUNK_BYTES = 2048
+_DRAFT_FILE = "flash.part"
+_HELPERS = """\
+import hashlib, os
+def digest(path):
+    sha = hashlib.sha256()
+    with open(path, "rb") as file:
+        while chunk := file.read(1024):
+            sha.update(chunk)
+    return sha.digest()
+def walk(folder):
+    for entry in os.ilistdir(folder or "/"):
+        path = folder + entry[0]
+        yield path + "/" if entry[1] == 0x4000 else path
+        if entry[1] == 0x4000:
+            yield from walk(path + "/")
+def lacks(name):
+    try:
+        parts = name.split(".")
+        value = __import__(parts[0])
+        for part in parts[1:]:
+            value = getattr(value, part)
+    except (ImportError, AttributeError):
+        return True
+"""
+
+
+class Prompt:
+    def __init__(self, transport: SerialTransport) -> None:
+        self._transport = transport
+        transport.enter_raw_repl()
+        transport.exec(_HELPERS)
+
+    def paths(self) -> set[str]:
+        """Every file and folder; a folder's path ends in a slash."""
+        return set(self._evaluate("list(walk(''))"))
+
+    def missing(self, names: list[str]) -> list[str]:
+        return self._evaluate(f"[name for name in {names!r} if lacks(name)]")
+
+    def sha256(self, path: str) -> bytes:
+        return self._evaluate(f"digest({path!r})")
+
+    def make_folder(self, path: str) -> None:
+        self._transport.fs_mkdir(path)
+
+    def write_draft(self, content: bytes) -> str:
+        """Write under a name of no meaning, which is returned."""
+        self._transport.fs_writefile(_DRAFT_FILE, content, _CHUNK_BYTES)
+        return _DRAFT_FILE
+
+    def rename(self, path: str, new_path: str) -> None:
+        self._transport.exec(f"os.rename({path!r}, {new_path!r})")
+
+    def remove(self, path: str) -> None:
+        self._transport.exec(f"os.remove({path!r})")
+
+    def leave_by(self, machine_function: str) -> None:
+        """Call `machine.reset` or its like, after which no answer comes."""
+        source = f"import machine, time; time.sleep_ms(100); machine.{machine_function}()"
+        self._transport.exec_raw_no_follow(source)
+
+    def _evaluate(self, expression: str) -> Any:
+        printed = self._transport.exec(f"print(repr({expression}))")
+        try:
+            return ast.literal_eval(printed.decode().strip())
+        except (SyntaxError, ValueError):
+            raise TransportError("its answer was garbled") from None
+
+
+@contextlib.contextmanager
+def open_prompt(port: str) -> Iterator[Prompt]:
+    """Stops whatever the board runs."""
+    open_port(port, 0, 0).close()  # mpremote would not say why a port cannot be opened
+    try:
+        # mpremote prints what it could not make sense of.
+        with contextlib.redirect_stdout(io.StringIO()):
+            transport = SerialTransport(port, BAUD_RATE, timeout=_TIMEOUT_S)
+        with contextlib.closing(transport.serial):
+            with contextlib.redirect_stdout(io.StringIO()):
+                prompt = Prompt(transport)
+            yield prompt
+    except (TransportError, OSError) as error:
+        cause = plain_text(str(getattr(error, "error_output", error))).strip().rpartition("\n")[2]
+        raise BoardError(
+            f"MicroPython on {port} did not do as asked: {cause}. Check that this is the board's "
+            "port, plug it in again, and run `fetalbelt flash` again."
+        ) from None
