@@ -1,22 +1,39 @@
 """What a method finds in a record, and how a long record is taken a segment at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.qrs import beat_qualities
+from fetalbelt.dsp.tracking import Track
 from fetalbelt.errors import InputError
 from fetalbelt.records import Record
-from fetalbelt.scoring import match_beats
-from shared_spec.constants import HEART_NAMES, MAX_FETUSES, MOTHER, SAMPLE_RATE_HZ
+from fetalbelt.results import Beat, Rate, Results
+from fetalbelt.scoring import match_beats, true_rate_bpm
+from shared_spec.constants import (
+    HEART_NAMES,
+    MAX_FETUSES,
+    MOTHER,
+    RATE_NO_SIGNAL,
+    RATE_OK,
+    RATE_PERIOD_SAMPLES,
+    RATE_STATUS_NAMES,
+    SAMPLE_RATE_HZ,
+)
 
 MOTHER_NAME = HEART_NAMES[MOTHER]
 FETUS_NAMES = HEART_NAMES[MOTHER + 1 :]
 SHORTEST_RECORD_S = 5.0
 _OVERLAP_S = 5.0  # that a segment reaches into each neighbour
+_RATE_QUALITY_BEATS = 7
+_LEAST_RATE_QUALITY = 0.3  # beats 2.6 standard deviations above the noise
 _SAME_BEAT_S = 0.03
 _JOINT_GUARD_S = 0.15  # shorter than any heart's interval
 
@@ -35,6 +52,10 @@ class HeartSignal:
 
 # By their names in `beats.csv`. A heart that was not found is not there.
 Hearts = dict[str, HeartSignal]
+
+
+def as_heart(track: Track, ecg_uv: np.ndarray, subspace: np.ndarray | None = None) -> HeartSignal:
+    return HeartSignal(track.marks / SAMPLE_RATE_HZ, beat_qualities(track), ecg_uv, subspace)
 
 
 def check_fetus_count(fetuses: int) -> None:
@@ -67,6 +88,39 @@ def in_segments(record: Record, segment_s: float, find: Callable[[slice], Hearts
             joined[name].ecg_uv[start:stop] = heart.ecg_uv[start - span.start : stop - span.start]
             joined[name] = _with_beats(joined[name], heart, start, stop)
     return {name: joined[name] for name in HEART_NAMES if name in joined}
+
+
+def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[str, Any]) -> Results:
+    """Beats, and four rates a second for each heart that was looked for, as a board gives them."""
+    names = HEART_NAMES[: 1 + fetuses]
+    times_s = np.arange(0, sample_count, RATE_PERIOD_SAMPLES) / SAMPLE_RATE_HZ
+    beats = [
+        Beat(time_s, name, quality)
+        for name, heart in hearts.items()
+        for time_s, quality in zip(
+            heart.beat_times_s.tolist(), heart.qualities.tolist(), strict=True
+        )
+    ]
+    rates = [rate for name in names for rate in _rates(name, hearts.get(name), times_s)]
+    counts = {name: len(hearts[name].beat_times_s) if name in hearts else 0 for name in names}
+    by_time = attrgetter("time_s")
+    return Results(
+        sorted(beats, key=by_time), sorted(rates, key=by_time), summary | {"beat_counts": counts}
+    )
+
+
+def _rates(name: str, heart: HeartSignal | None, times_s: np.ndarray) -> Iterator[Rate]:
+    bpm, qualities = np.full(len(times_s), np.nan), np.zeros(len(times_s))
+    if heart is not None and len(heart.beat_times_s):
+        bpm = true_rate_bpm(heart.beat_times_s, times_s)
+        nearby = ndimage.uniform_filter1d(heart.qualities, _RATE_QUALITY_BEATS)
+        qualities = np.interp(times_s, heart.beat_times_s, nearby) * np.isfinite(bpm)
+    for time_s, rate, quality in zip(
+        times_s.tolist(), bpm.tolist(), qualities.tolist(), strict=True
+    ):
+        is_shown = quality >= _LEAST_RATE_QUALITY
+        status = RATE_STATUS_NAMES[RATE_OK if is_shown else RATE_NO_SIGNAL]
+        yield Rate(time_s, name, rate if is_shown else None, quality, status)
 
 
 def _named_as_before(found: Hearts, before: Hearts) -> Hearts:

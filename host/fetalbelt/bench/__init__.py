@@ -1,1 +1,19 @@
 """Scores the board or a method on whole data sets."""
+
+from fetalbelt.bench.cases import Case, find_cases
+from fetalbelt.bench.running import CaseScore, OnBoard, OnHost, run_cases
+from fetalbelt.bench.summary import mean_figures, twin_summary
+from fetalbelt.bench.twins import twin_mixtures, write_twin_set
+
+__all__ = [
+    "Case",
+    "CaseScore",
+    "OnBoard",
+    "OnHost",
+    "find_cases",
+    "mean_figures",
+    "run_cases",
+    "twin_mixtures",
+    "twin_summary",
+    "write_twin_set",
+]

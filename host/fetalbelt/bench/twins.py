@@ -14,7 +14,7 @@ from fetalbelt.errors import InputError
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.labels import Labels, Span, read_labels, write_labels
 from fetalbelt.methods.sdss import sdss_pf
-from fetalbelt.methods.sources import Analysis
+from fetalbelt.methods.sources import ANALYSIS_2016
 from fetalbelt.records import Record, read_record
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -49,6 +49,21 @@ def twin_mixtures(adfecgdb_folder: str | PathLike[str]) -> Iterator[TwinMixture]
     return (_mix(first, second) for first, second in permutations(singles, 2))
 
 
+def write_twin_set(
+    adfecgdb_folder: str | PathLike[str], out_dir: str | PathLike[str]
+) -> dict[str, float]:
+    """Write the mixtures as a data set, and return each one's angle between the twins."""
+    folder = Path(out_dir)
+    if any(any(folder.glob(f"{name}+*")) for name in SOURCE_RECORDS):
+        raise InputError(f"{folder} already holds twin mixtures. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    angles_deg = {}
+    for mixture in twin_mixtures(adfecgdb_folder):
+        write_mixture(folder, mixture)
+        angles_deg[mixture.record.name] = mixture.angle_deg
+    return angles_deg
+
+
 def write_mixture(folder: Path, mixture: TwinMixture) -> Path:
     """Write NAME.edf, and NAME.labels.csv beside it."""
     record = mixture.record
@@ -68,7 +83,7 @@ def _analyse(path: Path) -> _Single:
     hearts = sdss_pf(record)
     if FETUS_NAMES[0] not in hearts:
         raise InputError(f"SDSS finds no fetus in {path}, so it is not the record of adfecgdb.")
-    filtered_uv = clean(record.samples_uv, Analysis.high_pass_hz)
+    filtered_uv = clean(record.samples_uv, ANALYSIS_2016.high_pass_hz)
     _, axes = np.linalg.eigh(np.cov(hearts[FETUS_NAMES[0]].ecg_uv.T))
     return _Single(record, beat_times_s, filtered_uv - hearts[MOTHER_NAME].ecg_uv, axes[:, -1])
 

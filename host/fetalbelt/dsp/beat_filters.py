@@ -8,6 +8,7 @@ from scipy import linalg
 
 from fetalbelt.dsp.epochs import add_epochs, cut_epochs
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.limits import Limited, within
 
 _FEWEST_BEATS = 3
 _SMALLEST_ENERGY_RATIO = 1e-12  # an axis with less is rounding error
@@ -15,7 +16,7 @@ _LONGEST_BEAT_RATIO = 1.5  # over the median; beyond that a pause holds no ECG
 
 
 @dataclass(frozen=True)
-class ProjectiveFilter:
+class ProjectiveFilter(Limited):
     """Projective filtering of time-aligned beats (PFTAB), with the defaults of Kotas 2016.
 
     For each position in the beat, the beats' delay vectors give a mean and principal axes (eq. 2
@@ -27,11 +28,11 @@ class ProjectiveFilter:
     1.5 median intervals the output is zero, so that a missed beat does not double the work.
     """
 
-    embedding: int = 50  # m, in samples
-    qrs_dimensions: int = 2  # Q for the m positions whose vectors hold the mark
-    other_dimensions: int = 1  # Q elsewhere
-    lead_s: float = 0.15  # b: how long before its mark a beat begins
-    rejected_share: float = 0.1  # c_rho: the most distant vectors teach nothing
+    embedding: int = within(50, 2, 250)  # m, in samples
+    qrs_dimensions: int = within(2, 0, 20)  # Q for the m positions whose vectors hold the mark
+    other_dimensions: int = within(1, 0, 20)  # Q elsewhere
+    lead_s: float = within(0.15, 0, 0.5)  # b: how long before its mark a beat begins
+    rejected_share: float = within(0.1, 0, 0.9)  # c_rho: the most distant vectors teach nothing
 
     def __call__(self, samples: np.ndarray, marks: np.ndarray) -> np.ndarray:
         lead, span = to_samples(self.lead_s), self.embedding
@@ -63,7 +64,7 @@ class ProjectiveFilter:
 
 
 @dataclass(frozen=True)
-class AdaptiveFilter:
+class AdaptiveFilter(Limited):
     """The adaptive impulse correlated filter (AICF; Laguna 1992, as Kotas 2016 uses it).
 
     It is an LMS filter whose reference is an impulse at the start of each beat, so it has a weight
@@ -73,20 +74,22 @@ class AdaptiveFilter:
     the paper leaves out of its analysis.
     """
 
-    correction: float = 0.05  # µ; the paper tries 0.001 to 0.2 and does not name its choice
-    lead_s: float = 0.15
+    correction: float = within(
+        0.05, 0, 0.5
+    )  # µ; the paper tries 0.001 to 0.2 and does not name its choice
+    lead_s: float = within(0.15, 0, 0.5)
 
     def __call__(self, samples: np.ndarray, marks: np.ndarray) -> np.ndarray:
         beats = _Beats.of(marks, to_samples(self.lead_s), len(samples))
         if beats.is_whole.sum() < _FEWEST_BEATS:
             return np.zeros_like(samples)
         epochs = cut_epochs(samples, beats.starts, beats.lengths.max())
-        within = (np.arange(epochs.shape[1]) < beats.lengths[:, None])[:, :, None]
-        teaches = within & beats.is_whole[:, None, None]
+        inside = (np.arange(epochs.shape[1]) < beats.lengths[:, None])[:, :, None]
+        teaches = inside & beats.is_whole[:, None, None]
         weights = np.sum(epochs * teaches, axis=0) / np.maximum(teaches.sum(axis=0), 1)
         output = np.zeros_like(epochs)
         for index, epoch in enumerate(epochs):
-            output[index] = weights * within[index]
+            output[index] = weights * inside[index]
             weights = weights + 2 * self.correction * (epoch - weights) * teaches[index]
         return add_epochs(output, beats.starts, len(samples))
 

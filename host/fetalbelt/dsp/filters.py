@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import fft, ndimage, signal
 
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -36,6 +36,16 @@ def remove_mains(samples: np.ndarray) -> np.ndarray:
 def clean(samples: np.ndarray, low_hz: float, high_hz: float | None = None) -> np.ndarray:
     """Remove mains, and what lies outside the band."""
     return band_pass(remove_mains(samples - samples[0]), low_hz, high_hz)
+
+
+def split_bands(samples: np.ndarray, edges_hz: tuple[float, ...]) -> list[np.ndarray]:
+    """The signal in each band between the edges. They cross softly, and their powers add up."""
+    length = fft.next_fast_len(len(samples) + to_samples(_EDGE_S), real=True)
+    spectrum = fft.rfft(samples, length, axis=0)
+    hertz = fft.rfftfreq(length, 1 / SAMPLE_RATE_HZ)
+    below = [1 / (1 + (hertz / edge) ** (4 * _ORDER)) for edge in edges_hz]
+    gains = np.sqrt(np.diff(below, axis=0).clip(0))
+    return [fft.irfft(spectrum * gain[:, None], length, axis=0)[: len(samples)] for gain in gains]
 
 
 def moving_mean(samples: np.ndarray, window_s: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from scipy import ndimage
 from fetalbelt.dsp.epochs import add_epochs, cut_around
 from fetalbelt.dsp.filters import moving_mean, to_samples
 
-GRID = 4  # samples; covariances change no faster
+GRID = 8  # samples; covariances change no faster
 _PREDICTION_LAGS = 10  # samples
 _WHITE_FLOOR = 1e-3  # of a channel's power; no band that filters have emptied is raised further
 _LOCAL_WINDOW_S = 0.2  # applied twice, which makes a triangle
@@ -41,11 +41,12 @@ def whitening_filter(noise: np.ndarray) -> np.ndarray:
 
 def whiten(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
     padded = np.pad(samples, ((len(taps), 0), (0, 0)), mode="edge")
-    return sum(padded[len(taps) - lag : len(padded) - lag] @ tap for lag, tap in enumerate(taps))
+    terms = [padded[len(taps) - lag : len(padded) - lag] @ tap for lag, tap in enumerate(taps)]
+    return np.sum(terms, axis=0)
 
 
 def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarray:
-    """The inverse of the channels' covariance at each sample: (samples, channels, channels).
+    """The inverse of the channels' covariance in each grid cell: (cells, channels, channels).
 
     It follows bursts of muscle noise and artefacts, and expects the usual residue at each QRS
     complex of a cancelled heart.
@@ -62,8 +63,7 @@ def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarra
     if len(cancelled_marks):
         covariances += _residue(products, local, cancelled_marks / GRID - 0.5, channel_count)
     floor = (1e-6 * np.median(powers) + _SMALLEST_POWER) * np.eye(channel_count)
-    precisions = np.linalg.inv(covariances.reshape(-1, channel_count, channel_count) + floor)
-    return np.repeat(precisions, GRID, axis=0)[:count]
+    return np.linalg.inv(covariances.reshape(-1, channel_count, channel_count) + floor)
 
 
 def _residue(products: np.ndarray, local: np.ndarray, marks: np.ndarray, size: int) -> np.ndarray:

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fetalbelt.dsp.chain import RhythmModel
-from fetalbelt.dsp.epochs import cut_around, distances_to_nearest
+from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
+from fetalbelt.dsp.templates import median_complex
 from fetalbelt.dsp.tracking import HeartModel, Track, blind_track, matched_track
 
-ANY_HEART = HeartModel((10.0, 45.0), 80.0, 0.05, RhythmModel(0.23, 1.6, 0.02, 1.3, 25.0))
+ANY_HEART = HeartModel((10.0, 45.0), (3.0, 80.0), 0.05, RhythmModel(0.23, 1.6, 0.02, 1.3, 25.0))
 _MATCHED_PASSES = 3
 _PEAK_BAND_HZ = (5.0, 100.0)
 _PEAK_SHARPNESS = 2
@@ -41,8 +42,7 @@ def on_r_peaks(samples: np.ndarray, track: Track, model: HeartModel) -> Track:
     if len(track.marks) == 0:
         return track
     reach = to_samples(model.qrs_s)
-    epochs = cut_around(band_pass(samples, *_PEAK_BAND_HZ), track.marks, reach)
-    energy = np.sum(np.median(epochs, axis=0) ** 2, axis=1)
+    energy = np.sum(median_complex(band_pass(samples, *_PEAK_BAND_HZ), track.marks, reach) ** 2, 1)
     if not energy.any():
         return track
     weights = (energy / energy.max()) ** _PEAK_SHARPNESS

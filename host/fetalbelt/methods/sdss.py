@@ -10,9 +10,10 @@ import numpy as np
 
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, BeatFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import clean
+from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.dsp.qrs import detect_qrs
 from fetalbelt.dsp.quality import quality_index
-from fetalbelt.dsp.tracking import FEWEST_BEATS
+from fetalbelt.dsp.templates import FEWEST_BEATS
 from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
 from fetalbelt.methods.sources import (
     ADAPTIVE_2016,
@@ -28,11 +29,11 @@ from fetalbelt.records import Record
 
 
 @dataclass(frozen=True)
-class Stopping:
+class Stopping(Limited):
     """When SDSS ends. The paper names both limits and gives neither."""
 
-    least_quality: float = 1.3  # noise has a quality index near 1.1
-    max_iterations: int = 9  # three hearts of up to three dimensions
+    least_quality: float = within(1.3, 1, 1000)  # noise has a quality index near 1.1
+    max_iterations: int = within(9, 1, 100)  # three hearts of up to three dimensions
 
 
 def sdss_pf(

@@ -7,22 +7,25 @@ import numpy as np
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
-from fetalbelt.dsp.qrs import beat_qualities, shared_beat_count
-from fetalbelt.dsp.tracking import ADULT, Track
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, Hearts, HeartSignal
-from shared_spec.constants import SAMPLE_RATE_HZ
+from fetalbelt.dsp.limits import Limited, within
+from fetalbelt.dsp.qrs import detect_qrs, shared_beat_count
+from fetalbelt.dsp.quality import quality_index
+from fetalbelt.dsp.tracking import ADULT, Track, is_convincing
+from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, Hearts, HeartSignal, as_heart
 
 _RUN_UP_S = 1.0
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(Limited):
     """The settings that all of Kotas's methods have, with the defaults of Kotas 2016."""
 
-    high_pass_hz: float = 5.0
-    ica_window_s: float = 20.0  # JADE learns from this much of each segment
-    segment_s: float = 300.0
-    allowed_difference: float = 0.6  # the share of beats in which two sources of a heart may differ
+    high_pass_hz: float = within(5.0, 0.05, 40)
+    ica_window_s: float = within(20.0, 1, 3600)  # JADE learns from this much of each segment
+    segment_s: float = within(300.0, 10, 3600)
+    allowed_difference: float = within(
+        0.6, 0, 2
+    )  # the share of beats in which two sources of a heart may differ
 
 
 ANALYSIS_2016 = Analysis()
@@ -47,12 +50,11 @@ class Subspace:
 
     def as_heart(self) -> HeartSignal:
         subspace = np.array(self.directions) if self.directions else None
-        times_s = self.track.marks / SAMPLE_RATE_HZ
-        return HeartSignal(times_s, beat_qualities(self.track), self.ecg_uv, subspace)
+        return as_heart(self.track, self.ecg_uv, subspace)
 
     def adult_band_power(self) -> float:
         """The mother's is the largest: her complexes are both larger and wider."""
-        return float(np.mean(band_pass(self.ecg_uv, *ADULT.band_hz) ** 2))
+        return float(np.mean(band_pass(self.ecg_uv, *ADULT.blind_band_hz) ** 2))
 
 
 def separate(samples: np.ndarray, window_s: float) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +62,27 @@ def separate(samples: np.ndarray, window_s: float) -> tuple[np.ndarray, np.ndarr
     start = to_samples(_RUN_UP_S)
     separation = jade(samples[start : start + to_samples(window_s)])
     return (samples @ separation.separating).T, separation.mixing
+
+
+def maternal_source(sources: np.ndarray, directions: np.ndarray) -> int:
+    """The source that puts the most power into the channels, in the band of an adult's QRS."""
+    powers = np.mean(band_pass(sources.T, *ADULT.blind_band_hz) ** 2, axis=0)
+    return int(np.argmax(powers * np.sum(directions**2, axis=1)))
+
+
+def with_fetuses(mother: Subspace, residual: np.ndarray, count: int, analysis: Analysis) -> Hearts:
+    """The mother, and the best of JADE's sources in the residual that are hearts not yet seen."""
+    sources, directions = separate(residual, analysis.ica_window_s)
+    found = [mother]
+    for index in np.argsort([-quality_index(source) for source in sources]):
+        if len(found) > count:
+            break
+        track = detect_qrs(sources[index])
+        is_seen = any(is_same_heart(track, s.track, analysis.allowed_difference) for s in found)
+        if not is_seen and is_convincing(track, len(residual)):
+            found.append(Subspace(track, np.zeros_like(residual)))
+            found[-1].add(sources[index], directions[index])
+    return named_hearts(mother, found[1:])
 
 
 def named_hearts(mother: Subspace, fetuses: list[Subspace]) -> Hearts:

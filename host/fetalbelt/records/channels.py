@@ -19,9 +19,10 @@ def check_channel_count(count: int) -> None:
         raise InputError(f"{MIN_CHANNELS} to {MAX_CHANNELS} channels are needed, not {count}.")
 
 
-def default_channels(available: Sequence[str], record_name: str) -> list[int]:
+def default_channels(channels: Sequence[Channel], record_name: str) -> list[int]:
     """The abdominal channels; or all, if they are only numbered. Any other lead must be named."""
-    chosen = [index for index, name in enumerate(available) if _ABDOMINAL.search(name)]
+    available = [channel.name for channel in channels]
+    chosen = [i for i, one in enumerate(channels) if one.is_input or _ABDOMINAL.search(one.name)]
     if not chosen and all(_ONLY_NUMBERED.fullmatch(name) for name in available):
         chosen = list(range(len(available)))
     if not MIN_CHANNELS <= len(chosen) <= MAX_CHANNELS:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fetalbelt.errors import InputError
+from fetalbelt.recording import RECORDING_FILE
 from fetalbelt.records.channels import (
     check_channel_count,
     default_channels,
@@ -38,17 +39,24 @@ def _open_text(path: Path) -> Source:
     return TextTableSource(path)
 
 
+def _open_recording(path: Path) -> Source:
+    from fetalbelt.records.board_recording import RecordingSource
+
+    return RecordingSource(path)
+
+
 _FORMATS: dict[str, Callable[[Path], Source]] = {
     ".edf": _open_edf,
     ".hea": _open_wfdb,
     ".csv": _open_text,
     ".tsv": _open_text,
     ".txt": _open_text,
+    Path(RECORDING_FILE).suffix: _open_recording,
 }
 
 
 def read_record(path: str | PathLike[str], channels: Sequence[str] | str | None = None) -> Record:
-    """Open an EDF, WFDB or CSV record. The path may lack its extension.
+    """Open an EDF, WFDB or CSV record, with or without its extension, or a recording's folder.
 
     `channels` names 2 to 4 channels, as a sequence or joined by commas. By default they are the
     abdominal ones: a scalp or chest lead is never taken unless it is named.
@@ -57,7 +65,7 @@ def read_record(path: str | PathLike[str], channels: Sequence[str] | str | None 
     source = _FORMATS[file.suffix.lower()](file)
     available = [channel.name for channel in source.channels]
     if channels is None:
-        return _record_of(source, default_channels(available, file.name), file)
+        return _record_of(source, default_channels(source.channels, file.name), file)
     wanted = channels.split(",") if isinstance(channels, str) else channels
     check_channel_count(len(wanted))
     return _record_of(source, named_channels(available, wanted, file.name), file)
@@ -74,7 +82,7 @@ def read_lead(path: str | PathLike[str], name: str) -> np.ndarray:
 def find_record_file(path: str | PathLike[str]) -> Path:
     """The file to open for a record that is named by any of its files, or without an extension."""
     given = Path(path)
-    candidates = [given, *(Path(f"{given}{suffix}") for suffix in _FORMATS)]
+    candidates = [given, given / RECORDING_FILE, *(Path(f"{given}{suffix}") for suffix in _FORMATS)]
     if given.suffix.lower() == ".dat":
         candidates.append(given.with_suffix(".hea"))
     for candidate in candidates:
@@ -84,7 +92,8 @@ def find_record_file(path: str | PathLike[str]) -> Path:
         raise InputError(f"There is no record at {given}.")
     raise InputError(
         f"{given} is not a record that fetalbelt reads: give an EDF file (.edf), "
-        "a WFDB record with its header (.hea), or a text table (.csv, .tsv, .txt)."
+        "a WFDB record with its header (.hea), a text table (.csv, .tsv, .txt), "
+        "or a folder with a board's recording."
     )
 
 
@@ -97,7 +106,8 @@ def _record_of(source: Source, indices: list[int], file: Path) -> Record:
     if sample_count == 0:
         raise InputError(f"{file} holds no samples.")
     names = tuple(channel.name for channel in chosen)
-    return Record(file.stem, names, sample_count, partial(_stream, source, indices, scales))
+    name = file.resolve().parent.name if file.name == RECORDING_FILE else file.stem
+    return Record(name, names, sample_count, partial(_stream, source, indices, scales))
 
 
 def _stream(source: Source, indices: list[int], scales: np.ndarray) -> Iterator[np.ndarray]:

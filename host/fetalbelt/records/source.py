@@ -17,6 +17,7 @@ class Channel(NamedTuple):
     unit: str  # as the file spells it; empty if it does not say
     rate_hz: float
     sample_count: int
+    is_input: bool = False  # known to be an input, whatever its name
 
 
 class Source(Protocol):

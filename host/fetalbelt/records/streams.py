@@ -92,14 +92,16 @@ def _windows(
     chunks: Iterable[np.ndarray], length: int, margin: int
 ) -> Iterator[tuple[np.ndarray, slice]]:
     """Consecutive bodies of `length` samples, each in a window with its neighbouring samples."""
-    pending, start = None, 0
+    pending: list[np.ndarray] = []
+    held = start = 0
     for chunk in chunks:
-        pending = chunk if pending is None else np.concatenate([pending, chunk])
-        while len(pending) >= start + length + margin:
+        pending.append(chunk)
+        held += len(chunk)
+        while held >= start + length + margin:
+            joined = pending[0] if len(pending) == 1 else np.concatenate(pending)
             stop = start + length
-            yield pending[: stop + margin], slice(start, stop)
+            yield joined[: stop + margin], slice(start, stop)
             start = min(margin, stop)
-            pending = pending[stop - start :]
-    if pending is not None:
-        for body_start in range(start, len(pending), length):
-            yield pending, slice(body_start, min(body_start + length, len(pending)))
+            pending, held = [joined[stop - start :]], held - (stop - start)
+    for body_start in range(start, held, length):
+        yield np.concatenate(pending), slice(body_start, min(body_start + length, held))

@@ -1,0 +1,78 @@
+"""The records of a data set, and the truth that each is scored against."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fetalbelt.errors import InputError
+from fetalbelt.extraction import MOTHER_NAME
+from fetalbelt.labels import Labels, find_labels, read_labels
+from fetalbelt.measures import channel_sets
+from fetalbelt.records import read_lead, read_record
+from fetalbelt.text import parse_number, read_table
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+# Challenge 2013 records with faulty labels (Behar, Oster and Clifford, CinC 2013).
+FAULTY_LABELS = frozenset({"a33", "a38", "a47"})
+_RECORD_SUFFIXES = (".edf", ".hea", ".csv")
+_NIFECGDB_PREFIX = "ecgca"  # its label files hold the mother's beats, with some missing or doubled
+_NIFECGDB_CHEST_LEAD = "Thorax_1"
+
+
+@dataclass(frozen=True)
+class Case:
+    path: Path
+    label_file: Path | None  # None: score the mother's beats, against a chest lead
+    channels: tuple[str, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def labels(self) -> Labels:
+        if self.label_file:
+            return read_labels(self.label_file)
+        return Labels({MOTHER_NAME: chest_beats_s(read_lead(self.path, _NIFECGDB_CHEST_LEAD))})
+
+
+def find_cases(folder: Path) -> list[Case]:
+    """Each record in a folder that has labels beside it."""
+    if not folder.is_dir():
+        raise InputError(f"There is no data set at {folder}. docs/data.md says how to get one.")
+    cases: list[Case] = []
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() not in _RECORD_SUFFIXES or any(c.name == path.stem for c in cases):
+            continue
+        if path.name.startswith(_NIFECGDB_PREFIX):
+            cases.append(Case(path, None))
+        elif label_file := find_labels(path):
+            cases.append(Case(path, label_file))
+    if not cases:
+        raise InputError(f"{folder} holds no record with a label file beside it.")
+    return cases
+
+
+def swept(cases: list[Case]) -> Iterator[Case]:
+    """Each case on every set of two or more of its channels."""
+    for case in cases:
+        for channels in channel_sets(read_record(case.path, case.channels).channel_names):
+            yield replace(case, channels=channels)
+
+
+def chest_beats_s(chest_uv: np.ndarray) -> np.ndarray:
+    """R peaks by an established detector that shares nothing with ours: wfdb's XQRS."""
+    from wfdb.processing import xqrs_detect  # slow to load
+
+    return xqrs_detect(chest_uv / 1000, SAMPLE_RATE_HZ, verbose=False) / SAMPLE_RATE_HZ
+
+
+def read_peers(path: Path) -> dict[str, dict[str, float]]:
+    """Other detectors' F1 by record and detector, from a table with a `record` column."""
+
+    def parse(cells: dict[str, str]) -> tuple[str, dict[str, float]]:
+        figures = {name: cell for name, cell in cells.items() if name != "record" and cell}
+        return cells["record"], {name: parse_number(cell) for name, cell in figures.items()}
+
+    return dict(read_table(path, ("record",), parse))

@@ -1,0 +1,126 @@
+"""Runs a detector on many cases, on all cores."""
+
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from multiprocessing import get_context, parent_process
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fetalbelt.bench.cases import Case
+from fetalbelt.errors import FetalbeltError
+from fetalbelt.extract import extract
+from fetalbelt.extraction import FETUS_NAMES
+from fetalbelt.replay import replay
+from fetalbelt.results import Results
+from fetalbelt.scoring import DEFAULT_TOLERANCE_S, HeartScore, score
+from shared_spec.constants import CANCELLERS
+
+
+@dataclass(frozen=True)
+class OnBoard:
+    """The firmware, on the emulated board or on a Cortex-M image."""
+
+    canceller: str = CANCELLERS[0]
+    image: Path | None = None
+    firmware_dir: Path | None = None
+
+    def __call__(self, case: Case, fetuses: int, out_dir: Path | None) -> Results:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = out_dir or scratch
+            return replay(case.path, folder, channels=case.channels, fetuses=fetuses, **vars(self))
+
+
+@dataclass(frozen=True)
+class OnHost:
+    """One of `extract`'s methods."""
+
+    method: str
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    chest: str | None = None
+    seed: int = 0
+
+    def __call__(self, case: Case, fetuses: int, out_dir: Path | None) -> Results:
+        return extract(case.path, out_dir, channels=case.channels, fetuses=fetuses, **vars(self))
+
+
+Detector = OnBoard | OnHost
+
+
+@dataclass(frozen=True)
+class CaseScore:
+    record: str
+    hearts: dict[str, HeartScore]
+    summary: dict[str, Any]  # as in summary.json
+
+
+def run_cases(
+    cases: Sequence[Case],
+    detector: Detector,
+    *,
+    tolerance_s: float = DEFAULT_TOLERANCE_S,
+    fetuses: int | None = None,
+    out_dir: Path | None = None,
+    jobs: int | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> list[CaseScore]:
+    """Score each case, in the order given. `out_dir` keeps their results, in a folder each.
+
+    The detector looks for as many fetuses as a case has labels for, unless `fetuses` says. With
+    more than one job, a script must call this under `if __name__ == "__main__":`.
+    """
+    report = on_progress or (lambda done, total: None)
+    tasks = [(case, detector, tolerance_s, fetuses, out_dir) for case in cases]
+    jobs = min(jobs or _core_count(), len(cases))
+    if jobs <= 1:
+        scores = []
+        for task in tasks:
+            scores.append(_run_case(*task))
+            report(len(scores), len(tasks))
+        return scores
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"), initializer=_prepare_worker)
+    try:
+        futures = [pool.submit(_run_case, *task) for task in tasks]
+        for done, future in enumerate(as_completed(futures), 1):
+            future.result()  # the first failure ends the run
+            report(done, len(tasks))
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_case(
+    case: Case, detector: Detector, tolerance_s: float, fetuses: int | None, out_dir: Path | None
+) -> CaseScore:
+    try:
+        labels = case.labels()
+        fetuses = fetuses or max(1, sum(name in labels.beat_times_s for name in FETUS_NAMES))
+        with threadpool_limits(1):
+            results = detector(case, fetuses, out_dir / case.name if out_dir else None)
+    except FetalbeltError as error:
+        raise type(error)(f"{case.name}: {error}") from None
+    return CaseScore(case.name, score(results, labels, tolerance_s), results.summary)
+
+
+def _prepare_worker() -> None:
+    """Ctrl-C ends a worker without a traceback; and no worker outlives a killed parent."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,190 @@
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from fetalbelt.bench import (
+    Case,
+    OnBoard,
+    OnHost,
+    find_cases,
+    run_cases,
+    twin_summary,
+    write_twin_set,
+)
+from fetalbelt.bench.cases import read_peers, swept
+from fetalbelt.bench.running import Detector
+from fetalbelt.bench.summary import record_groups, sweep_groups
+from fetalbelt.bench.twins import TWIN_TOLERANCE_S
+from fetalbelt.cli import options
+from fetalbelt.cli.bench_tables import figures_of, print_records, print_twins
+from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, seed_option, set_option
+from fetalbelt.cli.output import print_json, printable, progress_bar
+from fetalbelt.errors import InputError
+from fetalbelt.extraction import FETUS_NAMES
+from fetalbelt.scoring import DEFAULT_TOLERANCE_S
+from shared_spec.constants import MAX_FETUSES
+
+DATA_VARIABLE = "FETALBELT_DATA"
+TWINS = "twins"
+DEFAULT_SETS = ("adfecgdb", "set-a")
+_BOARD_OPTIONS = ("canceller", "image", "firmware_dir")
+_HOST_OPTIONS = ("method", "parameters", "chest", "seed")
+
+
+@click.command()
+@click.argument("sets", metavar="[SET]...", nargs=-1)
+@click.option(
+    "--data",
+    "data_dir",
+    metavar="DIR",
+    type=options.PATH,
+    envvar=DATA_VARIABLE,
+    show_envvar=True,
+    help="The folder that holds the data sets.",
+)
+@click.option(
+    "--peers",
+    "peer_file",
+    metavar="FILE",
+    type=options.PATH,
+    help="A table of other detectors' F1, to print beside ours.",
+)
+@options.canceller_option
+@click.option(
+    "--image", metavar="ELF", type=options.PATH, help="Run the firmware on this Cortex-M image."
+)
+@click.option(
+    "--firmware", "firmware_dir", metavar="DIR", type=options.PATH, help="Run this firmware folder."
+)
+@click.option("--method", type=METHOD_NAMES, help="Score this method in place of the board.")
+@set_option
+@chest_option
+@seed_option
+@options.channels_option
+@click.option("--sweep", is_flag=True, help="Score every set of 2, 3 and 4 channels.")
+@click.option(
+    "--fetuses",
+    type=click.IntRange(1, MAX_FETUSES),
+    help="How many to look for.  [default: as many as are labelled]",
+)
+@click.option(
+    "--tolerance-ms",
+    type=click.FloatRange(0, 1000, min_open=True),
+    help="How far apart two beats may be and still match.  [default: 50; twins: 20]",
+)
+@click.option(
+    "--out",
+    "out_dir",
+    metavar="DIR",
+    type=options.PATH,
+    help="Keep each record's results in DIR/SET/RECORD.",
+)
+@click.option(
+    "--write",
+    "twin_dir",
+    metavar="DIR",
+    type=options.PATH,
+    help="With twins: write the mixtures to DIR as EDF with labels, and score nothing.",
+)
+@click.option("--jobs", type=click.IntRange(1), help="Records at a time.  [default: one a core]")
+@options.json_option
+def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
+    """Score the emulated board, or a method, on whole data sets.
+
+    A SET is a folder of records with labels, the name of one under --data, or `twins` for Kotas's
+    20 mixtures of adfecgdb. The default is adfecgdb and set-a.
+    """
+    if given["twin_dir"]:
+        _write_twins(sets, given, as_json)
+        return
+    if given["sweep"] and given["out_dir"]:
+        raise click.UsageError("--sweep does not keep results. Leave out --out.")
+    detector = _detector(given)
+    folders = {name: _folder(name, given["data_dir"]) for name in sets or DEFAULT_SETS}
+    reports = {
+        name: _bench(name, folder, detector, given, not as_json) for name, folder in folders.items()
+    }
+    if as_json:
+        print_json({"detector": detector, "sets": reports})
+
+
+def _detector(given: dict[str, Any]) -> Detector:
+    source_of = click.get_current_context().get_parameter_source
+    foreign = _BOARD_OPTIONS if given["method"] else _HOST_OPTIONS
+    if any(source_of(name) == ParameterSource.COMMANDLINE for name in foreign):
+        raise click.UsageError(
+            "--canceller, --image and --firmware set up the board; "
+            "--set, --chest and --seed set up a --method. Give those of one kind."
+        )
+    if given["method"]:
+        return OnHost(**{name: given[name] for name in _HOST_OPTIONS})
+    return OnBoard(**{name: given[name] for name in _BOARD_OPTIONS})
+
+
+def _folder(name: str, data_dir: Path | None) -> Path:
+    """Where a set's records are; for the twins, the records that they are made from."""
+    inside = "adfecgdb" if name == TWINS else name
+    candidates = [data_dir / inside] if data_dir else []
+    folder = next((path for path in (*candidates, Path(inside)) if path.is_dir()), None)
+    if folder is None:
+        raise InputError(
+            f"The data set {inside} was not found. Give its folder, or set {DATA_VARIABLE} or "
+            "--data to the folder that holds it. docs/data.md says how to get the data."
+        )
+    return folder
+
+
+def _write_twins(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
+    if sets != (TWINS,):
+        raise click.UsageError("--write goes with `bench twins` only.")
+    with progress_bar("Making the twin mixtures"):
+        angles_deg = write_twin_set(_folder(TWINS, given["data_dir"]), given["twin_dir"])
+    if as_json:
+        print_json({"out": given["twin_dir"], "angles_deg": angles_deg})
+    else:
+        click.echo(
+            f"Wrote {len(angles_deg)} mixtures with labels to {printable(given['twin_dir'])}"
+        )
+
+
+def _bench(
+    name: str, folder: Path, detector: Detector, given: dict[str, Any], prints: bool
+) -> dict[str, Any]:
+    peers = read_peers(given["peer_file"]) if given["peer_file"] else {}
+    usual_s = TWIN_TOLERANCE_S if name == TWINS else DEFAULT_TOLERANCE_S
+    tolerance_ms = given["tolerance_ms"] or 1000 * usual_s
+    with tempfile.TemporaryDirectory() as scratch, progress_bar(name) as show_progress:
+        if name == TWINS:
+            write_twin_set(folder, scratch)
+        scores = run_cases(
+            _cases(Path(scratch) if name == TWINS else folder, given),
+            detector,
+            tolerance_s=tolerance_ms / 1000,
+            fetuses=given["fetuses"],
+            out_dir=given["out_dir"] and given["out_dir"] / Path(name).resolve().name,
+            jobs=given["jobs"],
+            on_progress=show_progress,
+        )
+    groups = sweep_groups(scores) if given["sweep"] else record_groups(scores)
+    twins = twin_summary(scores) if all(set(s.hearts) == set(FETUS_NAMES) for s in scores) else None
+    if prints:
+        click.echo(
+            f"{printable(name)}: {' and '.join(scores[0].hearts)}, within {tolerance_ms:g} ms"
+        )
+        if twins:
+            print_twins(scores, twins)
+        else:
+            print_records(scores, groups, peers, by_channels=given["sweep"])
+        click.echo()
+    means = {title: figures_of(group, peers) for title, group in groups.items()}
+    return {"tolerance_ms": tolerance_ms, "means": means, "twins": twins, "records": scores}
+
+
+def _cases(folder: Path, given: dict[str, Any]) -> list[Case]:
+    channels = given["channels"] and tuple(given["channels"])
+    cases = [replace(case, channels=channels) for case in find_cases(folder)]
+    return list(swept(cases)) if given["sweep"] else cases

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from fetalbelt.cli import options
+from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, seed_option, set_option
+from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.extract import extract
+from fetalbelt.methods.catalogue import DEFAULT_METHOD
+from fetalbelt.results import Results
+
+
+@click.command()
+@options.record_argument
+@options.out_option
+@click.option("--method", type=METHOD_NAMES, default=DEFAULT_METHOD, show_default=True)
+@options.channels_option
+@options.fetuses_option
+@chest_option
+@set_option
+@seed_option
+@options.overwrite_option
+@options.json_option
+def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None:
+    """Find the beats in RECORD on the host, at full precision."""
+    with progress_bar(f"Running {settings['method']}"):
+        results = extract(record, out_dir, **settings)
+    if as_json:
+        print_json({"out": out_dir, **results.summary})
+        return
+    rows = [_row(results, heart, count) for heart, count in results.summary["beat_counts"].items()]
+    print_table(["Heart", "Beats", "Median rate, bpm", "Time with a rate, %"], rows)
+    click.echo(f"Results are in {printable(out_dir)}")
+
+
+def _row(results: Results, heart: str, beat_count: int) -> list[str]:
+    _, bpm = results.rate_trace(heart)
+    shown = bpm[np.isfinite(bpm)]
+    median = number(np.median(shown), 1) if len(shown) else "no signal"
+    return [heart, str(beat_count), median, number(100 * len(shown) / len(bpm), 1)]

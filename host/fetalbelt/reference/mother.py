@@ -1,0 +1,96 @@
+"""Finds the mother's beats, and reconstructs her ECG from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from fetalbelt.dsp.beat_filters import ProjectiveFilter
+from fetalbelt.dsp.epochs import cut_around, distances_to_nearest, peak_places
+from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
+from fetalbelt.dsp.jade import jade
+from fetalbelt.dsp.qrs import on_r_peaks
+from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, fitted_complexes, median_complex
+from fetalbelt.dsp.tracking import (
+    ADULT,
+    NO_MARKS,
+    NO_TRACK,
+    Track,
+    blind_track,
+    is_convincing,
+    matched_track,
+)
+
+# The second band finds a small maternal QRS under slow artefacts.
+_SEARCH_BANDS_HZ = (ADULT.blind_band_hz, (12.0, 35.0))
+_CONTENDER_SHARE = 0.5  # of the best score; a rhythm with less is chance
+_MATCHED_PASSES = 2
+_ECTOPIC_POWER_SHARE = 0.4  # of a normal complex's
+_ECTOPIC_LIKENESS = 0.9  # correlation with the other ectopic beats; artefacts are not so alike
+_FEWEST_ECTOPICS = 3
+_ECTOPIC_REACH_S = 0.15
+
+
+class Mother(NamedTuple):
+    normal: Track
+    ectopic_marks: np.ndarray = NO_MARKS
+
+    @property
+    def track(self) -> Track:
+        """All her beats. An ectopic one stands as far above the noise as her usual one."""
+        marks = np.r_[self.normal.marks, self.ectopic_marks]
+        usual = np.median(self.normal.contrasts) if len(marks) else 0.0
+        contrasts = np.r_[self.normal.contrasts, np.full(len(self.ectopic_marks), usual)]
+        return Track(np.sort(marks), contrasts[np.argsort(marks)], self.normal.score)
+
+    def ecg(self, samples: np.ndarray, beat_filter: ProjectiveFilter) -> np.ndarray:
+        ectopics = fitted_complexes(samples, self.ectopic_marks, to_samples(_ECTOPIC_REACH_S))
+        return ectopics + beat_filter(samples - ectopics, self.normal.marks)
+
+
+def find_mother(samples: np.ndarray) -> Mother:
+    """Of the clear rhythms in JADE's sources, the one whose complexes hold the most slow power."""
+    tracks = []
+    for band_hz in _SEARCH_BANDS_HZ:
+        sources = samples @ jade(band_pass(samples, *band_hz)).separating
+        model = ADULT._replace(blind_band_hz=band_hz)
+        tracks += [blind_track(view, model) for view in (samples, *sources.T[:, :, None])]
+    least_score = _CONTENDER_SHARE * max(track.score for track in tracks)
+    slow = band_pass(samples, *ADULT.blind_band_hz)
+    contenders = [track for track in tracks if track.score >= least_score]
+    return follow_mother(samples, max(contenders, key=lambda track: complex_power(slow, track)))
+
+
+def follow_mother(samples: np.ndarray, track: Track) -> Mother:
+    for _ in range(_MATCHED_PASSES):
+        track = on_r_peaks(samples, matched_track(samples, track, ADULT), ADULT)
+    if not is_convincing(track, len(samples)):
+        return Mother(NO_TRACK)
+    return Mother(track, _ectopic_marks(band_pass(samples, *ADULT.blind_band_hz), track.marks))
+
+
+def complex_power(samples: np.ndarray, track: Track) -> float:
+    """The energy in all of a track's complexes, were each like their median."""
+    if len(track.marks) < FEWEST_BEATS:
+        return 0.0
+    complex_ = median_complex(samples, track.marks, to_samples(ADULT.qrs_s / 2))
+    return len(track.marks) * float(np.sum(complex_**2))
+
+
+def _ectopic_marks(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """Large complexes between the normal ones, which resemble each other."""
+    power = moving_mean(np.sum(slow**2, axis=1), ADULT.qrs_s)
+    least_power = _ECTOPIC_POWER_SHARE * np.median(np.interp(marks, np.arange(len(slow)), power))
+    refractory = to_samples(ADULT.rhythm.shortest_s)
+    peaks, _ = signal.find_peaks(power, height=least_power, distance=refractory)
+    peaks = peaks[np.abs(distances_to_nearest(peaks, marks)) > refractory]
+    if len(peaks) < _FEWEST_ECTOPICS:
+        return NO_MARKS
+    reach = to_samples(ADULT.qrs_s)
+    template = median_complex(slow, peaks, reach)
+    match = signal.correlate(slow, template, method="fft")[reach:-reach, slow.shape[1] - 1]
+    nearby = np.clip(peaks[:, None] + np.arange(-reach // 2, reach // 2), 0, len(slow) - 1)
+    aligned = nearby[np.arange(len(peaks)), match[nearby].argmax(axis=1)]
+    norms = np.linalg.norm(cut_around(slow, aligned, reach), axis=(1, 2)) * np.linalg.norm(template)
+    alike = aligned[match[aligned] / (norms + TINY) > _ECTOPIC_LIKENESS]
+    return peak_places(match, alike) if len(alike) >= _FEWEST_ECTOPICS else NO_MARKS

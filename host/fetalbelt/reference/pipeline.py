@@ -1,0 +1,117 @@
+"""The reference's steps, in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fetalbelt.dsp.beat_filters import ProjectiveFilter
+from fetalbelt.dsp.filters import band_pass, clean, to_samples
+from fetalbelt.dsp.qrs import on_r_peaks
+from fetalbelt.dsp.templates import fitted_complexes
+from fetalbelt.dsp.tracking import ADULT, FETAL, Track
+from fetalbelt.extraction import (
+    FETUS_NAMES,
+    MOTHER_NAME,
+    Hearts,
+    as_heart,
+    check_fetus_count,
+    in_segments,
+)
+from fetalbelt.records import Record
+from fetalbelt.reference.fetus import FetusSearch
+from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother
+
+_BAND_HZ = (5.0, 120.0)
+_SEGMENT_S = 62.0  # enough beats to learn from, and few enough for their shape to hold
+_PFTAB = ProjectiveFilter(lead_s=0.2)  # far enough back to hold the P wave
+_FIRST_PFTAB = replace(_PFTAB, other_dimensions=0)
+_FETAL_REACH_S = 0.06
+_TWIN_ROUNDS = 2
+# Two hearts may have been taken for each other if the "fetus" is this much slower and wider ...
+_SWAP_RATE_RATIO = 0.85
+_SWAP_SHARPNESS_RATIO = 0.8
+_SWAP_POWER_RATIO = 1 / 3  # ... and at least this strong
+
+
+def reference(record: Record, fetuses: int = 1) -> Hearts:
+    """The mother and up to `fetuses` fetuses. A heart that is not convincingly there is left out.
+
+    1. Zero-phase filters remove mains and baseline wander.
+    2. The mother's beats are found in JADE's sources, and refined by a matched filter.
+    3. The projective filter (PFTAB) reconstructs her ECG in all channels at once.
+    4. In the rest, each fetus in turn is found in JADE's sources, and refined by a matched filter
+       that follows the noise in each band and channel.
+    5. Her ECG is learned again without the fetal beats, and each fetus again without the others.
+
+    A fetus's `ecg_uv` is the signal less the other hearts, so it still holds the noise.
+    """
+    check_fetus_count(fetuses)
+    return in_segments(record, _SEGMENT_S, lambda span: _find(record.samples_uv[span], fetuses))
+
+
+def _find(samples_uv: np.ndarray, fetuses: int) -> Hearts:
+    filtered_uv = clean(samples_uv, *_BAND_HZ)
+    # Every channel counts alike, whatever its gain.
+    scales_uv = np.median(np.abs(filtered_uv), axis=0)
+    scales_uv = np.maximum(scales_uv, max(0.1 * np.median(scales_uv), 1e-3))
+    samples = filtered_uv / scales_uv
+
+    mother = find_mother(samples)
+    residual, tracks = _first_look(samples, mother, fetuses)
+    if _are_swapped(samples, mother.track, tracks[0]):
+        mother = follow_mother(samples, tracks[0])
+        residual, tracks = _first_look(samples, mother, fetuses)
+    maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
+    residual = samples - maternal
+    tracks = _second_look(residual, mother, tracks)
+
+    hearts = (
+        {MOTHER_NAME: as_heart(mother.track, maternal * scales_uv)} if mother.track.score else {}
+    )
+    for name, track in zip(FETUS_NAMES, tracks, strict=False):
+        ecg = residual - _complexes(residual, [other for other in tracks if other is not track])
+        hearts[name] = as_heart(on_r_peaks(ecg, track, FETAL), ecg * scales_uv)
+    return hearts
+
+
+def _first_look(
+    samples: np.ndarray, mother: Mother, fetuses: int
+) -> tuple[np.ndarray, list[Track]]:
+    residual = samples - mother.ecg(samples, _FIRST_PFTAB)
+    tracks: list[Track] = []
+    for _ in range(fetuses):
+        tracks.append(_search(residual, mother, tracks).quick())
+    return residual, tracks
+
+
+def _second_look(residual: np.ndarray, mother: Mother, tracks: list[Track]) -> list[Track]:
+    """The convincing fetuses, the clearest first."""
+    for round_number in range(_TWIN_ROUNDS if len(tracks) > 1 else 1):
+        for index, track in enumerate(tracks):
+            search = _search(residual, mother, tracks[:index] + tracks[index + 1 :])
+            tracks[index] = search.refined(track) if round_number else search.thorough(track)
+    return sorted((track for track in tracks if len(track.marks)), key=lambda track: -track.score)
+
+
+def _search(residual: np.ndarray, mother: Mother, others: list[Track]) -> FetusSearch:
+    marks = [track.marks for track in (mother.track, *others)]
+    return FetusSearch(residual - _complexes(residual, others), marks)
+
+
+def _complexes(residual: np.ndarray, tracks: list[Track]) -> np.ndarray:
+    total = np.zeros_like(residual)
+    for track in tracks:
+        total += fitted_complexes(residual - total, track.marks, to_samples(_FETAL_REACH_S))
+    return total
+
+
+def _are_swapped(samples: np.ndarray, mother: Track, fetus: Track) -> bool:
+    """A fetal ECG can be the stronger one. The slower and wider of two such is the mother's."""
+    slow, fast = (band_pass(samples, *model.blind_band_hz) for model in (ADULT, FETAL))
+    her_slow, its_slow = complex_power(slow, mother), complex_power(slow, fetus)
+    if her_slow == 0 or its_slow < _SWAP_POWER_RATIO * her_slow:
+        return False
+    her_sharpness = complex_power(fast, mother) / her_slow
+    is_wider = complex_power(fast, fetus) / its_slow < _SWAP_SHARPNESS_RATIO * her_sharpness
+    her_interval, its_interval = (np.median(np.diff(track.marks)) for track in (mother, fetus))
+    return is_wider and her_interval < _SWAP_RATE_RATIO * its_interval
