@@ -1,5 +1,7 @@
 """One heartbeat, as the stages pass it on."""
 
+import math
+
 from belt.signal.timeline import STEP, WINDOW_START
 
 
@@ -22,3 +24,34 @@ def moved_back(beats: list[Beat]) -> list[Beat]:
 
 def between(beats: list[Beat], start: float, end: float) -> list[Beat]:
     return [beat for beat in beats if start <= beat.position < end]
+
+
+def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
+    """1 if the beats all come at one point of the other heart's cycle; near 0 if they drift."""
+    cosine = sine = 0.0
+    cycle = 1
+    if len(others) < 2 or not beats:
+        return 0.0
+    for beat in beats:
+        while cycle < len(others) - 1 and others[cycle].position < beat.position:
+            cycle += 1
+        start, end = others[cycle - 1].position, others[cycle].position
+        angle = 2 * math.pi * (beat.position - start) / (end - start)
+        cosine += math.cos(angle)
+        sine += math.sin(angle)
+    return math.sqrt(cosine * cosine + sine * sine) / len(beats)
+
+
+def share_near(beats: list[Beat], others: list[Beat], reach: float) -> float:
+    """The share of the beats that have one of the others within `reach`."""
+    near = following = 0
+    for beat in beats:
+        while following < len(others) and others[following].position < beat.position - reach:
+            following += 1
+        if following < len(others) and others[following].position <= beat.position + reach:
+            near += 1
+    return near / max(1, len(beats))
+
+
+def intervals(beats: list[Beat]) -> list[float]:
+    return [later.position - earlier.position for earlier, later in zip(beats, beats[1:])]

@@ -1,87 +1,115 @@
-"""One fetus: its template, its beats, and whether they are to be trusted."""
-
-import math
+"""One fetus: its template, its chain of beats, and how much the signal supports them."""
 
 from ulab import numpy as np
 
-from belt.signal import arrays
+from belt.signal import quality
+from belt.signal.arrays import clamp
 from belt.signal.beat import Beat, between, moved_back
-from belt.signal.chain import best_chain
+from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate, best_chain
 from belt.signal.history import History
-from belt.signal.template import BEFORE, Template
-from belt.signal.timeline import FINAL, OPEN_SEGMENTS, SETTLED, STEP, WINDOW_START, samples
-from belt.signal.window import HALF_QRS, MARGIN, WIDTH, Segment
+from belt.signal.template import Template
+from belt.signal.timeline import FINAL, SETTLED, STEP, samples
+from belt.signal.window import Segment
 
+MATERNAL_REACH = samples(0.05)
+MATERNAL_TRUST = 0.7  # what is left of a maternal QRS can mimic a fetal one
+SWITCH_PRICE = 6.0  # log odds against the rate having been halved or doubled
+SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
 MOST_SUPPORT = 6.0  # one beat's say in whether there is a fetus
 LEAST_SUPPORT = -3.0
-KEEP_SUPPORT = 0.8
-REGAIN_SUPPORT = 3.0
-LEARN_SUPPORT = -1.0
 
 
 class Fetus:
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, period: float = 0.0) -> None:
         self._history = history
         self.template = Template(history)
+        self.period = period  # 0 until it has been found
         self.beats: list[Beat] = []
-        self.period = 0.0
-        self.locked = False
+        self.locked = False  # whether its beats are trusted
+        self.coincident = False  # whether it cannot be told from another heart
+        self._candidates: list[Candidate] = []
+        self._weighed_until = 0
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
+        self._candidates = [(at - STEP, odds) for at, odds in self._candidates if at >= FINAL]
+        self._weighed_until -= STEP
 
     def remove(self, signal: np.ndarray, start: float) -> None:
         """Subtract its beats from a stretch of residual that begins at `start`."""
-        if self.locked:
-            self.template.remove(self.beats, signal, start)
+        self.template.remove(self.beats, signal, start)
 
     def removed_from(self, segment: Segment) -> np.ndarray:
-        """The segment's whitened signal without this fetus."""
-        white = segment.white + 0.0
-        shape = segment.whitened(self.template.shape)
-        first = segment.start - MARGIN
-        for beat in between(self.beats, first - HALF_QRS, first + WIDTH + HALF_QRS):
-            arrays.subtract(white, shape, beat.position - HALF_QRS - first)
-        return white
+        return self.template.removed_from(segment, self.beats)
 
     def follow(self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None") -> None:
-        """Find its beats in these segments anew, going on from the beats before them."""
-        candidates = []
-        for segment in segments:
-            white = rival.removed_from(segment) if rival else segment.white
-            candidates += self.template.candidates(segment, white, maternal)
-        start = max(segments[0].start, self._history.start)
-        earlier = between(self.beats, 0, start)
-        last = earlier[-1] if earlier else None
+        """Find its beats in the segments that are still open, going on from the beats before."""
+        start = segments[0].start
+        if rival or self._weighed_until < start:
+            # A twin's latest beats may have changed, and with them what is left of the signal.
+            self._candidates, self._weighed_until = [], start
+        self._weigh(
+            [one for one in segments if one.start >= self._weighed_until], maternal, rival, False
+        )
+        self.beats = between(self.beats, 0, start)
+        last = self.beats[-1] if self.beats else None
         if last:
             self.period = last.period
-        end = min(SETTLED, self._history.end)
-        candidates = [c for c in candidates if start <= c[0] < end]
-        self.beats = earlier + best_chain(candidates, start, end, self.period, last)
+        self.beats += self._best_of([self.period / 2, self.period * 2], SWITCH_PRICE, start, last)
 
-    def support(self, start: float, end: float) -> float:
-        """Log odds for a beat, on average over the beats due in this stretch."""
+    def retrace(
+        self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None", rethink: bool
+    ) -> None:
+        """Find its beats in all these segments anew. `rethink` also doubts the period."""
+        start = segments[0].start
+        self._candidates = []
+        self._weigh(segments, maternal, rival, True)
+        periods = []
+        if rethink:
+            periods = quality.rhythm(quality.evidence_function(self._candidates, start), [])[1]
+        self.beats = self._best_of(periods, 0.0, start, None)
+
+    def _weigh(
+        self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None", in_sample
+    ) -> None:
+        history = self._history
+        later = [beat.position for beat in maternal[::-1]]
+        for segment in segments:
+            white = rival.removed_from(segment) if rival else segment.white
+            for position, evidence in self.template.candidates(segment, white, in_sample):
+                while later and later[-1] < position - MATERNAL_REACH:
+                    later.pop()
+                if later and later[-1] < position + MATERNAL_REACH:
+                    evidence *= MATERNAL_TRUST
+                if history.start <= position < history.end:
+                    self._candidates.append((position, evidence))
+        self._weighed_until = SETTLED
+
+    def _best_of(
+        self, other_periods: list[float], price: float, start: int, last: Beat | None
+    ) -> list[Beat]:
+        span = max(start, self._history.start), min(SETTLED, self._history.end)
+        best, chain = best_chain(self._candidates, span, self.period, last)
+        if best > 0.8 * sum(odds for _, odds in self._candidates if odds > 0) > 0:
+            return chain  # it leaves nothing to explain
+        for period in other_periods:
+            differs = abs(period / self.period - 1) > SAME_PERIOD
+            if differs and SHORTEST_PERIOD < period < LONGEST_PERIOD:
+                score, other = best_chain(self._candidates, span, period, last)
+                if score - price > best:
+                    best, chain = score - price, other
+        return chain
+
+    def total_support(self, start: float = 0, end: float = SETTLED) -> float:
+        """Log odds that its beats in this stretch are a heart's."""
+        beats = between(self.beats, start, end)
+        return sum(clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT) for beat in beats)
+
+    def support(self, start: float, end: float = SETTLED) -> float:
+        """The same for one beat, on average over the beats that were due."""
         start, end = max(start, self._history.start), min(end, SETTLED, self._history.end)
         beats = between(self.beats, start, end)
         if not beats:
             return 0.0
-        total = sum(arrays.clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT) for beat in beats)
-        return total / max(len(beats), (end - start) / beats[-1].period - 1)
-
-    def judge(self, start: float) -> None:
-        """Give a quality to the beats from `start` on, and keep or drop the lock."""
-        support = self.support(SETTLED - 6 * STEP, SETTLED)
-        self.locked = support > (KEEP_SUPPORT if self.locked else REGAIN_SUPPORT)
-        for beat in between(self.beats, start, SETTLED):
-            near = self.support(beat.position - 1.5 * STEP, beat.position + 1.5 * STEP)
-            odds = 0.6 * near + 0.25 * arrays.clamp(beat.support, -4, 6) + 0.5
-            beat.quality = 1 / (1 + math.exp(-odds)) if self.locked else 0.0
-
-    def learn(self, rival: "Fetus | None") -> None:
-        beats = [
-            b
-            for b in between(self.beats, FINAL - STEP, FINAL)
-            if b.quality and b.support > LEARN_SUPPORT
-        ]
-        if beats:
-            self.template.learn(beats, [], rival)
+        due = (end - start) / max(beats[0].period, beats[-1].period) - 1
+        return self.total_support(start, end) / max(len(beats), due)

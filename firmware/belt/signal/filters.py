@@ -5,43 +5,47 @@ import math
 from ulab import numpy as np
 from ulab import scipy
 
-from belt.signal.timeline import DECIMATION
+from belt.signal.timeline import DECIMATION, STEP
 from shared_spec.constants import SAMPLE_RATE_HZ
 
-HIGH_PASS_HZ = 6.0  # removes the baseline and most of the T waves
+HIGH_PASS_HZ = 10.0  # removes the baseline and most of the T waves
 LOW_PASS_HZ = 80.0  # also the anti-alias filter for the working rate
 LOW_PASS_ORDER = 6
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 1.5  # narrow, so that a QRS barely rings it
 MAINS_CYCLE_SAMPLES = SAMPLE_RATE_HZ // 10  # both mains frequencies repeat in 0.1 s
-DELAY_S = 0.0065  # how much later the centre of a QRS comes out
+DELAY_S = 0.0075  # how much later the centre of a QRS comes out
 
 Section = tuple
 
 
-def _section(numerator: tuple[float, float, float], hz: float, quality: float) -> Section:
-    """A biquad whose poles are the bilinear image of a resonance at `hz`."""
-    angle = 2 * math.pi * hz / SAMPLE_RATE_HZ
+def _section(numerator: tuple[float, float, float], angle: float, quality: float) -> Section:
+    """A biquad whose poles are the bilinear image of a resonance at `angle` radians a sample."""
     damping = math.sin(angle) / (2 * quality)
     row = numerator + (1 + damping, -2 * math.cos(angle), 1 - damping)
     return tuple(value / (1 + damping) for value in row)
 
 
-def _cosine(hz: float) -> float:
-    return math.cos(2 * math.pi * hz / SAMPLE_RATE_HZ)
+def high_pass(hz: float, rate_hz: int) -> Section:
+    """Butterworth, of second order."""
+    angle = 2 * math.pi * hz / rate_hz
+    gain = (1 + math.cos(angle)) / 2
+    return _section((gain, -2 * gain, gain), angle, math.sqrt(0.5))
 
 
 def design() -> list[Section]:
     """Sections for the signal's first difference: Butterworth high- and low-pass, and notches."""
-    gain = (1 + _cosine(HIGH_PASS_HZ)) / 2
-    # The difference is the high-pass's other zero.
-    sections = [_section((gain, -gain, 0.0), HIGH_PASS_HZ, math.sqrt(0.5))]
+    baseline = high_pass(HIGH_PASS_HZ, SAMPLE_RATE_HZ)
+    # The difference stands for one of the high-pass's two zeros.
+    sections = [(baseline[0], -baseline[0], 0.0) + baseline[3:]]
     for hz in MAINS_HZ:
-        sections.append(_section((1.0, -2 * _cosine(hz), 1.0), hz, hz / NOTCH_WIDTH_HZ))
-    gain = (1 - _cosine(LOW_PASS_HZ)) / 2
+        angle = 2 * math.pi * hz / SAMPLE_RATE_HZ
+        sections.append(_section((1.0, -2 * math.cos(angle), 1.0), angle, hz / NOTCH_WIDTH_HZ))
+    angle = 2 * math.pi * LOW_PASS_HZ / SAMPLE_RATE_HZ
+    gain = (1 - math.cos(angle)) / 2
     for pole in range(1, LOW_PASS_ORDER, 2):
         quality = 0.5 / math.sin(math.pi * pole / (2 * LOW_PASS_ORDER))
-        sections.append(_section((gain, 2 * gain, gain), LOW_PASS_HZ, quality))
+        sections.append(_section((gain, 2 * gain, gain), angle, quality))
     return sections
 
 
@@ -80,10 +84,11 @@ class FrontEnd:
         self.collected = end
         return unusable_mask
 
-    def filter_into(self, output: np.ndarray) -> None:
-        """Filter the second collected, and add it to `output`."""
+    def filter(self) -> np.ndarray:
+        """The second collected, at the working rate."""
         if not self._primed:
             self._prime()
+        output = np.zeros((len(self._states), STEP))
         for channel, state in enumerate(self._states):
             filtered, self._states[channel] = scipy.signal.sosfilt(
                 self._sections, self._differences[channel], zi=state
@@ -93,6 +98,7 @@ class FrontEnd:
         output *= self._microvolts_per_count
         self._differences *= 0.0
         self.collected = 0
+        return output
 
     def _prime(self) -> None:
         """Settle the notches on the first second's mains, or hum would hide the first beats."""

@@ -27,7 +27,7 @@ class History:
         self._blanks = [[[0, NOW]] for _ in range(channel_count)]
 
     def advance(self) -> None:
-        """Make room for a step, which is then to be added to `filtered` and to `residual`."""
+        """Make room for a step."""
         _move_back(self.filtered)
         _move_back(self.residual)
         self.start = max(0, self.start - STEP)
@@ -36,6 +36,17 @@ class History:
             [[max(0, start - STEP), end - STEP] for start, end in spans if end > STEP]
             for spans in self._blanks
         ]
+
+    def append(self, step: np.ndarray) -> None:
+        for signal in (self.filtered, self.residual):
+            newest = signal[:, NOW - STEP : NOW]
+            newest += step
+        self.clear_blanks(NOW - STEP)
+
+    def restore_residual(self) -> None:
+        """Undo all cancelling."""
+        self.residual *= 0.0
+        self.residual += self.filtered
 
     def mark_blank(self, start: int, end: int, mask: int) -> None:
         for channel, spans in enumerate(self._blanks):

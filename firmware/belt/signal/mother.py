@@ -4,7 +4,7 @@ import math
 
 from ulab import numpy as np
 
-from belt.signal import arrays
+from belt.signal import arrays, shape
 from belt.signal.beat import Beat, between, moved_back
 from belt.signal.history import History
 from belt.signal.jade import Jade
@@ -15,7 +15,7 @@ HALF_QRS = samples(0.048)
 QRS = 2 * HALF_QRS + 1
 SMOOTHING = samples(0.028)  # an adult QRS survives this average; a fetal one mostly cancels out
 REFRACTORY = samples(0.27)  # 220 bpm
-LOOK_AHEAD = samples(0.2)  # a peak waits this long for a larger one
+LOOK_AHEAD = samples(0.18)  # a peak waits this long for a larger one
 LONGEST_INTERVAL = samples(1.75)
 LEAST_AMPLITUDE = 0.5  # as a share of the template
 LEAST_LIKENESS = 0.45  # correlation with the template
@@ -24,7 +24,7 @@ EARLY_SHARE = 0.7  # of the usual interval
 LEARNING_RATE = 0.1
 LOADING = 0.03  # the beat's shape varies, so whitening must not chase its faintest directions
 LEAST_BEATS = 4
-LEAST_PROMINENCE = 2.5  # QRS power over mean power; peaks of noise stay below
+LEAST_PROMINENCE = 7.0  # QRS power over mean power; peaks of noise stay below
 PATIENCE_STEPS = 3  # between searches, while she is lost
 
 
@@ -70,6 +70,7 @@ class MaternalDetector:
         self._steps_to_search = BLOCK // STEP
         self.beats: list[Beat] = []
         self.found = False
+        self.was_sought = False
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
@@ -89,9 +90,10 @@ class MaternalDetector:
         if self._steps_to_search > 0 or self.is_steady():
             return False
         self._steps_to_search = PATIENCE_STEPS if self._history.start == 0 else 1
+        self.was_sought = True
         block = self._history.filtered[:, NOW - BLOCK : NOW]
         separating = self._jade.separate(
-            lambda: (block[:, start : start + STEP] for start in range(0, BLOCK, STEP))
+            [block[:, start : start + STEP] for start in range(0, BLOCK, STEP)]
         )
         power = arrays.column(np.array([self._usual_power(row) for row in block]))
         best = 0.0
@@ -99,11 +101,11 @@ class MaternalDetector:
             source = arrays.moving_sum(np.dot(weights, block), SMOOTHING)
             places = [place + NOW - BLOCK + SMOOTHING // 2 for place in _strong_peaks(source)]
             places = [place for place in places if place < NOW - 2 * HALF_QRS]
-            if len(places) >= LEAST_BEATS:
+            if len(places) > LEAST_BEATS:
                 template = self._centred_template(places, power)
                 prominence = np.mean(_smoothed(template) ** 2 / power)
-                score = prominence * (0.3 + _regularity(places))
-                if prominence > LEAST_PROMINENCE and score > best:
+                score = prominence * len(places) * _regularity(places)
+                if score > max(best, LEAST_PROMINENCE):
                     best, self._template = score, template
         if best:
             self.found = True
@@ -122,9 +124,8 @@ class MaternalDetector:
         width = 2 * QRS - 1
         beats = [signal[:, at - QRS + 1 : at + QRS].flatten() for at in places]
         wide = np.median(np.array(beats), axis=0).reshape((len(signal), width))
-        energy = np.sum(wide * wide / power, axis=0)
-        centre = np.dot(energy, np.linspace(0, width - 1, width)) / (np.sum(energy) + arrays.TINY)
-        first = round(arrays.clamp(centre - HALF_QRS, 0, QRS - 1))
+        peak = shape.r_peak(wide / np.sqrt(power))
+        first = round(arrays.clamp(peak - HALF_QRS, 0, QRS - 1))
         return wide[:, first : first + QRS].copy()
 
     def detect(self) -> list[Beat]:
@@ -145,9 +146,9 @@ class MaternalDetector:
         whitening *= self._history.live(
             max(first, self._history.start), min(last, self._history.end)
         ).T
-        shape = np.dot(whitening, self._template)
-        energy = arrays.inner(shape, shape) + arrays.TINY
-        amplitude = arrays.correlate(signal, np.dot(whitening.T, shape) / energy)
+        expected = np.dot(whitening, self._template)
+        energy = arrays.inner(expected, expected) + arrays.TINY
+        amplitude = arrays.correlate(signal, np.dot(whitening.T, expected) / energy)
         at = arrays.peaks(amplitude, LEAST_AMPLITUDE)
         if not len(at):
             return

@@ -1,47 +1,89 @@
-"""The quality index of Kotas 2016: how periodic the QRS energy of a source is."""
+"""The quality index of Kotas 2016: how periodic the QRS energy of a source is.
+
+The paper divides the peak of the detection function's autocorrelation by the trough before it.
+Here the function's local mean is removed first and the peak is normalised, which also ranks
+sources that are barely above the noise.
+"""
+
+import math
 
 from ulab import numpy as np
 from ulab import utils
 
 from belt.signal import arrays
-from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD
+from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate
+from belt.signal.timeline import WINDOW, samples
 
-POOLING = 4  # the detection function has one value for this many samples
-FFT_SIZE = 1024  # the window, pooled, and room for the longest lag
-FUNDAMENTAL_SHARE = 0.6  # a shorter lag with this share of the best peak is the true period
+POOLING = 4  # a detection function has one value for this many samples
+FFT_SIZE = 1024  # the window, pooled, and room for three of the longest period
+QRS_VALUES = 2  # the moving window that joins a QRS's lobes
+LOCAL_VALUES = 20  # to either side, for the local mean: bursts of noise last longer
+GAP_REACH = samples(0.05)
+MULTIPLE_WEIGHT = 0.7  # a true period repeats at twice and three times the lag
+MOST_EVIDENCE = 6.0
 
 
-def detection_function(source: np.ndarray) -> np.ndarray:
+def energy_function(source: np.ndarray) -> np.ndarray:
     power = source[: len(source) // POOLING * POOLING]
     power = power * power
     return np.sum(power.reshape((len(power) // POOLING, POOLING)), axis=1)
 
 
-def periodicity(detection: np.ndarray) -> tuple[float, float]:
-    """The quality index and the period, in samples, of a detection function.
+def evidence_function(candidates: list[Candidate], start: float) -> np.ndarray:
+    detection = np.zeros(WINDOW // POOLING + 1)
+    for position, evidence in candidates:
+        if evidence > 0:
+            detection[int(position - start) // POOLING] = min(evidence, MOST_EVIDENCE) ** 2
+    return detection
 
-    The paper divides the autocorrelation's peak by the trough before it. Here the peak is that
-    of the normalised autocovariance, which also ranks sources that are barely above the noise.
+
+def rhythm(detection: np.ndarray, gaps: list[float]) -> tuple[float, list[float]]:
+    """The quality index of a detection function, and its two likeliest periods in samples.
+
+    Around each of `gaps`, in samples from its start, it is treated as unknown: another heart's
+    QRS was there, and would lend its own rhythm whether it was left in or blanked.
     """
-    padded = np.zeros(FFT_SIZE)
-    filled = padded[: len(detection) - 2]
-    filled += np.sqrt(arrays.moving_sum(detection, 3) + 1e-3)
-    filled -= np.mean(filled)
+    lags = _autocorrelation(_without_local_mean(detection, gaps))
+    shortest = SHORTEST_PERIOD // POOLING - 1
+    at = arrays.peaks(lags[shortest : LONGEST_PERIOD // POOLING + 2], 0.0)
+    if not len(at):
+        return 0.0, []
+    periods, heights = arrays.vertices(lags, at + shortest)
+    for multiple in (2, 3):
+        nearest = [round(period * multiple) for period in periods.tolist()]
+        heights += np.take(lags, nearest) * MULTIPLE_WEIGHT
+    # Multiples of the period score as well as the period, which has more beats to show for it.
+    heights /= np.sqrt(np.sqrt(periods / shortest)) * (1 + 2 * MULTIPLE_WEIGHT)
+    ranked = sorted(zip(heights.tolist(), periods.tolist()), reverse=True)
+    return max(0.0, ranked[0][0]), [period * POOLING for _, period in ranked[:2]]
+
+
+def _without_local_mean(detection: np.ndarray, gaps: list[float]) -> np.ndarray:
+    """The amplitude of the detection function about its local mean, padded for the FFT."""
+    amplitude = np.sqrt(arrays.moving_sum(detection, QRS_VALUES) + 1e-3)
+    length = len(amplitude) + 2 * LOCAL_VALUES
+    padded, known = np.zeros(FFT_SIZE), np.zeros(length)
+    values, weights = (
+        padded[LOCAL_VALUES : length - LOCAL_VALUES],
+        known[LOCAL_VALUES:-LOCAL_VALUES],
+    )
+    weights += 1.0
+    for gap in gaps:
+        if gap > 0:
+            first = max(0, math.ceil((gap - GAP_REACH) / POOLING) - QRS_VALUES)
+            weights[first : int(gap + GAP_REACH) // POOLING + 1] = 0.0
+    values += amplitude * weights
+    span = 2 * LOCAL_VALUES + 1
+    values -= arrays.moving_sum(padded[:length], span) / (arrays.moving_sum(known, span) + 0.01)
+    values *= weights
+    return padded
+
+
+def _autocorrelation(padded: np.ndarray) -> np.ndarray:
+    # spectrogram() is the one form of ulab's FFT that is the same in every build. It gives
+    # magnitudes only, so a constant lifts every lag above zero on the way.
     spectrum = utils.spectrogram(padded)
     spectrum *= spectrum
-    # Only magnitudes are to be had, so lift every lag above zero with a constant.
     lift = np.sum(spectrum) + arrays.TINY
     spectrum[0] += lift
-    shortest = SHORTEST_PERIOD // POOLING - 1
-    lags = utils.spectrogram(spectrum)[shortest : LONGEST_PERIOD // POOLING + 2] / lift - 1.0
-    at = arrays.peaks(lags, 0.0)
-    if not len(at):
-        return 0.0, 0.0
-    places, heights = arrays.vertices(lags, at)
-    index = np.max(heights)
-    best = places[int(np.argmax(heights))] + shortest
-    for place, height in zip((places + shortest).tolist(), heights.tolist()):
-        multiple = best / place
-        if height > FUNDAMENTAL_SHARE * index and abs(multiple - round(multiple)) < 0.12:
-            return index, place * POOLING
-    return index, best * POOLING
+    return utils.spectrogram(spectrum)[: 3 * (LONGEST_PERIOD // POOLING + 3)] / lift - 1.0

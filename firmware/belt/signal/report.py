@@ -4,23 +4,30 @@ from ulab import numpy as np
 
 from belt.signal import arrays
 from belt.signal.beat import Beat, between
+from belt.signal.chain import REFRACTORY
 from belt.signal.fetus import Fetus
 from belt.signal.filters import DELAY_S
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
 from belt.signal.rates import rate_at
+from belt.signal.template import BEFORE
 from belt.signal.timeline import DECIMATION, FINAL, NOW, STEP, WINDOW_START, WORK_RATE_HZ
+from belt.signal.tracker import FetalTracker
+from belt.signal.window import Window
 from shared_spec.constants import (
+    FETUS1,
     MOTHER,
     RATE_COINCIDENT,
     RATE_NO_SIGNAL,
     RATE_OK,
     RATE_PERIOD_SAMPLES,
     RATE_STARTING,
+    SAMPLE_RATE_HZ,
 )
 
 DELAY = DELAY_S * WORK_RATE_HZ
-START_UP_STEPS = 12
+START_UP_SAMPLES = 10 * SAMPLE_RATE_HZ  # until then a missing rate is no news
+COINCIDENT_BPM = 5.0  # as cardiotocographs flag it
 
 
 class Findings:
@@ -36,37 +43,99 @@ class Findings:
 
 
 class Reporter:
-    def __init__(self, history: History, fetus_count: int) -> None:
+    def __init__(
+        self, history: History, window: Window, mother: MaternalDetector, tracker: FetalTracker
+    ) -> None:
         self._history = history
+        self._window = window
+        self._mother = mother
+        self._tracker = tracker
+        hearts = 1 + len(tracker.fetuses)
         self._origin = -NOW * DECIMATION  # the ADC sample at position 0
-        self._steps = 0
-        self._sent_until = [0.0] * (1 + fetus_count)
-        self._next_rate = [0] * (1 + fetus_count)
+        self._next_rate = 0
+        # A heart's first report reaches back over the window. After it, no beat is sent late.
+        self._heard = [False] * hearts
+        self._unsent_from = [0.0] * hearts
 
     def advance(self) -> None:
         self._origin += STEP * DECIMATION
-        self._steps += 1
-        self._sent_until = [max(0, position - STEP) for position in self._sent_until]
+        self._unsent_from = [max(0.0, position - STEP) for position in self._unsent_from]
 
-    def report(self, findings: Findings, mother: MaternalDetector, fetuses: list[Fetus]) -> None:
-        self._heart(findings, MOTHER, mother.beats, 0.0)
-        for heart, fetus in enumerate(fetuses, 1):
-            self._heart(
-                findings, heart, [b for b in fetus.beats if b.quality], fetus.template.centre
-            )
-
-    def _heart(self, findings: Findings, heart: int, beats: list[Beat], centre: float) -> None:
-        if not beats and self._steps < START_UP_STEPS and not self._next_rate[heart]:
+    def report(self, findings: Findings) -> None:
+        fetuses = self._tracker.fetuses
+        # The first seconds wait for a firm fetus for as long as the window holds them.
+        can_wait = self._history.start >= WINDOW_START + STEP and self._history.end > FINAL
+        if can_wait and not all(self._tracker.is_firm(fetus) for fetus in fetuses):
             return
-        for beat in between(beats, self._sent_until[heart], FINAL):
-            place = (beat.position + centre - DELAY) * DECIMATION
+        trusted = [self._mother.beats] + [fetus.beats for fetus in fetuses]
+        trusted = [[beat for beat in beats if beat.quality] for beats in trusted]
+        self._report_beats(findings, MOTHER, trusted[MOTHER], 0.0)
+        for heart, fetus in enumerate(fetuses, FETUS1):
+            if fetus.locked:
+                self._report_ecg(findings, heart, fetus)
+            self._report_beats(findings, heart, trusted[heart], fetus.template.r_offset)
+        self._report_rates(findings, trusted)
+
+    def _report_beats(
+        self, findings: Findings, heart: int, beats: list[Beat], r_offset: float
+    ) -> None:
+        for beat in between(beats, self._unsent_from[heart], FINAL):
+            place = (beat.position + r_offset - DELAY) * DECIMATION
             index = self._origin + round(place)
             if index >= 0:
                 findings.beats.append((heart, index, place - round(place), beat.quality))
-            self._sent_until[heart] = beat.position + 45
-        end = self._origin + min(FINAL, self._history.end) * DECIMATION
-        while self._next_rate[heart] < end:
-            index = self._next_rate[heart]
-            bpm, quality = rate_at(beats, (index - self._origin) / DECIMATION)
-            findings.rates.append((heart, index, bpm, quality, RATE_OK if bpm else RATE_NO_SIGNAL))
-            self._next_rate[heart] += RATE_PERIOD_SAMPLES
+            self._heard[heart] = True
+            self._unsent_from[heart] = beat.position + REFRACTORY
+        if self._heard[heart]:
+            # A little slack: a beat on the line may be found again just before it.
+            self._unsent_from[heart] = max(self._unsent_from[heart], FINAL - 3)
+
+    def _report_rates(self, findings: Findings, trusted: list[list[Beat]]) -> None:
+        in_step = [False] + [fetus.coincident for fetus in self._tracker.fetuses]
+        while self._next_rate < self._origin + min(FINAL, self._history.end) * DECIMATION:
+            index = self._next_rate
+            self._next_rate += RATE_PERIOD_SAMPLES
+            rates = [rate_at(beats, (index - self._origin) / DECIMATION) for beats in trusted]
+            shown = [bpm for bpm, _ in rates if bpm]
+            for heart, (bpm, quality) in enumerate(rates):
+                alike = [other for other in shown if bpm and abs(other - bpm) < COINCIDENT_BPM]
+                if len(alike) > 1 or (in_step[heart] and not bpm):
+                    status = RATE_COINCIDENT
+                elif bpm:
+                    status = RATE_OK
+                else:
+                    status = RATE_STARTING if index < START_UP_SAMPLES else RATE_NO_SIGNAL
+                findings.rates.append((heart, index, bpm, quality, status))
+
+    def _report_ecg(self, findings: Findings, heart: int, fetus: Fetus) -> None:
+        """The mix of channels with the least noise, as tall as the R wave in the best channel."""
+        history = self._history
+        live = history.live(FINAL - STEP, min(FINAL, history.end))
+        r_wave = fetus.template.shape[:, BEFORE] * live[:, 0]
+        whitening = self._window.spatial_whitening() * live.T
+        white = np.dot(whitening, r_wave)
+        gain = np.max(abs(r_wave)) / (np.dot(white, white) + arrays.TINY)
+        weights = (np.dot(white, whitening) * gain).reshape((1, history.channel_count))
+        for first in (
+            range(FINAL - STEP, 0 if self._heard[heart] else WINDOW_START - 1, -STEP)[::-1]
+            if not self._heard[heart]
+            else (FINAL - STEP,)
+        ):
+            start, end = max(first, history.start), min(first + STEP, history.end)
+            if start < end:
+                ecg = self._ecg(weights, fetus, start, end)
+                findings.ecg.append((heart, self._origin + start * DECIMATION, ecg))
+
+    def _ecg(self, weights: np.ndarray, fetus: Fetus, start: int, end: int) -> np.ndarray:
+        """At the ADC's rate, with the filters' delay taken out."""
+        margin = 2 * arrays.SHIFT_REACH
+        stretch = self._history.residual[:, start - margin : end + margin] + 0.0
+        for other in self._tracker.fetuses:
+            if other is not fetus and other.locked:
+                other.remove(stretch, start - margin)
+        mixed = np.dot(weights, stretch)
+        ecg = np.zeros((end - start) * DECIMATION)
+        for phase in range(DECIMATION):
+            every = ecg[phase::DECIMATION]
+            every += arrays.cut(mixed, margin + DELAY + phase / DECIMATION, end - start)[0]
+        return ecg

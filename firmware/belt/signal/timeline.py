@@ -20,10 +20,10 @@ def samples(seconds: float) -> int:
 
 
 STEP = samples(1.0)
-WINDOW_SEGMENTS = 10  # how far back a search for the fetus looks, in steps
-OPEN_SEGMENTS = 2  # beats this recent can still change: later ones vouch for them
-NOW = (WINDOW_SEGMENTS + 1) * STEP
-SETTLED = NOW - samples(0.44)  # no maternal beat still to be found can reach back past here
-FINAL = SETTLED - OPEN_SEGMENTS * STEP
-WINDOW_START = SETTLED - WINDOW_SEGMENTS * STEP
+SEGMENT = samples(0.5)  # muscle noise comes and goes about this fast
+WINDOW = 10 * STEP  # how far back a search for the fetus looks
+NOW = WINDOW + STEP
+SETTLED = NOW - samples(0.46)  # no maternal beat still to be found can reach back past here
+FINAL = SETTLED - 2 * STEP  # later beats can still change: those after them vouch for them
+WINDOW_START = SETTLED - WINDOW
 HISTORY = NOW + samples(0.4)  # a maternal T wave is subtracted before it arrives

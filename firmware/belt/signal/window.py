@@ -1,23 +1,29 @@
-"""The residual, second by second, whitened in space and time against that second's own noise."""
+"""The residual in short segments, each whitened in space and time against its own noise."""
 
 from ulab import numpy as np
 
 from belt.signal import arrays
 from belt.signal.history import History
-from belt.signal.timeline import SETTLED, STEP, WINDOW_SEGMENTS, samples
+from belt.signal.timeline import SEGMENT, SETTLED, STEP, WINDOW, WINDOW_START, samples
 
 ORDER = 4  # past samples that predict the noise: enough for muscle, baseline and a hum
-HALF_QRS = samples(0.032)
+HALF_QRS = samples(0.028)  # of a fetus
 QRS = 2 * HALF_QRS + 1
-MARGIN = HALF_QRS + 1  # a QRS at a segment's edge, and a neighbour for it, fit inside
-WIDTH = STEP + 2 * MARGIN
-MEMORY = 0.5  # weight of the earlier seconds in the noise estimate
-LOADING = 0.01  # keeps whitening from lifting what the filters took out
-IMPULSE_POWER = 1.5  # samples above this times the mean power are QRS or spikes, not noise
+MARGIN = HALF_QRS + 1  # a QRS at a segment's edge fits inside, and so does a peak's neighbour
+WIDTH = SEGMENT + 2 * MARGIN
+AROUND = samples(0.16)  # the noise is measured this far to either side of a segment
+MEMORY = 0.5  # weight of the earlier segments in the noise estimate
+MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon as it is over
+TEMPORAL_LOADING = 0.01  # keeps whitening from lifting what the filters took out
+SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
+IMPULSE_POWER = 1.5  # times the mean; more is a QRS or a spike, and is turned down
+
+_IMPULSE_SHAPE = np.array([1, 2, 3, 4, 5, 4, 3, 2, 1]) / 25
+_TAPER = np.sin(np.linspace(0.15, 3.0, SEGMENT + 2 * AROUND)) * 1.45  # mean square 1
 
 
 class Segment:
-    """One step of whitened residual. Column MARGIN of `white` is position `start`."""
+    """A stretch of whitened residual. Column MARGIN of `white` is position `start`."""
 
     def __init__(self, channel_count: int) -> None:
         self.start = 0
@@ -28,88 +34,107 @@ class Segment:
     def fill(self, history: History, start: int, taps: np.ndarray, live_channels: int) -> None:
         self.start = start
         self.live_channels = live_channels
-        self._taps = taps
+        self._taps[:] = taps
         self.white *= 0.0
-        self._whiten_into(self.white, history.residual[:, start - MARGIN - ORDER :])
-
-    def whitened(self, shape: np.ndarray) -> np.ndarray:
-        """`shape` as it would look in this segment. Its first ORDER columns are used up."""
-        white = np.zeros((len(shape), shape.shape[1] - ORDER))
-        self._whiten_into(white, shape)
-        return white
-
-    def _whiten_into(self, white: np.ndarray, signal: np.ndarray) -> None:
-        count, width = white.shape
+        count = history.channel_count
         for lag in range(ORDER + 1):
-            taps = self._taps[:, lag * count : (lag + 1) * count]
-            white += np.dot(taps, signal[:, lag : lag + width])
+            first = start - MARGIN - ORDER + lag
+            past = history.residual[:, first : first + WIDTH]
+            self.white += np.dot(taps[:, lag * count : (lag + 1) * count], past)
+
+    def whitened(self, lagged_shape: np.ndarray) -> np.ndarray:
+        """A shape, prepared by `lagged`, as it would look in this segment."""
+        return np.dot(self._taps, lagged_shape)
+
+
+def lagged(shape: np.ndarray) -> np.ndarray:
+    """A shape of QRS + ORDER columns, stacked once for each lag of the whitening filter."""
+    return np.concatenate(tuple(shape[:, lag : lag + QRS] for lag in range(ORDER + 1)), axis=0)
 
 
 class Window:
-    """The last WINDOW_SEGMENTS segments, oldest first."""
+    """The segments between WINDOW_START and SETTLED, oldest first."""
 
     def __init__(self, history: History) -> None:
         self._history = history
         count = history.channel_count
-        self._spare = [Segment(count) for _ in range(WINDOW_SEGMENTS)]
+        self._spare = [Segment(count) for _ in range(WINDOW // SEGMENT)]
         self.segments: list[Segment] = []
+        # Of ORDER + 1 samples in a row, oldest first.
         self._covariance = np.zeros((count * (ORDER + 1), count * (ORDER + 1)))
 
     def advance(self) -> None:
-        if len(self.segments) == WINDOW_SEGMENTS:
-            self._spare.append(self.segments.pop(0))
         for segment in self.segments:
             segment.start -= STEP
+        while self.segments and self.segments[0].start < WINDOW_START:
+            self._spare.append(self.segments.pop(0))
 
     def forget(self) -> None:
-        """The residual has been made anew."""
+        """To be called when the residual has been made anew."""
         self._spare += self.segments
         self.segments = []
 
     def whiten(self) -> None:
-        """Add a segment for each settled step that has none."""
-        for start in range(SETTLED - len(self._spare) * STEP, SETTLED, STEP):
-            known = self.segments and start <= self.segments[-1].start
-            if not known and start + STEP > self._history.start:
+        """Add the segments that have settled since the last call."""
+        first = self.segments[-1].start + SEGMENT if self.segments else WINDOW_START
+        for start in range(first, SETTLED, SEGMENT):
+            if start + SEGMENT > self._history.start:
                 self._add(start)
+
+    def since(self, position: int) -> list[Segment]:
+        return [segment for segment in self.segments if segment.start >= position]
+
+    def spatial_whitening(self) -> np.ndarray:
+        """Whitens the recent noise across channels alone, which leaves waveforms as they are."""
+        count = self._history.channel_count
+        return arrays.inverse_root(self._covariance[:count, :count], SPATIAL_LOADING)
 
     def _add(self, start: int) -> None:
         history = self._history
-        first, end = max(start, history.start), min(start + STEP, history.end)
-        live = history.live(first, max(first + 1, end))
-        if end - first > QRS:
-            self._update_covariance(history.residual[:, first:end] * live)
         count = history.channel_count
+        first = max(start - AROUND, history.start)
+        end = min(first + len(_TAPER), history.end)
+        live = history.live(first, max(first + 1, end))
+        if end - first > SEGMENT:
+            noise = history.residual[:, first:end] * live
+            self._remember(_lag_covariance(noise, _TAPER[: end - first]))
         every_lag = np.concatenate((live[:, 0],) * (ORDER + 1))
-        covariance = self._covariance * every_lag * arrays.column(every_lag)
+        covariance = self._covariance * every_lag
+        covariance *= arrays.column(every_lag)
+        floor = covariance[:count, :count] * TEMPORAL_LOADING
+        for corner in range(0, len(covariance), count):
+            block = covariance[corner : corner + count, corner : corner + count]
+            block += floor
         # The last rows of the whitening matrix give the newest sample's prediction error.
-        taps = arrays.inverse_root(covariance, LOADING)[-count:] * every_lag
+        taps = arrays.inverse_root(covariance, SPATIAL_LOADING)[-count:] * every_lag
         segment = self._spare.pop()
         segment.fill(history, start, taps, int(np.sum(live)))
         self.segments.append(segment)
 
-    def _update_covariance(self, noise: np.ndarray) -> None:
-        count, length = noise.shape
-        power = noise * noise
-        power /= arrays.column(np.mean(power, axis=1)) + arrays.TINY
-        level = np.convolve(np.mean(power, axis=0), _SMOOTH)[4:-4]
-        noise *= np.minimum(IMPULSE_POWER / (level + arrays.TINY), 1.0) ** IMPULSE_EXP
-        # Oldest sample first, so block (i, j) pairs a sample with the one j - i later.
-        lagged = [np.dot(noise[:, : length - lag], noise[:, lag:].T) for lag in range(ORDER + 1)]
-        strip = np.concatenate(tuple([block.T for block in lagged[:0:-1]] + lagged), axis=1)
-        size = count * (ORDER + 1)
-        rows = [
-            strip[:, (ORDER - i) * count : (ORDER - i) * count + size] for i in range(ORDER + 1)
-        ]
-        fresh = np.concatenate(tuple(rows), axis=0) * ((1 - MEMORY) / length)
-        # A burst is forgotten as soon as it is over, however large it was.
-        was, now = np.diag(self._covariance), np.diag(fresh)
-        if not self.segments:
-            self._covariance = fresh / (1 - MEMORY)
+    def _remember(self, fresh: np.ndarray) -> None:
+        earlier = np.diag(self._covariance)
+        if not self.segments or not np.max(earlier):
+            self._covariance[:] = fresh
             return
-        fading = np.sqrt(np.minimum(now * 4.0 / (was + arrays.TINY), MEMORY))
-        self._covariance = self._covariance * fading * arrays.column(fading) + fresh
+        fresh *= 1 - MEMORY
+        fading = np.diag(fresh) * MOST_REMEMBERED / (earlier + arrays.TINY)
+        fading = np.sqrt(np.minimum(fading, MEMORY))
+        self._covariance *= fading
+        self._covariance *= arrays.column(fading)
+        self._covariance += fresh
 
 
-_SMOOTH = np.array([1, 2, 3, 4, 5, 4, 3, 2, 1]) / 25
-IMPULSE_EXP = 0.5
+def _lag_covariance(noise: np.ndarray, taper: np.ndarray) -> np.ndarray:
+    """The block Toeplitz covariance of a stretch, which is used up."""
+    count, length = noise.shape
+    power = noise * noise
+    power /= arrays.column(np.mean(power, axis=1)) + arrays.TINY
+    reach = len(_IMPULSE_SHAPE) // 2
+    level = np.convolve(np.mean(power, axis=0), _IMPULSE_SHAPE)[reach:-reach]
+    noise *= np.sqrt(IMPULSE_POWER / np.maximum(level, IMPULSE_POWER)) * taper
+    blocks = [np.dot(noise[:, : length - lag], noise[:, lag:].T) for lag in range(ORDER + 1)]
+    strip = np.concatenate(tuple([block.T for block in blocks[:0:-1]] + blocks), axis=1)
+    strip /= length
+    size = count * (ORDER + 1)
+    rows = tuple(strip[:, first : first + size] for first in range(ORDER * count, -1, -count))
+    return np.concatenate(rows, axis=0)
