@@ -12,6 +12,7 @@ from shared_spec.constants import (
 )
 
 _GPIO = range(48)
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # some editors add one, and MicroPython cannot read it
 
 # Name: (default, what is allowed). A setting that the user's file lacks takes its default.
 _SETTINGS: dict = {
@@ -40,8 +41,9 @@ def load_settings() -> dict:
     """Raises a Fault that names the first wrong setting."""
     written: dict = {}
     try:
-        with open("settings.py") as file:
-            exec(compile(file.read(), "settings.py", "exec"), written)
+        with open("settings.py", "rb") as file:
+            source = file.read().replace(_BYTE_ORDER_MARK, b"")
+        exec(compile(source, "settings.py", "exec"), written)
     except OSError:
         pass  # no file, so every setting takes its default
     except Exception as error:

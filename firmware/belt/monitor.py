@@ -94,9 +94,7 @@ class Monitor:
         self._acquisition.stop()
 
     def replay(self, block: messages.Replay) -> None:
-        run = self.run
-        if not run or run.state != STATE_REPLAY:
-            raise Fault(ERROR_REFUSED, "no replay is under way")
+        run = self._replay_run()
         if block.first_sample != run.received_samples or block.first_sample % BLOCK_SAMPLES:
             raise Fault(ERROR_REFUSED, f"samples out of turn, after {run.received_samples}")
         is_block = 0 < messages.sample_count(block) <= BLOCK_SAMPLES
@@ -108,13 +106,10 @@ class Monitor:
             self._send_health(1)
 
     def flush(self) -> None:
-        """Send what the pipeline still holds, and end the run."""
-        was_replay = self.state() == STATE_REPLAY
-        if self.run:
-            self.run.flush()
+        """Send what the pipeline still holds, and end the replay."""
+        self._replay_run().flush()
         self.stop()
-        if was_replay:
-            self._go_live.set(_ABANDONED_MS)
+        self._go_live.set(_ABANDONED_MS)
 
     def introduce(self) -> None:
         self.vitals.measure_heap()
@@ -134,6 +129,11 @@ class Monitor:
         if isinstance(error, Fault):
             self.fault = report
         self._sender.send(report)
+
+    def _replay_run(self) -> Run:
+        if not self.run or self.run.state != STATE_REPLAY:
+            raise Fault(ERROR_REFUSED, "no replay is under way; the board may have been reset")
+        return self.run
 
     def _start_adc(self, channel_count: int, test_signal: bool) -> None:
         try:

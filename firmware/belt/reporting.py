@@ -3,7 +3,6 @@
 from ulab import numpy as np
 
 from belt.link import Sender
-from belt.signal.report import Findings
 from shared_spec.messages import (
     FRACTION_STEPS,
     QUALITY_STEPS,
@@ -15,12 +14,16 @@ from shared_spec.messages import (
     Rates,
 )
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from belt.signal.report import Findings
+
 _MAX_ITEMS = 128  # in a frame
 _ECG_FULL_SCALE = 32_000
 _ECG_SMALLEST_RANGE_UV = 1e-3
 
 
-def report(findings: Findings, origin: int, received_samples: int, sender: Sender) -> None:
+def report(findings: "Findings", origin: int, received_samples: int, sender: Sender) -> None:
     """`origin` is the index of the pipeline's first sample."""
     beats = [
         BeatItem(heart, origin + sample, _fraction_steps(fraction), _quality_steps(quality))

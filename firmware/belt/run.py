@@ -7,9 +7,12 @@ from belt.link import Sender
 from belt.reporting import report
 from belt.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
-from belt.signal.report import Findings
 from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_TEST
 from shared_spec.messages import Samples
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from belt.signal.report import Findings
 
 _RESTART_PAUSE_SAMPLES = SAMPLE_RATE_HZ  # a pipeline that keeps failing must not flood the link
 
@@ -65,7 +68,7 @@ class Run:
             fetus_count=options["fetus_count"],
         )
 
-    def _report(self, findings: Findings) -> None:
+    def _report(self, findings: "Findings") -> None:
         report(findings, self._origin, self.received_samples, self._sender)
         for heart, _, bpm, _, _ in findings.rates:
             if heart == FETUS1:

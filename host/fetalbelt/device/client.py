@@ -1,7 +1,6 @@
 """The host's side of the protocol: commands that arrive exactly once, and the board's stream."""
 
 import random
-import re
 import time
 from collections import OrderedDict, deque
 from typing import Any, NamedTuple, Self
@@ -27,7 +26,7 @@ _LONGEST_RETRY_S = 2.0
 _READ_TIMEOUT_S = 0.02
 _READ_BYTES = 65536
 _REMEMBERED_FRAMES = 512  # to know a repeat; more than the longest reply
-_REMEMBERED_BYTES = 4096
+_REMEMBERED_BYTES = 1 << 17
 # Ends a board's wait for a frame that was cut short, whatever length that announced.
 _FILLER = b"\n" * MAX_FRAME_BYTES
 _LEAVE_RAW_PROMPT = b"\x02"
@@ -139,21 +138,23 @@ class Board:
             if any(has_ack):
                 return exchange.reply()
             if not self.hello and line.rstrip() in self._recent_bytes:
-                self._restart_firmware()
+                self._leave_prompt(line)
         return exchange.reply()
 
-    def _restart_firmware(self) -> None:
+    def _leave_prompt(self, line: bytes) -> None:
         """Our frame came back as an echo, so the board sits at MicroPython's prompt."""
-        if self._has_restarted:
-            said = plain_text(self._recent_bytes.decode(errors="replace"))
-            traceback = re.search(r"Traceback.*?(?=\nMicroPython|$)", said, re.DOTALL)
+        if not self._has_restarted:
+            self._has_restarted = True
+            self._recent_bytes = b""
+            self._write(_RESTART_FROM_PROMPT + line)
+            return
+        since_restart = self._recent_bytes.partition(b"soft reboot")[2]
+        if line.rstrip() in since_restart:
+            said = since_restart.partition(b"\nMicroPython")[0].decode(errors="replace")
             raise BoardError(
                 f"The firmware does not run on {self.port}, even after a restart. "
-                f"Install it with `fetalbelt flash`.\n{traceback[0] if traceback else ''}".strip()
+                f"Install it with `fetalbelt flash`.{plain_text(said).rstrip()}"
             )
-        self._has_restarted = True
-        self._recent_bytes = b""
-        self._write(_RESTART_FROM_PROMPT)
 
     def _explain_silence(self) -> str:
         if self.hello:

@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fetalbelt.replay import replay
+from fetalbelt_hil import keeper
+
+IMAGE_VARIABLE = "FETALBELT_IMAGE"
+
+
+@pytest.fixture
+def image():
+    if not os.environ.get(IMAGE_VARIABLE):
+        pytest.skip(f"needs a Cortex-M image: set {IMAGE_VARIABLE}; see docs/emulator.md")
+    return Path(os.environ[IMAGE_VARIABLE])
+
+
+def test_a_known_cost_and_a_short_lived_buffer_show_in_the_figures(
+    image, spikes, own_firmware, tmp_path
+):
+    plain = replay(spikes, tmp_path / "plain", image=image, firmware_dir=own_firmware)
+    assert plain.summary["float_bits"] == 32
+    assert plain.beats == replay(spikes, tmp_path / "wasm", firmware_dir=own_firmware).beats
+    with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
+        file.write("""
+import time
+def dear(self, counts, mask, push=Pipeline.push):
+    buffer, began = bytearray(100_000), time.ticks_us()
+    buffer[-1] = 1
+    while time.ticks_diff(time.ticks_us(), began) < 10_000: pass
+    return push(self, counts, mask)
+Pipeline.push = dear
+""")
+    dear = replay(spikes, tmp_path / "dear", image=image, firmware_dir=own_firmware).summary
+    # Ten million instructions in each of four blocks, and the collections that the buffer causes.
+    assert 40e6 < dear["instructions_per_s"] - plain.summary["instructions_per_s"] < 52e6
+    assert dear["worst_second_instructions"] >= dear["instructions_per_s"]
+    assert 90_000 < dear["peak_heap_bytes"] - plain.summary["peak_heap_bytes"] < 240_000
+
+
+def test_the_keeper_kills_a_program_that_ignores_the_end_of_its_input():
+    deaf = [sys.executable, "-c", "import time; print(input(), flush=True); time.sleep(500)"]
+    command = [sys.executable, "-I", keeper.__file__, *deaf]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdin.write(b"hello\n")
+        process.stdin.flush()
+        assert process.stdout.readline().strip() == b"hello"
+        process.communicate(timeout=30)  # returns only once nobody holds the pipe open

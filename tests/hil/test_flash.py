@@ -1,0 +1,107 @@
+import json
+import struct
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from click.testing import CliRunner
+
+from fetalbelt.cli.app import cli
+from fetalbelt.device import Board
+from fetalbelt.errors import BoardError, InputError
+from fetalbelt.firmware import firmware_files
+from fetalbelt.flash import flash
+from fetalbelt.flash.needs import needed_names
+from fetalbelt.flash.prompt import open_prompt
+from fetalbelt_hil.emulator import EmulatedBoard
+
+
+def uf2_image(family=0xE48BFF59, blocks=2, claimed=2):
+    headers = [(0x0A324655, 0x9E5D5157, 0x2000, 0, 256, n, claimed, family) for n in range(blocks)]
+    return b"".join(struct.pack("<8I", *header).ljust(512, b"\0") for header in headers)
+
+
+def test_an_interrupted_flash_of_a_new_board_is_mended_by_the_next():
+    def pull_the_cable(done, _total, _path):
+        if done == 8:
+            raise KeyboardInterrupt
+
+    with EmulatedBoard(files={"main.py": b"print('my own')"}) as board:
+        with pytest.raises(KeyboardInterrupt):
+            flash(board.port, on_progress=pull_the_cable)
+        with pytest.raises(BoardError, match="fetalbelt flash"):
+            Board(board.port)
+        result = CliRunner().invoke(cli, ["flash", "--port", board.port, "--json"])
+        with open_prompt(board.port) as prompt:
+            assert "main.py.bak" in prompt.paths()
+    report = json.loads(result.stdout)
+    assert len(report["copied"]) == len(firmware_files()) - 8
+    assert report["hello"]["state"] == "live"
+
+
+def test_a_flash_mends_files_removes_stale_ones_and_keeps_the_users(stand_in_firmware):
+    files = firmware_files(stand_in_firmware)
+    files |= {"settings.py": b"GAIN = 2\n", "belt/old.py": b"", "notes.txt": b""}
+    files["belt/led.py"] += b"# changed\n"
+    with EmulatedBoard(files=files) as board:
+        report = flash(board.port, firmware_dir=stand_in_firmware)
+    assert (report.copied, report.removed) == (["belt/led.py", "main.py"], ["belt/old.py"])
+    assert (report.kept, report.hello["gain"]) == (["settings.py"], 2)
+
+
+def test_a_file_that_is_damaged_on_its_way_is_caught(stand_in_firmware):
+    with EmulatedBoard(stand_in_firmware) as board:
+        board.to_board = lambda data: data.replace(b"at power-up", b"at power-on")
+        with pytest.raises(BoardError, match=r"main\.py was damaged"):
+            flash(board.port, firmware_dir=stand_in_firmware)
+
+
+def test_an_image_that_lacks_a_needed_function_is_named_and_left_alone(
+    stand_in_firmware, own_firmware
+):
+    (own_firmware / "belt/more.py").write_text("from ulab import numpy as n\nf = n.linalg.svd\n")
+    with EmulatedBoard(stand_in_firmware) as board:
+        with pytest.raises(BoardError, match=r"lacks ulab\.numpy\.linalg\.svd\. .*--uf2"):
+            flash(board.port, firmware_dir=own_firmware)
+        with Board(board.port) as restarted:
+            assert restarted.hello["state"] == "live"
+
+
+def test_the_needs_are_read_from_the_firmware():
+    needs = needed_names(firmware_files())
+    assert {"ulab.utils.from_int32_buffer", "micropython.RingIO", "binascii.crc32"} <= set(needs)
+
+
+def test_an_image_goes_to_the_bootloaders_drive_first(stand_in_firmware, tmp_path, wait_until):
+    drive = tmp_path / "RP2350"
+    drive.mkdir()
+    (drive / "INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
+    (tmp_path / "ulab.uf2").write_bytes(uf2_image())
+
+    def be_the_bootloader():
+        wait_until(lambda: [path.read_bytes() for path in drive.glob("*.uf2")] == [uf2_image()])
+        (drive / "INFO_UF2.TXT").unlink()
+
+    with EmulatedBoard(stand_in_firmware) as board, ThreadPoolExecutor() as pool:
+        bootloader = pool.submit(be_the_bootloader)
+        report = flash(
+            board.port, firmware_dir=stand_in_firmware, uf2=tmp_path / "ulab.uf2", drive=drive
+        )
+        bootloader.result()
+    assert report.hello["state"] == "live"
+
+
+@pytest.mark.parametrize(
+    ("image", "cause"),
+    [
+        (b"<html>", "no UF2"),
+        (bytes(512), "no UF2"),
+        (uf2_image(family=0xE48BFF56), "not for a Pico 2"),
+        (uf2_image(claimed=3), "incomplete"),
+        (uf2_image(), "not the drive"),
+    ],
+    ids=["text", "zeros", "rp2040", "cut", "wrong-drive"],
+)
+def test_a_wrong_image_or_drive_is_refused(tmp_path, image, cause):
+    (tmp_path / "x.uf2").write_bytes(image)
+    with pytest.raises(InputError, match=cause):
+        flash(uf2=tmp_path / "x.uf2", drive=tmp_path)
