@@ -2,13 +2,16 @@
 
 import machine
 
-from belt import led
-from belt.clock import ticks_diff, ticks_us
-from belt.commands import CommandHandler
-from belt.link import Receiver, Sender
-from belt.monitor import Monitor
-from belt.watchdog import Watchdog
-from shared_spec.constants import STATE_REPLAY
+from belt.heap import Tightly
+
+with Tightly():
+    from belt import led
+    from belt.clock import ticks_diff, ticks_us
+    from belt.commands import CommandHandler
+    from belt.link import Receiver, Sender
+    from belt.monitor import Monitor
+    from belt.watchdog import Watchdog
+    from shared_spec.constants import STATE_REPLAY
 
 
 class Belt:

@@ -76,10 +76,10 @@ class Monitor:
         if state != STATE_REPLAY:
             options["microvolts_per_count"] = ads129x.microvolts_per_count(self.settings["GAIN"])
             self._go_live.set(_ADC_RETRY_MS)  # stands if what follows fails
-        run = Run(state, options, self._sender)
+            adc = self._configure_adc(options["channel_count"], state == STATE_TEST)
+        self.run = Run(state, options, self._sender)
         if state != STATE_REPLAY:
-            self._start_adc(options["channel_count"], state == STATE_TEST)
-        self.run = run
+            self._acquisition.start(adc, options["channel_count"])
         if state == STATE_LIVE:
             self._go_live.cancel()
         else:
@@ -135,7 +135,7 @@ class Monitor:
             raise Fault(ERROR_REFUSED, "no replay is under way; the board may have been reset")
         return self.run
 
-    def _start_adc(self, channel_count: int, test_signal: bool) -> None:
+    def _configure_adc(self, channel_count: int, test_signal: bool) -> ads129x.ADS129x:
         try:
             if self._settings_fault:
                 raise Fault(*self._settings_fault.args)
@@ -145,7 +145,7 @@ class Monitor:
             self.fault = describe(fault)
             raise
         self.fault = None
-        self._acquisition.start(self._adc, channel_count)
+        return self._adc
 
     def _send_hello(self) -> None:
         run, fault = self.run, self.fault

@@ -1,8 +1,8 @@
 """A run: samples on one unbroken time axis, from the first block through the pipeline."""
 
-import gc
 import random
 
+from belt.heap import Tightly
 from belt.link import Sender
 from belt.reporting import report
 from belt.samples import Contact, Unpacker
@@ -27,7 +27,7 @@ class Run:
         self.has_fetal_rate = False
         self._sender = sender
         self._unpacker = Unpacker(options["channel_count"])
-        self._pipeline: Pipeline | None = None
+        self._pipeline = None if state == STATE_TEST else self._new_pipeline()
         self._origin = 0  # the sample at which the pipeline began, or will
         self._last_counts = None
 
@@ -59,14 +59,14 @@ class Run:
         self._origin = self.received_samples + _RESTART_PAUSE_SAMPLES
 
     def _new_pipeline(self) -> Pipeline:
-        gc.collect()  # so that its long-lived buffers lie together
         options = self.options
-        return Pipeline(
-            options["channel_count"],
-            options["microvolts_per_count"],
-            canceller=options["canceller"],
-            fetus_count=options["fetus_count"],
-        )
+        with Tightly():
+            return Pipeline(
+                options["channel_count"],
+                options["microvolts_per_count"],
+                canceller=options["canceller"],
+                fetus_count=options["fetus_count"],
+            )
 
     def _report(self, findings: "Findings") -> None:
         report(findings, self._origin, self.received_samples, self._sender)

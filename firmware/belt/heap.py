@@ -1,0 +1,21 @@
+"""Keeps what lives long close together on a heap that is never compacted."""
+
+import gc
+
+_COLLECT_EVERY_BYTES = 4096
+
+
+class Tightly:
+    """Collects garbage often, so that what is made in its `with` block fills the gaps.
+
+    Otherwise code and buffers end up strewn among the garbage that making them left, and the holes
+    between them are too small for an array. On a Cortex-M that wasted about 80 KB.
+    """
+
+    def __enter__(self) -> None:
+        self._usual_threshold = gc.threshold()  # type: ignore[attr-defined]
+        gc.collect()
+        gc.threshold(_COLLECT_EVERY_BYTES)  # type: ignore[attr-defined]
+
+    def __exit__(self, *exception: object) -> None:
+        gc.threshold(self._usual_threshold)  # type: ignore[attr-defined]
