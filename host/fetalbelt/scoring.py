@@ -141,7 +141,7 @@ def score_beats(
 ) -> BeatScore:
     """Compare two lists of beat times. Beats of both inside the excluded spans are left out."""
     true, detected = (np.sort(np.asarray(times, dtype=float)) for times in (true_s, detected_s))
-    true, detected = true[_outside(true, excluded_s)], detected[_outside(detected, excluded_s)]
+    true, detected = true[outside(true, excluded_s)], detected[outside(detected, excluded_s)]
     matches = match_beats(true, detected, tolerance_s)
     errors_ms = 1000 * (detected[matches.detected_indices] - true[matches.true_indices])
     hits = len(errors_ms)
@@ -150,11 +150,11 @@ def score_beats(
         true_positives=hits,
         false_positives=false,
         false_negatives=missed,
-        sensitivity=_percent(hits, len(true)),
-        ppv=_percent(hits, len(detected)),
-        accuracy=_percent(hits, hits + false + missed),
-        f1=_percent(2 * hits, 2 * hits + false + missed),
-        error_rate=_percent(false + missed, len(true)),
+        sensitivity=percent(hits, len(true)),
+        ppv=percent(hits, len(detected)),
+        accuracy=percent(hits, hits + false + missed),
+        f1=percent(2 * hits, 2 * hits + false + missed),
+        error_rate=percent(false + missed, len(true)),
         timing_error_ms=_mean(np.abs(errors_ms)),
         timing_bias_ms=_mean(errors_ms),
     )
@@ -179,7 +179,7 @@ def score_rates(
 ) -> RateScore:
     """Compare a rate trace, NaN where blank, with the rate of the true beats."""
     step_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.0
-    counted = _outside(times_s, excluded_s)
+    counted = outside(times_s, excluded_s)
     times_s, bpm, true_s = times_s[counted], bpm[counted], np.sort(true_s)
     true_bpm = true_rate_bpm(true_s, times_s)
     shown, known = np.isfinite(bpm), np.isfinite(true_bpm)
@@ -189,8 +189,8 @@ def score_rates(
     nearby = np.searchsorted(true_s, [times_s - LONGEST_INTERVAL_S, times_s + LONGEST_INTERVAL_S])
     mean_square = _mean(errors_bpm**2)
     return RateScore(
-        coverage=_percent(np.sum(shown & due), np.sum(due)),
-        within_tolerance=_percent(np.sum(right), len(right)),
+        coverage=percent(np.sum(shown & due), np.sum(due)),
+        within_tolerance=percent(np.sum(right), len(right)),
         mean_error_bpm=_mean(errors_bpm),
         rms_error_bpm=None if mean_square is None else mean_square**0.5,
         unfounded_s=step_s * int(np.sum(shown & (nearby[0] == nearby[1]))),
@@ -213,14 +213,14 @@ def reporting_delay(results: Results, heart: str = "fetus1") -> Delay:
     return Delay(first_rate_s, *np.percentile(delays_s, [50, 99, 100]).tolist())
 
 
-def _outside(times_s: np.ndarray, spans_s: Sequence[Span]) -> np.ndarray:
-    outside = np.ones(len(times_s), dtype=bool)
+def outside(times_s: np.ndarray, spans_s: Sequence[Span]) -> np.ndarray:
+    kept = np.ones(len(times_s), dtype=bool)
     for start_s, stop_s in spans_s:
-        outside &= (times_s < start_s) | (times_s > stop_s)
-    return outside
+        kept &= (times_s < start_s) | (times_s > stop_s)
+    return kept
 
 
-def _percent(part: float, whole: float) -> float | None:
+def percent(part: float, whole: float) -> float | None:
     return float(100 * part / whole) if whole else None
 
 

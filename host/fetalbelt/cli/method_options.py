@@ -24,13 +24,6 @@ def _parse_settings(
 chest_option = click.option(
     "--chest", metavar="NAME", help="The chest lead, for anfis, anfis-pso and lms."
 )
-seed_option = click.option(
-    "--seed",
-    type=click.IntRange(0, 2**32 - 1),
-    default=0,
-    show_default=True,
-    help="Of the method's random choices.",
-)
 set_option = click.option(
     "--set",
     "parameters",

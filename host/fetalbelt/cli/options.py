@@ -43,4 +43,11 @@ canceller_option = click.option(
     show_default=True,
     help="How the firmware cancels the mother's ECG.",
 )
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    default=0,
+    show_default=True,
+    help="Seed for all random choices.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")

@@ -11,6 +11,7 @@ from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.limits import Limited, within
 
 _FEWEST_BEATS = 3
+_FADE = 20  # samples
 _SMALLEST_ENERGY_RATIO = 1e-12  # an axis with less is rounding error
 _LONGEST_BEAT_RATIO = 1.5  # over the median; beyond that a pause holds no ECG
 
@@ -35,25 +36,34 @@ class ProjectiveFilter(Limited):
     rejected_share: float = within(0.1, 0, 0.9)  # c_rho: the most distant vectors teach nothing
 
     def __call__(self, samples: np.ndarray, marks: np.ndarray) -> np.ndarray:
-        lead, span = to_samples(self.lead_s), self.embedding
-        beats = _Beats.of(marks, lead, len(samples))
+        beats = _Beats.of(marks, to_samples(self.lead_s), len(samples))
         if beats.is_whole.sum() < _FEWEST_BEATS:
             return np.zeros_like(samples)
-        longest = beats.lengths.max()
-        epochs = cut_epochs(samples, beats.starts, longest + span - 1)
+        return self._filter(samples, beats)
+
+    def _filter(self, samples: np.ndarray, beats: "_Beats") -> np.ndarray:
+        epochs = cut_epochs(samples, beats.starts, beats.lengths.max() + self.embedding - 1)
         examples = _zero_order_extended(epochs[beats.is_whole], beats.lengths[beats.is_whole])
-        total = np.zeros_like(epochs)
-        for position in range(longest):
-            window, active = slice(position, position + span), position < beats.lengths
-            near_qrs = position <= lead < position + span
+        projected = self._project(epochs, examples, beats.lengths, to_samples(self.lead_s))
+        return add_epochs(projected, beats.starts, len(samples))
+
+    def _project(
+        self, epochs: np.ndarray, examples: np.ndarray, vector_counts: np.ndarray, mark: int
+    ) -> np.ndarray:
+        """What each epoch's first vectors add to the average of the projections."""
+        span, total = self.embedding, np.zeros_like(epochs)
+        for position in range(vector_counts.max()):
+            window, active = slice(position, position + span), position < vector_counts
             mean, axes = self._subspace(
                 examples[:, window].reshape(len(examples), -1),
-                self.qrs_dimensions if near_qrs else self.other_dimensions,
+                self.qrs_dimensions
+                if position <= mark < position + span
+                else self.other_dimensions,
             )
             vectors = epochs[active, window].reshape(-1, len(mean))
             projected = mean + (vectors - mean) @ axes @ axes.T
-            total[active, window] += projected.reshape(-1, span, samples.shape[1])
-        return add_epochs(total / span, beats.starts, len(samples))
+            total[active, window] += projected.reshape(-1, span, epochs.shape[2])
+        return total / span
 
     def _subspace(self, vectors: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
         deviations = vectors - vectors.mean(axis=0)
@@ -61,6 +71,28 @@ class ProjectiveFilter(Limited):
         neighbours = vectors[order[: max(1, round(len(order) * (1 - self.rejected_share)))]]
         mean = neighbours.mean(axis=0)
         return mean, _principal_axes(neighbours - mean, dimensions)
+
+
+class BeatwiseProjectiveFilter(ProjectiveFilter):
+    """PFTAB in which a beat's samples come only from vectors aligned to that beat.
+
+    In the paper's filter, the first m samples of a beat lie partly in the last vectors of the beat
+    before, whose subspaces know no P wave. That leaves a residue of P in every beat.
+    """
+
+    def _filter(self, samples: np.ndarray, beats: "_Beats") -> np.ndarray:
+        # Beats overlap a little and fade into each other, as a step between them would ring.
+        margin, lengths = self.embedding - 1, beats.lengths + _FADE
+        starts = beats.starts - _FADE // 2
+        epochs = cut_epochs(samples, starts - margin, lengths.max() + 2 * margin)
+        # A short beat must not lend the next one's QRS to the last positions.
+        own = np.arange(epochs.shape[1]) < lengths[:, None] + 2 * margin
+        examples = (epochs * own[:, :, None])[beats.is_whole]
+        mark = margin + _FADE // 2 + to_samples(self.lead_s)
+        projected = self._project(epochs, examples, lengths + margin, mark)[:, margin:-margin]
+        places = np.arange(lengths.max()) + 0.5
+        shares = np.clip(np.minimum(places, lengths[:, None] - places) / _FADE, 0, 1)
+        return add_epochs(projected * shares[:, :, None], starts, len(samples))
 
 
 @dataclass(frozen=True)

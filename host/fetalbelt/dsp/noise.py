@@ -15,19 +15,23 @@ _RESIDUE_REACH_S = 0.06
 _SMALLEST_POWER = 1e-12
 
 
+def levelled(samples: np.ndarray, window_s: float = 2.0) -> np.ndarray:
+    """The signal with its loud stretches turned down to the median, to learn from."""
+    scales = np.sqrt(np.mean(samples**2, axis=0) + _SMALLEST_POWER)
+    loudness = moving_mean(np.mean((samples / scales) ** 2, axis=1), window_s)
+    excess = np.maximum(loudness / (np.median(loudness) + _SMALLEST_POWER), 1)
+    return samples / np.sqrt(excess)[:, None]
+
+
 def whitening_filter(noise: np.ndarray) -> np.ndarray:
     """The prediction-error filter of a vector autoregression: (lags, channels, channels).
 
     Loud moments weigh less in the fit, so that it suits the usual noise and not an artefact.
     """
     channel_count = noise.shape[1]
-    scales = np.sqrt(np.mean(noise**2, axis=0) + _SMALLEST_POWER)
-    loudness = moving_mean(np.mean((noise / scales) ** 2, axis=1), _LOCAL_WINDOW_S)
-    levelled = (
-        noise / np.sqrt(np.maximum(loudness / (np.median(loudness) + _SMALLEST_POWER), 1))[:, None]
-    )
+    level = levelled(noise, _LOCAL_WINDOW_S)
     count, lags = len(noise), np.arange(_PREDICTION_LAGS + 1)
-    moments = np.array([levelled[lag:].T @ levelled[: count - lag] / count for lag in lags])
+    moments = np.array([level[lag:].T @ level[: count - lag] / count for lag in lags])
     moments[0] += np.diag(_WHITE_FLOOR * np.diag(moments[0]) + _SMALLEST_POWER)
     covariance = np.block(
         [[moments[j - i] if j >= i else moments[i - j].T for j in lags] for i in lags]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from fetalbelt.dsp.chain import RhythmModel, best_chain
-from fetalbelt.dsp.epochs import peak_places
+from fetalbelt.dsp.epochs import distances_to_nearest, peak_places
 from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
 from fetalbelt.dsp.matched import match_complexes
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
@@ -28,9 +28,9 @@ _BEAT_COST = 0.5  # even a steady rhythm does not say just where the next beat f
 _ABSENT_SIZE = 0.25
 _ABSENT_SHORTFALL = 6.0
 _LARGEST_USUAL_CHANGE = 0.06
-# A minute of noise scores up to about 80, and the faintest real fetus at hand 700.
-_CHANCE_SCORE = 60.0
-_CHANCE_SCORE_PER_S = 1.5
+# In a minute, leads with no fetus score up to about 150, and the faintest real fetus at hand 600.
+_CHANCE_SCORE = 90.0
+_CHANCE_SCORE_PER_S = 2.0
 
 
 class HeartModel(NamedTuple):
@@ -91,18 +91,26 @@ def matched_track(
     beats = peaks[chain]
     expected = match.expected[beats]
     least = np.minimum(_ABSENT_SIZE * expected, expected - _ABSENT_SHORTFALL)
-    beats = beats[match.contrast[beats] > least]
+    # Cancelling another heart's complex may have taken a beat that fell on it.
+    is_covered = np.abs(distances_to_nearest(beats, cancelled_marks)) < reach
+    beats = beats[is_covered | (match.contrast[beats] > least)]
     return Track(peak_places(match.evidence, beats), match.contrast[beats], score)
 
 
 def is_convincing(track: Track, sample_count: int) -> bool:
     """Whether a matched track is more than what the filter can talk itself into in noise."""
-    return track.score > _CHANCE_SCORE + _CHANCE_SCORE_PER_S * sample_count / SAMPLE_RATE_HZ
+    chance = _CHANCE_SCORE + _CHANCE_SCORE_PER_S * sample_count / SAMPLE_RATE_HZ
+    return len(track.marks) >= FEWEST_BEATS and track.score > chance
+
+
+def interval_changes(marks: np.ndarray) -> np.ndarray:
+    """By what share each interval differs from the one before."""
+    return np.abs(np.diff(np.log(np.diff(marks))))
 
 
 def _fitted_rhythm(rhythm: RhythmModel, marks: np.ndarray) -> RhythmModel:
     """While a fetus makes breathing movements, its intervals swing several times as much."""
-    change = float(np.median(np.abs(np.diff(np.log(np.diff(marks))))))
+    change = float(np.median(interval_changes(marks)))
     return rhythm._replace(
         usual_change=max(rhythm.usual_change, min(change, _LARGEST_USUAL_CHANGE))
     )

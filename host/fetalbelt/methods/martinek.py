@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
 from fetalbelt.dsp.epochs import cut_around
@@ -18,7 +19,7 @@ from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.dsp.pan_tompkins import pan_tompkins
 from fetalbelt.dsp.qrs import on_r_peaks, shared_beat_count
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
-from fetalbelt.dsp.tracking import ADULT, FETAL, Track
+from fetalbelt.dsp.tracking import ADULT, FETAL, Track, interval_changes
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import Hearts, in_segments
 from fetalbelt.methods.sources import Subspace, maternal_source, named_hearts
@@ -37,6 +38,7 @@ class Compensation(Limited):
     low_hz: float = within(3.0, 0.5, 40)
     high_hz: float = within(150.0, 45, 240)
     largest_shift_s: float = within(0.02, 0, 0.1)
+    shift_count: int = within(4, 1, 20)  # shifted copies of mECG* that are added up
     smoothing_beats: int = within(
         9, 1, 1000
     )  # a median, so that a fetal beat on one of hers does not set the gain
@@ -61,8 +63,9 @@ def ica(
     - Mains is removed too; the paper's recorder had done that.
     - It does not say how components are chosen. Here mECG* has the most power at 5 to 20 Hz in the
       channels, and aECG* is the one that gives the steadiest beats that are not the mother's.
-    - It does not describe its compensation. Here the shift is the one that best aligns her QRS
-      complexes, and the gain is fitted to each of them and smoothed.
+    - It does not describe its compensation. Here the shifts and weights are those that best fit her
+      QRS complexes, and a gain then follows them from beat to beat. One shift (`shift_count=1`)
+      cannot turn a one-sided complex into a two-sided one, so the default is four.
     - It does not describe its extension of the detector. Here that is scaled to a fetal QRS.
     """
     return _run(record, fetuses, settings, partial(_independent_components, seed))
@@ -78,17 +81,32 @@ def compensated(
 ) -> np.ndarray:
     """The maternal component, shifted and scaled to match her complexes in the mixed one."""
     reach, largest = to_samples(ADULT.qrs_s / 2), to_samples(settings.largest_shift_s)
-    targets = cut_around(mixed[:, None], marks, reach)[:, :, 0]
+    copies = sliding_window_view(np.pad(maternal, largest), 2 * largest + 1)  # one for each shift
+    targets = cut_around(mixed[:, None], np.round(marks), reach)[:, :, 0]
+    complexes = cut_around(copies, np.round(marks), reach)
+    shifts, weights = _best_shifts(
+        complexes.reshape(targets.size, -1), targets.ravel(), settings.shift_count
+    )
+    fitted = complexes[:, :, shifts] @ weights
+    gains = np.sum(targets * fitted, axis=1) / (np.sum(fitted**2, axis=1) + TINY)
+    gains = ndimage.median_filter(gains, settings.smoothing_beats, mode="mirror")
+    return copies[:, shifts] @ weights * np.interp(np.arange(len(mixed)), marks, gains)
 
-    def gains_at(shift: int) -> tuple[np.ndarray, float]:
-        complexes = cut_around(maternal[:, None], marks - shift, reach)[:, :, 0]
-        products, energies = np.sum(targets * complexes, 1), np.sum(complexes**2, 1) + TINY
-        return products / energies, abs(np.median(products / np.sqrt(energies)))
 
-    shift = max(range(-largest, largest + 1), key=lambda shift: gains_at(shift)[1])
-    gains = ndimage.median_filter(gains_at(shift)[0], settings.smoothing_beats, mode="mirror")
-    shifted = ndimage.shift(maternal, shift, order=0)
-    return shifted * np.interp(np.arange(len(mixed)), marks, gains)
+def _best_shifts(
+    copies: np.ndarray, target: np.ndarray, count: int
+) -> tuple[list[int], np.ndarray]:
+    """The columns that together fit the target best, chosen one by one, and their weights."""
+    gram, products = copies.T @ copies, copies.T @ target
+
+    def weights_of(shifts: list[int]) -> np.ndarray:
+        return np.linalg.lstsq(gram[np.ix_(shifts, shifts)], products[shifts])[0]
+
+    shifts: list[int] = []
+    for _ in range(count):
+        trials = ([*shifts, shift] for shift in range(len(gram)))
+        shifts = max(trials, key=lambda trial: products[trial] @ weights_of(trial))
+    return shifts, weights_of(shifts)
 
 
 def _run(record: Record, fetuses: int, settings: Compensation, decompose: _Decompose) -> Hearts:
@@ -122,7 +140,7 @@ def _hearts(sources: np.ndarray, directions: np.ndarray, settings: Compensation)
 
 
 def _steady_beat_count(track: Track) -> int:
-    return int(np.sum(np.abs(np.diff(np.log(np.diff(track.marks)))) < _STEADY_CHANGE))
+    return int(np.sum(interval_changes(track.marks) < _STEADY_CHANGE))
 
 
 def _band_pass(samples_uv: np.ndarray, settings: Compensation) -> np.ndarray:

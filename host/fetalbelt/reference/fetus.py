@@ -1,18 +1,20 @@
 """Finds a fetus in what is left once the other hearts are cancelled."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
+from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.tracking import (
     FETAL,
     NO_TRACK,
     HeartModel,
     Track,
     blind_track,
+    interval_changes,
     is_convincing,
     matched_track,
 )
@@ -25,8 +27,13 @@ _AT_USUAL_RATES = FETAL._replace(
 )
 _FAINT_NEUTRAL_RATIO = 1.1
 _FAINT_STARTS = 4
+# What keeps step with a cancelled heart is its residue. By chance, a tenth of the beats do.
 _LOCK_WINDOW_S = 0.03
 _LOCKED_SHARE = 0.6  # above the half that a fetus at twice another heart's rate can reach
+_FAINT_LOCKED_SHARE = 0.24
+# Muscle spikes repeat their shape too, but a chain through them stumbles.
+_STUMBLE = 0.08  # a change of interval by this share
+_FAINT_STUMBLE_SHARE = 0.2
 
 
 class FetusSearch:
@@ -38,41 +45,56 @@ class FetusSearch:
 
     def quick(self) -> Track:
         """Start from the clearest rhythm in any JADE source or channel."""
-        starts = self._unlocked([blind_track(view, FETAL) for view in self._views()])
-        return self.refined(starts[0], passes=2) if starts else NO_TRACK
+        tracks = [blind_track(view, FETAL) for view in self._views()]
+        start = _best(track for track in tracks if self._lock(track) <= _LOCKED_SHARE)
+        return self.refined(start, passes=2)
 
-    def thorough(self, track: Track) -> Track:
-        """Refine a track. Unless it is clear, try other starts too, and keep the best if any."""
+    def thorough(self, track: Track, earlier: Sequence[Track]) -> Track:
+        """Refine a track. Unless it is clear, try other starts too, and keep the best if any.
+
+        `earlier` are the fetuses that the segment before found, as far as they reach into this.
+        """
         track = self.refined(track)
-        if track.score < _CLEAR_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ:
-            track = max(self.refined(track), self._faint(), key=lambda track: track.score)
-        return track if is_convincing(track, len(self._residual)) else NO_TRACK
+        if self._is_clear(track) and is_convincing(track, len(self._residual)):
+            return track
+        carried = [self.refined(start, passes=2) for start in earlier]
+        return _best(filter(self._is_fetus, [self.refined(track), self._faint(), *carried]))
 
     def refined(self, track: Track, passes: int = 1, model: HeartModel = FETAL) -> Track:
         for _ in range(passes):
             track = matched_track(self._residual, track, model, self._others[0])
-        return NO_TRACK if self._is_residue(track) else track
+        return track if self._lock(track) <= _LOCKED_SHARE else NO_TRACK
 
     def _faint(self) -> Track:
         blind = [blind_track(view, _AT_USUAL_RATES, _FAINT_NEUTRAL_RATIO) for view in self._views()]
-        starts = self._unlocked(blind)[:_FAINT_STARTS]
-        tracks = self._unlocked([self.refined(start, model=_AT_USUAL_RATES) for start in starts])
-        if not tracks:
-            return NO_TRACK
-        return self.refined(self.refined(tracks[0], passes=2, model=_AT_USUAL_RATES))
+        starts = [track for track in blind if self._lock(track) <= _FAINT_LOCKED_SHARE]
+        starts = sorted(starts, key=lambda track: -track.score)[:_FAINT_STARTS]
+        tracks = [self.refined(start, model=_AT_USUAL_RATES) for start in starts]
+        best = _best(track for track in tracks if self._lock(track) <= _FAINT_LOCKED_SHARE)
+        return self.refined(self.refined(best, passes=2, model=_AT_USUAL_RATES))
 
     def _views(self) -> np.ndarray:
-        separation = jade(band_pass(self._residual, *FETAL.blind_band_hz))
+        separation = jade(levelled(band_pass(self._residual, *FETAL.blind_band_hz)))
         return np.hstack([self._residual @ separation.separating, self._residual]).T[:, :, None]
 
-    def _unlocked(self, tracks: list[Track]) -> list[Track]:
-        """The best first."""
-        kept = [track for track in tracks if len(track.marks) and not self._is_residue(track)]
-        return sorted(kept, key=lambda track: -track.score)
+    def _is_clear(self, track: Track) -> bool:
+        return track.score >= _CLEAR_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
 
-    def _is_residue(self, track: Track) -> bool:
-        """What keeps step with a cancelled heart is what was left of it."""
-        return any(_locked_share(track.marks, marks) > _LOCKED_SHARE for marks in self._others)
+    def _is_fetus(self, track: Track) -> bool:
+        """A faint track must also look like a heart of its own."""
+        if not is_convincing(track, len(self._residual)):
+            return False
+        return self._is_clear(track) or bool(
+            self._lock(track) <= _FAINT_LOCKED_SHARE
+            and np.mean(interval_changes(track.marks) > _STUMBLE) <= _FAINT_STUMBLE_SHARE
+        )
+
+    def _lock(self, track: Track) -> float:
+        return max(_locked_share(track.marks, marks) for marks in self._others)
+
+
+def _best(tracks: Iterable[Track]) -> Track:
+    return max(tracks, key=lambda track: track.score, default=NO_TRACK)
 
 
 def _locked_share(marks: np.ndarray, others: np.ndarray) -> float:

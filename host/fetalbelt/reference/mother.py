@@ -9,6 +9,7 @@ from fetalbelt.dsp.beat_filters import ProjectiveFilter
 from fetalbelt.dsp.epochs import cut_around, distances_to_nearest, peak_places
 from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
 from fetalbelt.dsp.jade import jade
+from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, fitted_complexes, median_complex
 from fetalbelt.dsp.tracking import (
@@ -52,7 +53,7 @@ def find_mother(samples: np.ndarray) -> Mother:
     """Of the clear rhythms in JADE's sources, the one whose complexes hold the most slow power."""
     tracks = []
     for band_hz in _SEARCH_BANDS_HZ:
-        sources = samples @ jade(band_pass(samples, *band_hz)).separating
+        sources = samples @ jade(levelled(band_pass(samples, *band_hz))).separating
         model = ADULT._replace(blind_band_hz=band_hz)
         tracks += [blind_track(view, model) for view in (samples, *sources.T[:, :, None])]
     least_score = _CONTENDER_SHARE * max(track.score for track in tracks)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fetalbelt.dsp.beat_filters import ProjectiveFilter
+from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
 from fetalbelt.dsp.filters import band_pass, clean, to_samples
 from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import fitted_complexes
@@ -20,10 +20,11 @@ from fetalbelt.extraction import (
 from fetalbelt.records import Record
 from fetalbelt.reference.fetus import FetusSearch
 from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 _BAND_HZ = (5.0, 120.0)
 _SEGMENT_S = 62.0  # enough beats to learn from, and few enough for their shape to hold
-_PFTAB = ProjectiveFilter(lead_s=0.2)  # far enough back to hold the P wave
+_PFTAB = BeatwiseProjectiveFilter(lead_s=0.23)  # far enough back to hold the P wave
 _FIRST_PFTAB = replace(_PFTAB, other_dimensions=0)
 _FETAL_REACH_S = 0.06
 _TWIN_ROUNDS = 2
@@ -46,10 +47,20 @@ def reference(record: Record, fetuses: int = 1) -> Hearts:
     A fetus's `ecg_uv` is the signal less the other hearts, so it still holds the noise.
     """
     check_fetus_count(fetuses)
-    return in_segments(record, _SEGMENT_S, lambda span: _find(record.samples_uv[span], fetuses))
+    fetal_marks: list[np.ndarray] = []
+
+    def find(span: slice) -> Hearts:
+        shared = [marks[marks >= span.start] - span.start for marks in fetal_marks]
+        earlier = [Track(marks, np.zeros_like(marks), 0.0) for marks in shared]
+        hearts = _find(record.samples_uv[span], fetuses, earlier)
+        found = [hearts[name] for name in FETUS_NAMES if name in hearts]
+        fetal_marks[:] = [span.start + fetus.beat_times_s * SAMPLE_RATE_HZ for fetus in found]
+        return hearts
+
+    return in_segments(record, _SEGMENT_S, find)
 
 
-def _find(samples_uv: np.ndarray, fetuses: int) -> Hearts:
+def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
     filtered_uv = clean(samples_uv, *_BAND_HZ)
     # Every channel counts alike, whatever its gain.
     scales_uv = np.median(np.abs(filtered_uv), axis=0)
@@ -63,7 +74,7 @@ def _find(samples_uv: np.ndarray, fetuses: int) -> Hearts:
         residual, tracks = _first_look(samples, mother, fetuses)
     maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
     residual = samples - maternal
-    tracks = _second_look(residual, mother, tracks)
+    tracks = _second_look(residual, mother, tracks, earlier)
 
     hearts = (
         {MOTHER_NAME: as_heart(mother.track, maternal * scales_uv)} if mother.track.score else {}
@@ -84,12 +95,16 @@ def _first_look(
     return residual, tracks
 
 
-def _second_look(residual: np.ndarray, mother: Mother, tracks: list[Track]) -> list[Track]:
+def _second_look(
+    residual: np.ndarray, mother: Mother, tracks: list[Track], earlier: list[Track]
+) -> list[Track]:
     """The convincing fetuses, the clearest first."""
     for round_number in range(_TWIN_ROUNDS if len(tracks) > 1 else 1):
         for index, track in enumerate(tracks):
             search = _search(residual, mother, tracks[:index] + tracks[index + 1 :])
-            tracks[index] = search.refined(track) if round_number else search.thorough(track)
+            tracks[index] = (
+                search.refined(track) if round_number else search.thorough(track, earlier)
+            )
     return sorted((track for track in tracks if len(track.marks)), key=lambda track: -track.score)
 
 

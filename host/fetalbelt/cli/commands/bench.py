@@ -21,7 +21,8 @@ from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
 from fetalbelt.cli.bench_tables import figures_of, print_records, print_twins
-from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, seed_option, set_option
+from fetalbelt.cli.board_options import firmware_option
+from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import FETUS_NAMES
@@ -57,13 +58,11 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
 @click.option(
     "--image", metavar="ELF", type=options.PATH, help="Run the firmware on this Cortex-M image."
 )
-@click.option(
-    "--firmware", "firmware_dir", metavar="DIR", type=options.PATH, help="Run this firmware folder."
-)
+@firmware_option
 @click.option("--method", type=METHOD_NAMES, help="Score this method in place of the board.")
 @set_option
 @chest_option
-@seed_option
+@options.seed_option
 @options.channels_option
 @click.option("--sweep", is_flag=True, help="Score every set of 2, 3 and 4 channels.")
 @click.option(

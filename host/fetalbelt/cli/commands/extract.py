@@ -5,7 +5,7 @@ import click
 import numpy as np
 
 from fetalbelt.cli import options
-from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, seed_option, set_option
+from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.extract import extract
 from fetalbelt.methods.catalogue import DEFAULT_METHOD
@@ -20,7 +20,7 @@ from fetalbelt.results import Results
 @options.fetuses_option
 @chest_option
 @set_option
-@seed_option
+@options.seed_option
 @options.overwrite_option
 @options.json_option
 def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None:

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fetalbelt.cli import options
+from fetalbelt.cli.output import print_json, printable, progress_bar
+from fetalbelt.cli.scores import print_scores
+from fetalbelt.demo import demo
+
+
+@click.command()
+@click.option(
+    "--out",
+    "out_dir",
+    metavar="DIR",
+    type=options.PATH,
+    help="Folder for the results.  [default: a new one, out/demo or out/demo-N]",
+)
+@click.option(
+    "--seconds",
+    "duration_s",
+    type=click.IntRange(15, 3600),
+    default=60,
+    show_default=True,
+    help="Length of the signal.",
+)
+@options.fetuses_option
+@options.canceller_option
+@options.seed_option
+@options.overwrite_option
+@options.json_option
+def command(out_dir: Path | None, as_json: bool, **settings: Any) -> None:
+    """Run a synthetic pregnancy through the emulated board, and score and draw the result."""
+    with progress_bar("Replaying a synthetic pregnancy") as show:
+        result = demo(out_dir, on_progress=lambda now: show(now.done_s, now.total_s), **settings)
+    if as_json:
+        print_json({"out": result.folder, "picture": result.picture, "hearts": result.scores})
+        return
+    click.echo("The emulated board against the true beats of a synthetic pregnancy:\n")
+    print_scores(result.scores)
+    click.echo(f"\nResults: {printable(result.folder)}\nPicture: {printable(result.picture)}")
