@@ -2,7 +2,11 @@
 
 import math
 
+from belt.signal.arrays import clamp
 from belt.signal.timeline import STEP, WINDOW_START
+
+MOST_SUPPORT = 6.0  # one beat's say in whether there is a heart
+LEAST_SUPPORT = -3.0
 
 
 class Beat:
@@ -55,3 +59,17 @@ def share_near(beats: list[Beat], others: list[Beat], reach: float) -> float:
 
 def intervals(beats: list[Beat]) -> list[float]:
     return [later.position - earlier.position for earlier, later in zip(beats, beats[1:])]
+
+
+def total_support(beats: list[Beat]) -> float:
+    """Log odds that these beats are a heart's."""
+    return sum(clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT) for beat in beats)
+
+
+def mean_support(beats: list[Beat], start: float, end: float) -> float:
+    """The same for one beat, on average over those that were due between `start` and `end`."""
+    beats = between(beats, start, end)
+    if not beats:
+        return 0.0
+    due = (end - start) / max(1.0, beats[0].period, beats[-1].period) - 1
+    return total_support(beats) / max(len(beats), due)

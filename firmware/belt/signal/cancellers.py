@@ -21,6 +21,7 @@ EDGE = samples(0.04)  # estimates fade in and out: a step would look like a feta
 STEP_SIZE = 0.07  # the AICF's correction factor
 OUTLIER_POWER = 2.5  # a noisier beat than this many times the usual teaches less
 POWER_LEARNING_RATE = 0.2
+MOST_FIRST_BEATS = 12  # for the first mean; more would only take memory
 LEARN_BEFORE = SETTLED - STEP  # the fetal beats up to here are nearly sure
 
 QRS_BEFORE = samples(0.056)
@@ -53,17 +54,16 @@ class Aicf:
     def start(self, beats: list[Beat]) -> None:
         """Begin again from the mean of these beats, and cancel them."""
         history = self._history
-        history.restore_residual()
         self._usual_power *= 0.0
-        self._learned_until = NOW
         if not beats:
             return
-        whole = between(beats, history.start + BEFORE, NOW - AFTER) or beats
+        self._learned_until = beats[-1].position + 1
+        whole = (between(beats, history.start + BEFORE, NOW - AFTER) or beats)[-MOST_FIRST_BEATS:]
         own_part = _own_part(beats)
         for channel in range(history.channel_count):
-            lead = history.filtered[channel : channel + 1]
+            lead = history.residual[channel : channel + 1]
             aligned = [arrays.cut(lead, beat.position - BEFORE, SPAN)[0] for beat in whole]
-            self._weights[channel] = _mean_without_outliers(np.array(aligned)) * own_part
+            self._weights[channel] = _mean_without_outliers(aligned) * own_part
         self._cancel_first(beats)
 
     def _cancel_first(self, beats: list[Beat]) -> None:
@@ -72,9 +72,9 @@ class Aicf:
     def cancel(self, beats: list[Beat]) -> None:
         for beat in beats:
             start = beat.position - BEFORE
-            arrays.subtract(self._history.residual, self._estimate(beat.position), start)
+            arrays.subtract(self._history.residual, self._estimate(beat), start)
 
-    def _estimate(self, position: float) -> np.ndarray:
+    def _estimate(self, beat: Beat) -> np.ndarray:
         return self._weights
 
     def learn(self, beats: list[Beat], remove_fetal: "Remover") -> None:
@@ -84,11 +84,11 @@ class Aicf:
             without_fetal = np.zeros(self._weights.shape)
             remove_fetal(without_fetal, start)
             live = history.live(start, start + SPAN)
-            self._adapt(self._error(beat.position, without_fetal, live), live)
+            self._adapt(self._error(beat, without_fetal, live), live)
         self._learned_until = max(self._learned_until, LEARN_BEFORE)
 
-    def _error(self, position: float, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
-        return arrays.cut(self._history.residual, position - BEFORE, SPAN) + without_fetal
+    def _error(self, beat: Beat, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
+        return arrays.cut(self._history.residual, beat.position - BEFORE, SPAN) + without_fetal
 
     def _adapt(self, error: np.ndarray, live: np.ndarray) -> None:
         power = arrays.column(np.sum(error * error, axis=1)) / SPAN + arrays.TINY
@@ -110,11 +110,12 @@ def _own_part(beats: list[Beat]) -> np.ndarray:
     return window
 
 
-def _mean_without_outliers(beats: np.ndarray) -> np.ndarray:
-    deviations = beats - np.mean(beats, axis=0)
-    power = np.sum(deviations * deviations, axis=1) + arrays.TINY
-    weights = np.minimum(np.median(power) / power, 1.0) ** 2
-    return np.dot(weights, beats) / np.sum(weights)
+def _mean_without_outliers(beats: list[np.ndarray]) -> np.ndarray:
+    mean = sum(beats) / len(beats)
+    powers = [np.linalg.norm(beat - mean) ** 2 + arrays.TINY for beat in beats]
+    usual = arrays.median(powers)
+    weights = [min(usual / power, 1.0) ** 2 for power in powers]
+    return sum(beat * weight for beat, weight in zip(beats, weights)) / sum(weights)
 
 
 class Pftab(Aicf):
@@ -129,14 +130,17 @@ class Pftab(Aicf):
         super().__init__(history)
         self._qrs_window = _window(QRS_SPAN, samples(0.016))
         self._subspace = Subspace(history.channel_count, QRS_SPAN)
+        # What was subtracted beyond the mean, until the beat has been learned from.
+        self._projections: dict[Beat, np.ndarray] = {}
 
     def _mean_qrs(self) -> np.ndarray:
         return self._weights[:, QRS_START:QRS_END]
 
     def _qrs(self, position: float) -> np.ndarray:
-        return arrays.cut(self._history.filtered, position - QRS_BEFORE, QRS_SPAN)
+        return arrays.cut(self._history.residual, position - QRS_BEFORE, QRS_SPAN)
 
     def _cancel_first(self, beats: list[Beat]) -> None:
+        self._projections = {}
         # A beat must not help to explain itself, or a fetal QRS on it would be cancelled too.
         places = self._subspace.restart(
             [self._qrs(beat.position) for beat in beats], self._mean_qrs()
@@ -146,11 +150,15 @@ class Pftab(Aicf):
             self.cancel([beat])
         self._subspace.leave_out(None)
 
-    def _estimate(self, position: float) -> np.ndarray:
-        deviation = self._qrs(position) - self._mean_qrs()
+    def _estimate(self, beat: Beat) -> np.ndarray:
+        deviation = self._qrs(beat.position) - self._mean_qrs()
+        projection = self._subspace.project(deviation, self._noise_metric(beat.position))
+        projection *= self._qrs_window
+        if beat.position >= self._learned_until:
+            self._projections[beat] = projection
         estimate = self._weights + 0.0
         qrs = estimate[:, QRS_START:QRS_END]
-        qrs += self._subspace.project(deviation, self._noise_metric(position)) * self._qrs_window
+        qrs += projection
         return estimate
 
     def _noise_metric(self, position: float) -> np.ndarray:
@@ -163,13 +171,10 @@ class Pftab(Aicf):
         whitening *= self._history.live(position - QRS_BEFORE, position + QRS_BEFORE).T
         return np.dot(whitening.T, whitening)
 
-    def _error(self, position: float, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
+    def _error(self, beat: Beat, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
+        error = super()._error(beat, without_fetal, live)
+        deviation = error[:, QRS_START:QRS_END]
+        deviation += self._projections.pop(beat)
         mean = self._mean_qrs()
-        deviation = self._qrs(position) + without_fetal[:, QRS_START:QRS_END]
-        deviation -= mean
         self._subspace.add(deviation * live + mean, mean)
-        # The residual's QRS has had the projection taken out as well as the mean.
-        error = super()._error(position, without_fetal, live)
-        qrs = error[:, QRS_START:QRS_END]
-        qrs += (deviation - qrs) * self._qrs_window
         return error

@@ -3,8 +3,7 @@
 from ulab import numpy as np
 
 from belt.signal import quality
-from belt.signal.arrays import clamp
-from belt.signal.beat import Beat, between, moved_back
+from belt.signal.beat import Beat, between, mean_support, moved_back
 from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate, best_chain
 from belt.signal.history import History
 from belt.signal.template import Template
@@ -15,8 +14,6 @@ MATERNAL_REACH = samples(0.05)
 MATERNAL_TRUST = 0.7  # what is left of a maternal QRS can mimic a fetal one
 SWITCH_PRICE = 6.0  # log odds against the rate having been halved or doubled
 SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
-MOST_SUPPORT = 6.0  # one beat's say in whether there is a fetus
-LEAST_SUPPORT = -3.0
 
 
 class Fetus:
@@ -100,16 +97,6 @@ class Fetus:
                     best, chain = score - price, other
         return chain
 
-    def total_support(self, start: float = 0, end: float = SETTLED) -> float:
-        """Log odds that its beats in this stretch are a heart's."""
-        beats = between(self.beats, start, end)
-        return sum(clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT) for beat in beats)
-
     def support(self, start: float, end: float = SETTLED) -> float:
-        """The same for one beat, on average over the beats that were due."""
-        start, end = max(start, self._history.start), min(end, SETTLED, self._history.end)
-        beats = between(self.beats, start, end)
-        if not beats:
-            return 0.0
-        due = (end - start) / max(beats[0].period, beats[-1].period) - 1
-        return self.total_support(start, end) / max(len(beats), due)
+        history = self._history
+        return mean_support(self.beats, max(start, history.start), min(end, SETTLED, history.end))

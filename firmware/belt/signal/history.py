@@ -1,4 +1,4 @@
-"""The last seconds of signal, before and after the mother is cancelled."""
+"""The last seconds of filtered signal, from which the mother is cancelled in place."""
 
 from ulab import numpy as np
 
@@ -16,11 +16,10 @@ def _move_back(signal: np.ndarray) -> None:
 
 
 class History:
-    """`filtered` and `residual` signals, and the stretches where a channel holds nothing."""
+    """The `residual` signal, and the stretches where a channel holds nothing."""
 
     def __init__(self, channel_count: int) -> None:
         self.channel_count = channel_count
-        self.filtered = np.zeros((channel_count, HISTORY))
         self.residual = np.zeros((channel_count, HISTORY))
         self.start = NOW  # where the signal begins
         self.end = NOW
@@ -28,7 +27,6 @@ class History:
 
     def advance(self) -> None:
         """Make room for a step."""
-        _move_back(self.filtered)
         _move_back(self.residual)
         self.start = max(0, self.start - STEP)
         self.end -= STEP
@@ -38,15 +36,9 @@ class History:
         ]
 
     def append(self, step: np.ndarray) -> None:
-        for signal in (self.filtered, self.residual):
-            newest = signal[:, NOW - STEP : NOW]
-            newest += step
+        newest = self.residual[:, NOW - STEP : NOW]
+        newest += step
         self.clear_blanks(NOW - STEP)
-
-    def restore_residual(self) -> None:
-        """Undo all cancelling."""
-        self.residual *= 0.0
-        self.residual += self.filtered
 
     def mark_blank(self, start: int, end: int, mask: int) -> None:
         for channel, spans in enumerate(self._blanks):
@@ -61,7 +53,6 @@ class History:
         for channel, spans in enumerate(self._blanks):
             for start, end in spans:
                 if end > since:
-                    self.filtered[channel, max(start, since) : end] = 0.0
                     self.residual[channel, max(start, since) : end] = 0.0
 
     def live(self, start: float, end: float) -> np.ndarray:

@@ -40,12 +40,18 @@ class Jade:
             dtype=np.uint8,
         )
 
-    def separate(self, block: list[np.ndarray]) -> np.ndarray:
-        """The separating matrix of a zero-mean block, given in pieces to keep arrays small."""
-        length = sum(piece.shape[1] for piece in block)
-        covariance = sum(np.dot(piece, piece.T) for piece in block) / length
+    def separate(self, block: "Callable[[], Iterable[np.ndarray]]") -> np.ndarray:
+        """The separating matrix of a zero-mean block.
+
+        `block()` yields it in pieces, so that no array is large.
+        """
+        covariance, length = np.zeros((self._count, self._count)), 0
+        for piece in block():
+            covariance += np.dot(piece, piece.T)
+            length += piece.shape[1]
+        covariance /= length
         whitening = inverse_root(covariance, LOADING)
-        moments = sum(self._moments(np.dot(whitening, piece)) for piece in block) / length
+        moments = sum(self._moments(np.dot(whitening, piece)) for piece in block()) / length
         white_covariance = np.dot(np.dot(whitening, covariance), whitening.T)
         rotation = self._diagonalise(self._cumulants(moments, white_covariance))
         self.separating = self._in_known_order(np.dot(rotation, whitening), covariance)

@@ -1,183 +1,180 @@
-"""Maternal QRS detection: find the mother among JADE's sources, then follow her with a template."""
+"""Maternal QRS detection: a matched filter and beat prediction, with little look-ahead."""
 
 import math
 
 from ulab import numpy as np
 
-from belt.signal import arrays, shape
-from belt.signal.beat import Beat, between, moved_back
+from belt.signal import arrays, evidence, shape
+from belt.signal.beat import Beat, between, mean_support, moved_back
+from belt.signal.chain import Candidate, best_chain, strongest
 from belt.signal.history import History
-from belt.signal.jade import Jade
-from belt.signal.timeline import NOW, STEP, WINDOW_START, samples
+from belt.signal.mother_search import BLOCK, HALF_QRS, LEAST_POWER_UV2, QRS, MaternalSearch
+from belt.signal.timeline import FINAL, NOW, STEP, samples
 
-BLOCK = 7 * STEP  # what JADE sees: six beats even at 50 bpm
-HALF_QRS = samples(0.048)
-QRS = 2 * HALF_QRS + 1
-SMOOTHING = samples(0.028)  # an adult QRS survives this average; a fetal one mostly cancels out
-REFRACTORY = samples(0.27)  # 220 bpm
-LOOK_AHEAD = samples(0.18)  # a peak waits this long for a larger one
-LONGEST_INTERVAL = samples(1.75)
-LEAST_AMPLITUDE = 0.5  # as a share of the template
-LEAST_LIKENESS = 0.45  # correlation with the template
-EARLY_LIKENESS = 0.7  # asked of a beat that comes before it is due
-EARLY_SHARE = 0.7  # of the usual interval
-LEARNING_RATE = 0.1
+LOOK_AHEAD = samples(0.18)  # a peak waits this long for a better one before it is cancelled
+REFRACTORY = samples(0.25)
+LEAST_MATCH = 0.4  # as a share of the template
 LOADING = 0.03  # the beat's shape varies, so whitening must not chase its faintest directions
-LEAST_BEATS = 4
-LEAST_PROMINENCE = 7.0  # QRS power over mean power; peaks of noise stay below
-PATIENCE_STEPS = 3  # between searches, while she is lost
-
-
-def _largest_apart(places: list[float], heights: list[float]) -> list[float]:
-    """Of peaks closer than the refractory time, keep the highest."""
-    kept: list[tuple[float, float]] = []
-    for place, height in zip(places, heights):
-        if kept and place - kept[-1][0] < REFRACTORY:
-            if height > kept[-1][1]:
-                kept[-1] = (place, height)
-        else:
-            kept.append((place, height))
-    return [place for place, _ in kept]
-
-
-def _strong_peaks(source: np.ndarray) -> list[int]:
-    """Peaks of the source's main polarity that are at least half as high as is usual."""
-    seconds = source[: len(source) // STEP * STEP].reshape((len(source) // STEP, STEP))
-    up, down = np.median(np.max(seconds, axis=1)), -np.median(np.min(seconds, axis=1))
-    upright = source if up >= down else source * -1.0
-    at = arrays.peaks(upright, 0.55 * max(up, down))
-    if not len(at):
-        return []
-    return [int(place) for place in _largest_apart(at.tolist(), np.take(upright, at).tolist())]
-
-
-def _smoothed(signal: np.ndarray) -> np.ndarray:
-    return np.array([arrays.moving_sum(row, SMOOTHING) for row in signal])
-
-
-def _regularity(places: list[int]) -> float:
-    intervals = [float(later - earlier) for earlier, later in zip(places, places[1:])]
-    usual = arrays.median(intervals)
-    return sum(gap for gap in intervals if 0.75 < gap / usual < 1.3) / BLOCK
+NOISE_POWER = 0.1
+FREEDOM = 0.2  # the signal is whitened in space only, so neighbouring samples are alike
+CANCEL_EVIDENCE = 1.0  # a beat with less may be reported, but is too vague to subtract
+LEARN_EVIDENCE = 5.0
+LEARNING_RATE = 0.1
+STEADY_SPAN = samples(5.0)
+STEADY_SUPPORT = 1.0
+NEAR_SPAN = samples(2.0)  # to either side of a beat, for its quality
+LEAST_QUALITY = 0.3
+PAUSE_STEPS = 3  # between searches, while she is lost
+LEAST_SCORE = 7.0  # of a search; noise scores about 5
+CLEAR_SCORE = 20.0  # needed to give up a template, which is mostly lost only to passing noise
+WARY_SEARCHES = 8  # after this many, any heart will do again
+SAME_LIKENESS = 0.85
+PAUSE_RATIO = 1.5  # an interval this many times the usual may hide an ectopic beat
+ECTOPIC_ENERGY = 0.15  # as a share of the template's; its slow slopes lose much to the high-pass
+ECTOPIC_PROMINENCE = 3.0  # over the mean energy of the pause
+ECTOPIC_QUALITY = 0.5
 
 
 class MaternalDetector:
     def __init__(self, history: History) -> None:
         self._history = history
-        self._jade = Jade(history.channel_count)
+        self._search = MaternalSearch(history)
         self._template = np.zeros((history.channel_count, QRS))
+        self._period = 0.0  # 0 until she has been found
+        self._candidates: list[Candidate] = []
         self._scanned = NOW
-        self._steps_to_search = BLOCK // STEP
-        self.beats: list[Beat] = []
-        self.found = False
-        self.was_sought = False
+        self._open_from = NOW
+        self._pause_steps = BLOCK // STEP
+        self._doubted = False
+        self._searches_failed = 0
+        self.beats: list[Beat] = []  # the newest may still change
+        self.cancelled: list[Beat] = []  # as they were when they had to be subtracted
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
+        self.cancelled = moved_back(self.cancelled)
+        self._candidates = [(at - STEP, odds) for at, odds in self._candidates if at >= FINAL]
         self._scanned -= STEP
-        self._steps_to_search -= 1
+        self._open_from = FINAL - STEP
+        self._pause_steps -= 1
+
+    def is_found(self) -> bool:
+        return self._period > 0
 
     def is_steady(self) -> bool:
-        """Whether her beats cover the last seconds, so that the residual is free of her."""
-        end = min(self._scanned, self._history.end)
-        recent = between(self.beats, end - 5 * STEP, end)
-        if len(recent) < LEAST_BEATS:
+        """Whether she has been followed lately, so that any other heart is not hers."""
+        return self._support(self._scanned - STEADY_SPAN, self._scanned) > STEADY_SUPPORT
+
+    def sharpness_hz(self) -> float:
+        return shape.sharpness_hz(self._template)
+
+    def doubt(self) -> None:
+        """Search again, although the heart being followed is steady: it may be the fetus."""
+        self._doubted = True
+
+    def search_if_lost(self, fetal: list[Beat]) -> bool:
+        """True if she has been found anew. The next `detect` then goes over the last seconds."""
+        if self._pause_steps > 0 or self._history.end < NOW - STEP:
             return False
-        return sum(beat.quality for beat in recent) * self._usual_interval() > 0.5 * 5 * STEP
-
-    def search(self) -> bool:
-        """Look for her afresh if she is lost. True if `beats` has been replaced."""
-        if self._steps_to_search > 0 or self.is_steady():
+        if self.is_steady() and not self._doubted:
+            self._searches_failed = 0
             return False
-        self._steps_to_search = PATIENCE_STEPS if self._history.start == 0 else 1
-        self.was_sought = True
-        block = self._history.filtered[:, NOW - BLOCK : NOW]
-        separating = self._jade.separate(
-            [block[:, start : start + STEP] for start in range(0, BLOCK, STEP)]
-        )
-        power = arrays.column(np.array([self._usual_power(row) for row in block]))
-        best = 0.0
-        for weights in separating:
-            source = arrays.moving_sum(np.dot(weights, block), SMOOTHING)
-            places = [place + NOW - BLOCK + SMOOTHING // 2 for place in _strong_peaks(source)]
-            places = [place for place in places if place < NOW - 2 * HALF_QRS]
-            if len(places) > LEAST_BEATS:
-                template = self._centred_template(places, power)
-                prominence = np.mean(_smoothed(template) ** 2 / power)
-                score = prominence * len(places) * _regularity(places)
-                if score > max(best, LEAST_PROMINENCE):
-                    best, self._template = score, template
-        if best:
-            self.found = True
-            self.beats = []
-            self._scanned = max(WINDOW_START, self._history.start)
-        return best > 0
-
-    @staticmethod
-    def _usual_power(lead: np.ndarray) -> float:
-        smooth = arrays.moving_sum(lead, SMOOTHING)
-        return np.dot(smooth, smooth) / len(smooth) + arrays.TINY
-
-    def _centred_template(self, places: list[int], power: np.ndarray) -> np.ndarray:
-        """The median beat, which an artefact cannot spoil, around the centre of its energy."""
-        signal = self._history.filtered
-        width = 2 * QRS - 1
-        beats = [signal[:, at - QRS + 1 : at + QRS].flatten() for at in places]
-        wide = np.median(np.array(beats), axis=0).reshape((len(signal), width))
-        peak = shape.r_peak(wide / np.sqrt(power))
-        first = round(arrays.clamp(peak - HALF_QRS, 0, QRS - 1))
-        return wide[:, first : first + QRS].copy()
+        self._pause_steps = 1 if self._history.start else PAUSE_STEPS
+        self._doubted = False
+        self._searches_failed += 1
+        wary = self.is_found() and self._searches_failed < WARY_SEARCHES
+        found = self._search.search(fetal, CLEAR_SCORE if wary else LEAST_SCORE)
+        if not found or shape.likeness(found[0], self._template) > SAME_LIKENESS:
+            return False
+        self._searches_failed = 0
+        self._template, self._period = found
+        self._scanned = self._open_from = max(NOW - BLOCK - 2 * STEP, self._history.start)
+        self._candidates, self.beats, self.cancelled = [], [], []
+        self._pause_steps = PAUSE_STEPS
+        return True
 
     def detect(self) -> list[Beat]:
-        """The beats since the last call."""
-        known = len(self.beats)
-        while self.found and self._scanned < NOW - LOOK_AHEAD:
-            end = NOW - LOOK_AHEAD - (NOW - LOOK_AHEAD - self._scanned - 1) // STEP * STEP
-            self._scan(self._scanned, end)
-            self._scanned = end
-        return self.beats[known:]
+        """Bring `beats` up to date. Returns those that are to be cancelled now."""
+        fresh_from, end = self._scanned, NOW - LOOK_AHEAD
+        for part_end in range(end - (end - fresh_from - 1) // STEP * STEP, end + 1, STEP):
+            self._candidates += self._weigh(self._scanned, part_end)
+            self._scanned = part_end
+        self._choose_chain()
+        odds = dict(self._candidates)
+        fresh = []
+        for beat in between(self.beats, fresh_from, end):
+            last = self.cancelled[-1].position if self.cancelled else 0.0
+            if odds.get(beat.position, 0.0) > CANCEL_EVIDENCE and beat.position > last + REFRACTORY:
+                fresh.append(Beat(beat.position))
+                self.cancelled.append(fresh[-1])
+                if odds[beat.position] > LEARN_EVIDENCE:
+                    self._learn(beat.position)
+        self._candidates = [one for one in self._candidates if one[0] < end]
+        return fresh
 
-    def _scan(self, start: int, end: int) -> None:
+    def _weigh(self, start: int, end: int) -> list[Candidate]:
+        """Candidates from `start` on. Those past `end` only compete, and are found again."""
+        history = self._history
         first, last = start - HALF_QRS - 1, end + LOOK_AHEAD
-        signal = self._history.filtered[:, first:last]
+        if end < NOW - LOOK_AHEAD:
+            last = end + HALF_QRS + 1
+        signal = history.residual[:, first:last]
         # Whitening by this very stretch turns down a channel the moment it gets noisy.
-        around = self._history.filtered[:, max(0, last - samples(1.6)) : last]
-        whitening = arrays.inverse_root(np.dot(around, around.T), LOADING)
-        whitening *= self._history.live(
-            max(first, self._history.start), min(last, self._history.end)
-        ).T
-        expected = np.dot(whitening, self._template)
-        energy = arrays.inner(expected, expected) + arrays.TINY
-        amplitude = arrays.correlate(signal, np.dot(whitening.T, expected) / energy)
-        at = arrays.peaks(amplitude, LEAST_AMPLITUDE)
+        covariance = np.dot(signal, signal.T) / (last - first)
+        covariance += np.eye(len(signal)) * LEAST_POWER_UV2
+        live = history.live(max(first, history.start), min(last, history.end))
+        whitening = arrays.inverse_root(covariance, LOADING) * live.T
+        white, expected = np.dot(whitening, signal), np.dot(whitening, self._template)
+        energy = arrays.inner(expected, expected)
+        match = arrays.correlate(white, expected)
+        at = arrays.peaks(match, LEAST_MATCH * energy)
         if not len(at):
-            return
-        places, heights = arrays.vertices(amplitude, at)
-        candidates = {}
-        for place, height in zip(places.tolist(), heights.tolist()):
-            white = np.dot(whitening, signal[:, round(place) : round(place) + QRS])
-            likeness = height * math.sqrt(energy / (arrays.inner(white, white) + arrays.TINY))
-            candidates[place + first + HALF_QRS] = (min(likeness, 1.0), height)
-        places = sorted(candidates)
-        scores = [candidates[place][0] * min(candidates[place][1], 1.0) for place in places]
-        for position in _largest_apart(places, scores):
-            if position < end:
-                self._consider(position, *candidates[position])
+            return []
+        places, matches = arrays.vertices(match, at)
+        seen = np.take(arrays.moving_sum(np.sum(white * white, axis=0), QRS), at)
+        odds = evidence.log_odds(
+            matches, seen, energy, NOISE_POWER, int(np.sum(live)) * QRS, FREEDOM
+        )
+        candidates = strongest(places + (start - 1), odds)
+        return [one for one in candidates if history.start <= one[0] < history.end]
 
-    def _consider(self, position: float, likeness: float, amplitude: float) -> None:
-        interval = position - self.beats[-1].position if self.beats else LONGEST_INTERVAL
-        early = interval < EARLY_SHARE * self._usual_interval()
-        if interval < REFRACTORY or likeness < (EARLY_LIKENESS if early else LEAST_LIKENESS):
-            return
-        self.beats.append(Beat(position, likeness))
-        if likeness > EARLY_LIKENESS and amplitude < 2:
-            change = arrays.cut(self._history.filtered, position - HALF_QRS, QRS) - self._template
-            change *= self._history.live(position - QRS, position + QRS) * LEARNING_RATE
-            self._template += change
+    def _choose_chain(self) -> None:
+        self.beats = between(self.beats, 0, self._open_from)
+        normal = [beat for beat in self.beats[-2:] if beat.period]
+        last = normal[-1] if normal else None
+        if last:
+            self._period = last.period
+        span = self._open_from, min(self._scanned, self._history.end)
+        chain = best_chain(self._candidates, span, self._period, last)[1]
+        self.beats += chain
+        for beat in chain:
+            near = self._support(beat.position - NEAR_SPAN, beat.position + NEAR_SPAN)
+            quality = 1 / (1 + math.exp(-0.6 * near - 0.25 * arrays.clamp(beat.support, -4, 6)))
+            beat.quality = quality if quality > LEAST_QUALITY else 0.0
+        for earlier, later in zip(normal[-1:] + chain, chain if last else chain[1:]):
+            if later.position - earlier.position > PAUSE_RATIO * earlier.period:
+                self._add_ectopic(earlier, later)
 
-    def _usual_interval(self) -> float:
-        recent = self.beats[-8:]
-        if len(recent) < 2:
-            return 0.0
-        gaps = [later.position - earlier.position for earlier, later in zip(recent, recent[1:])]
-        return min(arrays.median(gaps), LONGEST_INTERVAL)
+    def _add_ectopic(self, earlier: Beat, later: Beat) -> None:
+        """An ectopic beat does not fit the template. It shows as one large wave in a pause."""
+        start, end = int(earlier.position) + REFRACTORY, int(later.position) - REFRACTORY
+        if not (earlier.quality and later.quality and QRS < end - start < 2 * earlier.period):
+            return
+        usual = arrays.column(np.sum(self._template * self._template, axis=1)) + LEAST_POWER_UV2
+        pause = self._history.residual[:, start - HALF_QRS : end + HALF_QRS]
+        energy = arrays.moving_sum(np.sum(pause * pause, axis=0), QRS) / np.sum(usual)
+        at = int(np.argmax(energy))
+        if (
+            energy[at] > max(ECTOPIC_ENERGY, ECTOPIC_PROMINENCE * np.mean(energy))
+            and start + at >= self._open_from
+        ):
+            self.beats.insert(self.beats.index(later), Beat(start + at, ECTOPIC_QUALITY))
+
+    def _support(self, start: float, end: float) -> float:
+        end = min(end, self._scanned, self._history.end)
+        return mean_support(self.beats, max(start, self._history.start), end)
+
+    def _learn(self, position: float) -> None:
+        change = arrays.cut(self._history.residual, position - HALF_QRS, QRS) - self._template
+        change *= self._history.live(position - QRS, position + QRS) * LEARNING_RATE
+        self._template += change

@@ -33,7 +33,7 @@ class Pipeline:
         self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](history)
         self.window = Window(history)
         self.search = FetalSearch(history)
-        self.tracker = FetalTracker(history, self.window, self.search, fetus_count)
+        self.tracker = FetalTracker(history, self.window, self.mother, self.search, fetus_count)
         self.reporter = Reporter(history, self.window, self.mother, self.tracker)
 
     def push(self, counts: np.ndarray, unusable_mask: int = 0) -> Findings:
@@ -67,16 +67,18 @@ class Pipeline:
         for stage in (history, mother, self.canceller, self.window, tracker, self.reporter):
             stage.advance()
         history.append(self.front_end.filter())
-        if mother.search():
-            # This step has had its fill of work. The next one catches up.
+        found_anew = mother.search_if_lost(tracker.trusted_beats())
+        if found_anew:
             self.canceller.start(mother.detect())
             history.clear_blanks(0)
             self.window.forget()
-        elif mother.was_sought:
+        elif mother.is_found():
             self.canceller.cancel(mother.detect())
             history.clear_blanks(SETTLED - STEP)
+        if mother.is_found():
             self.window.whiten()
-            tracker.follow(mother.beats)
-            tracker.search_if_weak(mother.beats)
-            self.canceller.learn(mother.beats, tracker.remove)
+            tracker.follow()
+            if mother.is_steady() and not found_anew:  # both searches would not fit one step
+                tracker.search_if_weak()
+            self.canceller.learn(mother.cancelled, tracker.remove)
         self.reporter.report(findings)

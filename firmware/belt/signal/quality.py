@@ -12,21 +12,25 @@ from ulab import utils
 
 from belt.signal import arrays
 from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate
-from belt.signal.timeline import WINDOW, samples
+from belt.signal.timeline import SEGMENT, WINDOW, samples
 
-POOLING = 4  # a detection function has one value for this many samples
-FFT_SIZE = 1024  # the window, pooled, and room for three of the longest period
+POOLING = 5  # a detection function has one value for this many samples
+FFT_SIZE = 512  # the window, pooled. Lags wrap round, which adds a little noise and saves memory
 QRS_VALUES = 2  # the moving window that joins a QRS's lobes
-LOCAL_VALUES = 20  # to either side, for the local mean: bursts of noise last longer
+LOCAL_VALUES = 16  # to either side, for the local mean: bursts of noise last longer
 GAP_REACH = samples(0.05)
 MULTIPLE_WEIGHT = 0.7  # a true period repeats at twice and three times the lag
 MOST_EVIDENCE = 6.0
 
 
-def energy_function(source: np.ndarray) -> np.ndarray:
-    power = source[: len(source) // POOLING * POOLING]
-    power = power * power
-    return np.sum(power.reshape((len(power) // POOLING, POOLING)), axis=1)
+def energy_functions(sources: "Iterable[np.ndarray]") -> list[np.ndarray]:
+    """A detection function for each row of sources that come a segment at a time."""
+    parts = []
+    for piece in sources:
+        piece *= piece
+        pooled = np.sum(piece.reshape((piece.size // POOLING, POOLING)), axis=1)
+        parts.append(pooled.reshape((len(piece), SEGMENT // POOLING)))
+    return [np.concatenate(tuple(part[row] for part in parts)) for row in range(len(parts[0]))]
 
 
 def evidence_function(candidates: list[Candidate], start: float) -> np.ndarray:
@@ -61,22 +65,20 @@ def rhythm(detection: np.ndarray, gaps: list[float]) -> tuple[float, list[float]
 def _without_local_mean(detection: np.ndarray, gaps: list[float]) -> np.ndarray:
     """The amplitude of the detection function about its local mean, padded for the FFT."""
     amplitude = np.sqrt(arrays.moving_sum(detection, QRS_VALUES) + 1e-3)
-    length = len(amplitude) + 2 * LOCAL_VALUES
-    padded, known = np.zeros(FFT_SIZE), np.zeros(length)
-    values, weights = (
-        padded[LOCAL_VALUES : length - LOCAL_VALUES],
-        known[LOCAL_VALUES:-LOCAL_VALUES],
-    )
-    weights += 1.0
+    known = np.ones(len(amplitude))
     for gap in gaps:
         if gap > 0:
             first = max(0, math.ceil((gap - GAP_REACH) / POOLING) - QRS_VALUES)
-            weights[first : int(gap + GAP_REACH) // POOLING + 1] = 0.0
-    values += amplitude * weights
-    span = 2 * LOCAL_VALUES + 1
-    values -= arrays.moving_sum(padded[:length], span) / (arrays.moving_sum(known, span) + 0.01)
-    values *= weights
-    return padded
+            known[first : int(gap + GAP_REACH) // POOLING + 1] = 0.0
+    amplitude *= known
+    amplitude -= _local_sum(amplitude) / (_local_sum(known) + 0.01)
+    amplitude *= known
+    return np.concatenate((amplitude, np.zeros(FFT_SIZE - len(amplitude))))
+
+
+def _local_sum(values: np.ndarray) -> np.ndarray:
+    edge = np.zeros(LOCAL_VALUES)
+    return arrays.moving_sum(np.concatenate((edge, values, edge)), 2 * LOCAL_VALUES + 1)
 
 
 def _autocorrelation(padded: np.ndarray) -> np.ndarray:

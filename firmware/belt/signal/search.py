@@ -3,7 +3,7 @@
 from ulab import numpy as np
 
 from belt.signal import arrays, quality
-from belt.signal.beat import Beat, between
+from belt.signal.beat import Beat, between, total_support
 from belt.signal.chain import Candidate, best_chain, strongest
 from belt.signal.fetus import MATERNAL_REACH, Fetus
 from belt.signal.history import History
@@ -34,7 +34,7 @@ class FetalSearch:
         if fetus:
             fetus = self.refined(fetus, segments, maternal, rival, True)
         for _ in range(ROUNDS - 1):
-            if fetus and fetus.total_support() > PROMISING_SUPPORT:
+            if fetus and total_support(fetus.beats) > PROMISING_SUPPORT:
                 fetus = self.refined(fetus, segments, maternal, rival, False)
         return fetus
 
@@ -60,58 +60,59 @@ class FetalSearch:
         self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, rank: int
     ) -> Fetus | None:
         start = segments[0].start
-        pieces = [_piece(segment, maternal, rival) for segment in segments]
-        separating = self._jade.separate(pieces[-JADE_SEGMENTS:])
+        gains = [_gain(segment, maternal, rival) for segment in segments]
+
+        def pieces(first: int = 0) -> "Iterable[np.ndarray]":
+            for segment, gain in zip(segments[first:], gains[first:]):
+                piece = _piece(segment, rival)
+                piece *= gain
+                yield piece
+
+        separating = self._jade.separate(lambda: pieces(-JADE_SEGMENTS))
         gaps = [beat.position - start for beat in maternal + (rival.beats if rival else [])]
-        rhythms = [
-            quality.rhythm(quality.energy_function(_source(weights, pieces)), gaps)
-            for weights in separating
-        ]
+        detections = quality.energy_functions((np.dot(separating, piece) for piece in pieces()))
+        rhythms = [quality.rhythm(detection, gaps) for detection in detections]
         chosen = sorted(range(len(rhythms)), key=lambda source: -rhythms[source][0])[rank]
         periods = rhythms[chosen][1]
         if not periods:
             return None
         fetus = Fetus(self._history, periods[0])
         span = max(start, self._history.start), min(SETTLED, self._history.end)
-        candidates = _peaks(_source(separating[chosen], pieces), start)
+        candidates = _peaks([np.dot(separating[chosen], piece) for piece in pieces()], start)
         fetus.beats = best_chain(candidates, span, periods[0], None)[1]
         return fetus
 
 
-def _piece(segment: Segment, maternal: list[Beat], rival: Fetus | None) -> np.ndarray:
-    """The segment as JADE should see it."""
+def _piece(segment: Segment, rival: Fetus | None) -> np.ndarray:
     white = rival.removed_from(segment) if rival else segment.white
     # Whitening lifts the top of the band, where a fetal QRS is weak.
-    piece = white[:, MARGIN : MARGIN + SEGMENT] + white[:, MARGIN + 1 : MARGIN + SEGMENT + 1]
+    return white[:, MARGIN : MARGIN + SEGMENT] + white[:, MARGIN + 1 : MARGIN + SEGMENT + 1]
+
+
+def _gain(segment: Segment, maternal: list[Beat], rival: Fetus | None) -> np.ndarray:
+    """For each sample, how far it is turned down before JADE sees it."""
+    gain = np.ones(SEGMENT)
     reach = MATERNAL_REACH
     for beat in between(maternal, segment.start - reach + 1, segment.start + SEGMENT + reach - 1):
         at = round(beat.position) - segment.start
-        qrs = piece[:, max(0, at - reach) : at + reach + 1]
-        qrs *= MATERNAL_GAIN
-    power = np.sum(piece * piece, axis=0)
+        gain[max(0, at - reach) : at + reach + 1] = MATERNAL_GAIN
+    piece = _piece(segment, rival)
+    piece *= gain
+    piece *= piece
+    power = np.sum(piece, axis=0)
     limit = np.mean(power) * IMPULSE_POWER + arrays.TINY
-    piece *= np.sqrt(limit / np.maximum(power, limit))
-    return piece
+    return gain * np.sqrt(limit / np.maximum(power, limit))
 
 
-def _source(weights: np.ndarray, pieces: list[np.ndarray]) -> np.ndarray:
-    source = np.zeros(len(pieces) * SEGMENT)
-    for place, piece in enumerate(pieces):
-        part = source[place * SEGMENT : (place + 1) * SEGMENT]
-        part += np.dot(weights, piece)
-    return source
-
-
-def _peaks(source: np.ndarray, start: int) -> list[Candidate]:
+def _peaks(source: list[np.ndarray], start: int) -> list[Candidate]:
     """Peaks of the source's main polarity, with rough log odds from their heights."""
-    if np.dot(source * source, source) < 0:
-        source *= -1.0
+    polarity = 1.0 if sum(np.dot(part * part, part) for part in source) > 0 else -1.0
     candidates = []
-    for offset in range(0, len(source), SEGMENT):
-        part = source[offset : offset + SEGMENT + 2]
+    for number, part in enumerate(source):
+        part *= polarity
         at = arrays.peaks(part, LEAST_PEAK)
         if len(at):
             places, heights = arrays.vertices(part, at)
             evidence = np.minimum(heights * 3.0 - 5.0, 6.0)
-            candidates += strongest(places + (start + offset), evidence)
+            candidates += strongest(places + (start + number * SEGMENT), evidence)
     return candidates

@@ -29,3 +29,9 @@ def sharpness_hz(template: np.ndarray) -> float:
     slope = template[:, 1:] - template[:, :-1]
     ratio = arrays.inner(slope, slope) / (arrays.inner(template, template) + arrays.TINY)
     return math.sqrt(ratio) * WORK_RATE_HZ / (2 * math.pi)
+
+
+def likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The correlation of two templates."""
+    energies = arrays.inner(first, first) * arrays.inner(second, second)
+    return arrays.inner(first, second) / math.sqrt(energies + arrays.TINY)

@@ -51,13 +51,13 @@ class Subspace:
     def _compare(self, mean: np.ndarray) -> None:
         self._mean = mean.flatten()
         count = min(self._stored, NEIGHBOURHOOD_BEATS)
-        deviations = self._beats[:count] - self._mean
         channel_count, length = self._shape
-        for channel in range(channel_count):
+        self._gram = np.zeros((count, count))
+        for first in range(0, channel_count * length, length):
+            lead = self._beats[:count, first : first + length] - self._mean[first : first + length]
+            gram = np.dot(lead, lead.T)
             # Equal say for each channel, whatever its gain.
-            lead = deviations[:, channel * length : (channel + 1) * length]
-            lead /= math.sqrt(np.median(np.sum(lead * lead, axis=1)) + 1e-3)
-        self._gram = np.dot(deviations, deviations.T)
+            self._gram += gram / (np.median(np.diag(gram)) + 1e-3)
 
     def leave_out(self, place: int | None) -> None:
         """Find the directions without the most distant beats, and without the one at `place`."""

@@ -4,7 +4,7 @@ import math
 
 from ulab import numpy as np
 
-from belt.signal import arrays, shape
+from belt.signal import arrays, evidence, shape
 from belt.signal.beat import Beat, between
 from belt.signal.chain import Candidate, strongest
 from belt.signal.history import History
@@ -17,12 +17,10 @@ TAIL = samples(0.02)  # not matched, but taken out with the rest
 MEMORY_BEATS = 40
 NOISE_REACH = samples(0.08)  # a beat teaches by how quiet it is this far around
 RECENTRING = 0.5  # share of its R peak's offset by which a new beat pulls the template back
-AMPLITUDE_SPREAD = 0.25  # breathing and contractions change a beat's size
-LEAST_AMPLITUDE = 0.5
+
 LEAST_MATCH = 0.15  # as an amplitude; lower peaks are not worth weighing
 FREEDOM = 0.7  # the filters leave fewer independent values than there are samples
 NOISE_LEVEL = 0.6  # power of whitened noise, below one because of the loading
-NOISE_PRIOR = 10.0  # that level counts as this many values seen
 
 
 class Template:
@@ -92,21 +90,7 @@ class Template:
                 rest * rest
             )
             matches = (matches - own * observed) / rest
-        evidence = _evidence(matches, observed, energy, segment.live_channels * QRS)
-        return strongest(places, evidence)
-
-
-def _evidence(match: np.ndarray, observed: np.ndarray, energy: float, values: int) -> np.ndarray:
-    """Log likelihood ratio of a beat to none, when the noise's level there is unknown.
-
-    It compares the energy seen with what is left once the beat is taken out. An artefact leaves
-    much behind, so it says little either way.
-    """
-    stiffness = NOISE_LEVEL / AMPLITUDE_SPREAD**2
-    amplitude = np.maximum((match + stiffness) / (energy + stiffness), LEAST_AMPLITUDE)
-    explained = amplitude * (match * 2.0 - amplitude * energy)
-    observed += NOISE_PRIOR * NOISE_LEVEL
-    left = np.maximum(observed - explained, NOISE_PRIOR * NOISE_LEVEL)
-    fit = np.log(observed / left) * (FREEDOM * (values + NOISE_PRIOR) / 2)
-    amplitude -= 1.0
-    return fit - amplitude * amplitude * (0.5 / AMPLITUDE_SPREAD**2)
+        values = segment.live_channels * QRS
+        return strongest(
+            places, evidence.log_odds(matches, observed, energy, NOISE_LEVEL, values, FREEDOM)
+        )

@@ -16,6 +16,7 @@ MEMORY = 0.5  # weight of the earlier segments in the noise estimate
 MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon as it is over
 TEMPORAL_LOADING = 0.01  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
+LEAST_POWER_UV2 = 1e-3  # rounding to counts; a pattern in that is no heart
 IMPULSE_POWER = 1.5  # times the mean; more is a QRS or a spike, and is turned down
 
 _IMPULSE_SHAPE = np.array([1, 2, 3, 4, 5, 4, 3, 2, 1]) / 25
@@ -101,7 +102,7 @@ class Window:
         every_lag = np.concatenate((live[:, 0],) * (ORDER + 1))
         covariance = self._covariance * every_lag
         covariance *= arrays.column(every_lag)
-        floor = covariance[:count, :count] * TEMPORAL_LOADING
+        floor = covariance[:count, :count] * TEMPORAL_LOADING + np.eye(count) * LEAST_POWER_UV2
         for corner in range(0, len(covariance), count):
             block = covariance[corner : corner + count, corner : corner + count]
             block += floor
