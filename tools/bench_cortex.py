@@ -66,7 +66,7 @@ def run(harness: Harness, record: Record, settings: dict, seconds: int) -> Itera
         answer = harness.exchange(messages.to_frame(command, next(sequences)))
         replies = [messages.from_frame(frame) for frame in FrameDecoder().feed(answer.output)]
         if not replies[-1].accepted:  # type: ignore[union-attr]
-            raise BoardError(str(replies[-2]))
+            raise BoardError(replies[-2].text)  # type: ignore[union-attr]
         return answer.instructions
 
     send(messages.Configure(settings))

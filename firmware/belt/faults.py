@@ -7,6 +7,7 @@ from shared_spec.constants import ERROR_EXCEPTION, ERROR_OUT_OF_MEMORY
 from shared_spec.messages import Error
 
 _MAX_TEXT_CHARACTERS = 400
+_LAST_LINES = 5  # of a traceback
 
 
 class Fault(Exception):
@@ -19,4 +20,5 @@ def describe(error: Exception) -> Error:
     traceback = io.StringIO()
     sys.print_exception(error, traceback)  # type: ignore[attr-defined]
     code = ERROR_OUT_OF_MEMORY if isinstance(error, MemoryError) else ERROR_EXCEPTION
-    return Error(code, traceback.getvalue().strip()[-_MAX_TEXT_CHARACTERS:])
+    lines = traceback.getvalue().strip().split("\n")
+    return Error(code, "\n".join(lines[:1] + lines[1:][-_LAST_LINES:])[-_MAX_TEXT_CHARACTERS:])

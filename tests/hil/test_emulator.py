@@ -47,7 +47,7 @@ def test_a_script_runs_on_micropython_with_ulab_and_its_errors_are_raised():
 def test_a_record_fed_to_the_adc_gives_its_samples_and_its_fetal_beats(tmp_path):
     pregnancy = generate(40, seed=2)
     chunks = pregnancy.record.chunks()
-    with EmulatedBoard(electrodes_uv=chunks, speed=8) as emulated, Board(emulated.port) as board:
+    with EmulatedBoard(electrodes_uv=chunks, speed=5) as emulated, Board(emulated.port) as board:
         joined_s = board.hello["received_samples"] / 500
         with Recorder(tmp_path) as recorder:
             while joined_s + recorder.duration_s < 35:

@@ -101,8 +101,10 @@ class Board:
     def receive(self, timeout_s: float = 0.25) -> list[Received]:
         """What the board has sent unasked, beginning with its hello. Empty after the timeout."""
         deadline = time.monotonic() + timeout_s
-        while not self._unclaimed and time.monotonic() < deadline:
+        while not self._unclaimed:
             self._unclaimed.extend(item for item, is_new in self._read() if is_new)
+            if time.monotonic() >= deadline:
+                break
         received, self._unclaimed = list(self._unclaimed), deque()
         return received
 

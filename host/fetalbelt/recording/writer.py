@@ -46,6 +46,7 @@ class Recorder:
         self.folder = prepare_folder(folder, overwrite)
         self.summary: dict[str, Any] = {}
         self._first_summary = {"fetalbelt_version": version("fetalbelt"), **(summary or {})}
+        self._overwrite = overwrite
         self._clock = clock
         self._timeline = Timeline()
         self._last_session: Session | None = None
@@ -54,7 +55,8 @@ class Recorder:
 
     def __enter__(self) -> Self:
         path = self.folder / RECORDING_FILE
-        path.unlink(missing_ok=True)  # prepare_folder has refused, unless this was asked for
+        if self._overwrite:
+            path.unlink(missing_ok=True)
         with ExitStack() as stack:
             self._file = stack.enter_context(path.open("xb", buffering=0))
             self._append(SIGNATURE + b"%d\n" % RECORDING_VERSION)
