@@ -24,7 +24,7 @@ u8, u16, u32 = (st.integers(0, (1 << bits) - 1) for bits in (8, 16, 32))
 i8, i32 = (st.integers(-(1 << bits), (1 << bits) - 1) for bits in (7, 31))
 frames = st.builds(Frame, u8, u8, u16, st.binary(max_size=60))
 facts = st.dictionaries(st.text(max_size=8), st.none() | i32 | st.text(max_size=8), max_size=4)
-samples = st.binary(min_size=12, max_size=12) | st.just(b"")
+samples = st.binary(min_size=36, max_size=36) | st.just(b"")  # whole for 1 to 4 channels
 any_message = st.one_of(
     st.sampled_from([m.Query(), m.Stop(), m.Flush()]),
     *(st.builds(kind, facts) for kind in (m.Configure, m.Hello, m.Note)),
