@@ -2,7 +2,8 @@
 
 import numpy as np
 
-_KERNEL_REACH = 4  # samples on either side, of a Lanczos kernel
+_KERNEL_REACH = 4  # samples on either side, of a Lagrange polynomial
+_LAGRANGE = np.linalg.inv(np.vander(np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1.0)))
 
 
 def cut_epochs(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -51,8 +52,6 @@ def _advanced(epochs: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """Each epoch read a fraction of a sample later, less the kernel's reach at both ends."""
     if not fractions.any():
         return epochs[:, _KERNEL_REACH:-_KERNEL_REACH]
-    lags = np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1) - fractions[:, None]
-    kernels = np.sinc(lags) * np.sinc(lags / (_KERNEL_REACH + 0.5))
-    kernels /= kernels.sum(axis=1, keepdims=True)
+    kernels = np.vander(fractions, len(_LAGRANGE)) @ _LAGRANGE
     windows = np.lib.stride_tricks.sliding_window_view(epochs, kernels.shape[1], axis=1)
     return np.einsum("blct,bt->blc", windows, kernels)

@@ -10,7 +10,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 _ORDER = 2  # doubled by filtering both ways
 _MAINS_HZ = (50, 60, 100, 120, 150, 180)
 _NOTCH_WIDTH_HZ = 1.5
-_EDGE_S = 1.0  # long enough for a notch to settle before the first sample
+_EDGE_S = 2.0  # long enough for a notch to settle before the first sample
 _EDGE_FIT_S = 0.4
 
 

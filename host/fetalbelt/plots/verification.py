@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes, new_figure
-from fetalbelt.verify import HeartComparison, Traces, Verification
+from fetalbelt.verify import Verification
+from fetalbelt.verify.comparing import HeartComparison, Traces
 
 _TITLES = {
     "agree": "The board agrees with the reference",

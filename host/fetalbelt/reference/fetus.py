@@ -29,6 +29,7 @@ _FAINT_NEUTRAL_RATIO = 1.1
 _FAINT_STARTS = 4
 # What keeps step with a cancelled heart is its residue. By chance, a tenth of the beats do.
 _LOCK_WINDOW_S = 0.03
+_LOCK_STEP_S = 0.006
 _LOCKED_SHARE = 0.6  # above the half that a fetus at twice another heart's rate can reach
 _FAINT_LOCKED_SHARE = 0.24
 # Muscle spikes repeat their shape too, but a chain through them stumbles.
@@ -98,9 +99,15 @@ def _best(tracks: Iterable[Track]) -> Track:
 
 
 def _locked_share(marks: np.ndarray, others: np.ndarray) -> float:
-    """The largest share of the marks that lie at one distance from the nearest of the others."""
-    if len(marks) == 0 or len(others) == 0:
+    """The share of the marks that keep their distance from the nearest of the others.
+
+    They may keep one distance throughout, or that of the mark before: a residue can move from
+    one wave to another.
+    """
+    if len(marks) < 2 or len(others) == 0:
         return 0.0
-    distances = np.sort(distances_to_nearest(marks, others))
-    ends = np.searchsorted(distances, distances + to_samples(_LOCK_WINDOW_S))
-    return float(np.max(ends - np.arange(len(marks))) / len(marks))
+    distances = distances_to_nearest(marks, others)
+    in_step = np.mean(np.abs(np.diff(distances)) < to_samples(_LOCK_STEP_S))
+    ordered = np.sort(distances)
+    ends = np.searchsorted(ordered, ordered + to_samples(_LOCK_WINDOW_S))
+    return float(max(in_step, np.max(ends - np.arange(len(marks))) / len(marks)))

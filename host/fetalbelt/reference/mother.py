@@ -11,9 +11,10 @@ from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.qrs import on_r_peaks
-from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, fitted_complexes, median_complex
+from fetalbelt.dsp.templates import TINY, fitted_complexes, median_complex
 from fetalbelt.dsp.tracking import (
     ADULT,
+    FETAL,
     NO_MARKS,
     NO_TRACK,
     Track,
@@ -59,7 +60,9 @@ def find_mother(samples: np.ndarray) -> Mother:
     least_score = _CONTENDER_SHARE * max(track.score for track in tracks)
     slow = band_pass(samples, *ADULT.blind_band_hz)
     contenders = [track for track in tracks if track.score >= least_score]
-    return follow_mother(samples, max(contenders, key=lambda track: complex_power(slow, track)))
+    return follow_mother(
+        samples, max(contenders, key=lambda track: complex_power(slow, track.marks))
+    )
 
 
 def follow_mother(samples: np.ndarray, track: Track) -> Mother:
@@ -67,18 +70,27 @@ def follow_mother(samples: np.ndarray, track: Track) -> Mother:
         track = on_r_peaks(samples, matched_track(samples, track, ADULT), ADULT)
     if not is_convincing(track, len(samples)):
         return Mother(NO_TRACK)
-    return Mother(track, _ectopic_marks(band_pass(samples, *ADULT.blind_band_hz), track.marks))
+    ectopic_marks = _repeating_complexes(band_pass(samples, *ADULT.blind_band_hz), track.marks)
+    # An ectopic complex is wider than her normal one. A narrower one is a large fetus.
+    is_wide = sharpness(samples, ectopic_marks) < sharpness(samples, track.marks)
+    return Mother(track, ectopic_marks if is_wide else NO_MARKS)
 
 
-def complex_power(samples: np.ndarray, track: Track) -> float:
-    """The energy in all of a track's complexes, were each like their median."""
-    if len(track.marks) < FEWEST_BEATS:
+def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
+    """The energy in all the complexes, were each like their median."""
+    if len(marks) == 0:
         return 0.0
-    complex_ = median_complex(samples, track.marks, to_samples(ADULT.qrs_s / 2))
-    return len(track.marks) * float(np.sum(complex_**2))
+    complex_ = median_complex(samples, marks, to_samples(ADULT.qrs_s / 2))
+    return len(marks) * float(np.sum(complex_**2))
 
 
-def _ectopic_marks(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:
+def sharpness(samples: np.ndarray, marks: np.ndarray) -> float:
+    """The complexes' power in a fetus's band over that in an adult's."""
+    fast, slow = (band_pass(samples, *model.blind_band_hz) for model in (FETAL, ADULT))
+    return complex_power(fast, marks) / (complex_power(slow, marks) + TINY)
+
+
+def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:
     """Large complexes between the normal ones, which resemble each other."""
     power = moving_mean(np.sum(slow**2, axis=1), ADULT.qrs_s)
     least_power = _ECTOPIC_POWER_SHARE * np.median(np.interp(marks, np.arange(len(slow)), power))

@@ -19,7 +19,7 @@ from fetalbelt.extraction import (
 )
 from fetalbelt.records import Record
 from fetalbelt.reference.fetus import FetusSearch
-from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother
+from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother, sharpness
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _BAND_HZ = (5.0, 120.0)
@@ -70,7 +70,7 @@ def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
     mother = find_mother(samples)
     residual, tracks = _first_look(samples, mother, fetuses)
     if _are_swapped(samples, mother.track, tracks[0]):
-        mother = follow_mother(samples, tracks[0])
+        mother = follow_mother(residual, tracks[0])
         residual, tracks = _first_look(samples, mother, fetuses)
     maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
     residual = samples - maternal
@@ -122,11 +122,11 @@ def _complexes(residual: np.ndarray, tracks: list[Track]) -> np.ndarray:
 
 def _are_swapped(samples: np.ndarray, mother: Track, fetus: Track) -> bool:
     """A fetal ECG can be the stronger one. The slower and wider of two such is the mother's."""
-    slow, fast = (band_pass(samples, *model.blind_band_hz) for model in (ADULT, FETAL))
-    her_slow, its_slow = complex_power(slow, mother), complex_power(slow, fetus)
-    if her_slow == 0 or its_slow < _SWAP_POWER_RATIO * her_slow:
+    slow = band_pass(samples, *ADULT.blind_band_hz)
+    her_power, its_power = (complex_power(slow, track.marks) for track in (mother, fetus))
+    if her_power == 0 or its_power < _SWAP_POWER_RATIO * her_power:
         return False
-    her_sharpness = complex_power(fast, mother) / her_slow
-    is_wider = complex_power(fast, fetus) / its_slow < _SWAP_SHARPNESS_RATIO * her_sharpness
+    her_sharpness, its_sharpness = (sharpness(samples, track.marks) for track in (mother, fetus))
+    is_wider = its_sharpness < _SWAP_SHARPNESS_RATIO * her_sharpness
     her_interval, its_interval = (np.median(np.diff(track.marks)) for track in (mother, fetus))
     return is_wider and her_interval < _SWAP_RATE_RATIO * its_interval

@@ -10,7 +10,9 @@ from fetalbelt.labels import Span
 from fetalbelt.measures import BlandAltman
 from fetalbelt.plots.verification import plot_verification
 from fetalbelt.results import VERIFY_PICTURE_FILE
-from fetalbelt.verify import DEFAULT_THRESHOLDS, HeartComparison, Thresholds, Verification, verify
+from fetalbelt.verify import Thresholds, Verification, verify
+from fetalbelt.verify.comparing import HeartComparison
+from fetalbelt.verify.verdict import DEFAULT_THRESHOLDS
 
 _LISTED_STRETCHES = 12
 _VERDICTS = {
@@ -33,6 +35,10 @@ def _threshold(name: str, text: str) -> Callable[..., Any]:
 @_threshold("min_rate_agreement", "Least % of the board's rates within 10% of the reference's.")
 @_threshold("max_rate_bias_bpm", "Largest median difference of the rates.")
 @_threshold("min_rate_coverage", "Least % of the reference's rates for which the board has one.")
+@_threshold(
+    "max_maternal_residue", "Largest size of her QRS in the fetal ECG, as % of the fetus's."
+)
+@_threshold("max_interference", "Largest % of the fetal ECG's power that is mains or wander.")
 @click.option(
     "--expect-no-fetus", is_flag=True, help="For a control: succeed only if neither finds a fetus."
 )
@@ -81,7 +87,7 @@ def _print_report(verification: Verification, picture: Path) -> None:
 
 def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, str]]:
     """Each line's title, value and threshold."""
-    beats = heart.beats
+    beats, (residue, interference) = heart.beats, heart.leftovers
     return [
         ("Beats of both", str(beats.true_positives), ""),
         ("Of the board only", str(beats.false_positives), ""),
@@ -101,6 +107,8 @@ def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, s
             f"±{limits.max_rate_bias_bpm:g}",
         ),
         ("Rates, 95% limits, bpm", _limits(heart.rate_limits_bpm), ""),
+        ("Maternal residue in the ECG, %", number(residue), f"<= {limits.max_maternal_residue:g}"),
+        ("Mains and wander in the ECG, %", number(interference), f"<= {limits.max_interference:g}"),
     ]
 
 

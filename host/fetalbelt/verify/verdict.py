@@ -1,0 +1,140 @@
+"""Runs the reference on a recording, and judges the comparison by thresholds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Literal
+
+import numpy as np
+
+from fetalbelt.dsp.limits import Limited, within
+from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, as_results
+from fetalbelt.labels import Labels, Span
+from fetalbelt.recording import Recording, read_recording
+from fetalbelt.records import Record
+from fetalbelt.reference import reference
+from fetalbelt.results import Results, read_results
+from fetalbelt.scoring import DEFAULT_TOLERANCE_S, pair_hearts, score_beats
+from fetalbelt.verify.comparing import HeartComparison, Traces, aligned_traces, compare_heart
+from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
+
+Verdict = Literal["agree", "disagree", "no_fetus"]
+
+_UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
+_SETTLING_S = 2.0  # filters ring after lost samples
+_MOSTLY = 50  # %; chance alone puts one fetal beat in six on one of the mother's
+
+
+@dataclass(frozen=True)
+class Thresholds(Limited):
+    """What each heart must meet. Shares are percentages."""
+
+    tolerance_ms: float = within(1000 * DEFAULT_TOLERANCE_S, 1, 1000)  # within which beats match
+    min_f1: float = within(95.0, 0, 100)
+    max_timing_ms: float = within(15.0, 0, 1000)  # mean; two detectors may mark R 10 ms apart
+    min_rate_agreement: float = within(95.0, 0, 100)
+    min_rate_coverage: float = within(80.0, 0, 100)
+    max_rate_bias_bpm: float = within(1.5, 0, 1000)
+    max_maternal_residue: float = within(25.0, 0, 1e6)
+    max_interference: float = within(20.0, 0, 100)
+
+
+@dataclass(frozen=True)
+class Verification:
+    verdict: Verdict  # "no_fetus": neither found one, so the fetal chain is unchecked
+    reasons: list[str]  # each threshold that was missed
+    thresholds: Thresholds
+    hearts: dict[str, HeartComparison]  # those that either of the two found, by the board's names
+    excluded_s: list[Span]  # around lost samples
+    traces: dict[str, Traces] = field(repr=False)
+
+
+DEFAULT_THRESHOLDS = Thresholds()
+
+
+def verify(
+    folder: str | PathLike[str], thresholds: Thresholds = DEFAULT_THRESHOLDS
+) -> Verification:
+    """Compare the `beats.csv` and `rates.csv` in a folder with the reference on its recording."""
+    recording, board = read_recording(folder), read_results(folder)
+    looked_for = {row.heart for rows in (board.beats, board.rates) for row in rows}
+    fetuses = 2 if FETUS_NAMES[1] in looked_for else 1
+    record = Record.from_samples(recording.samples_uv, SAMPLE_RATE_HZ, name=str(recording.path))
+    host = as_results(reference(record, fetuses), record.sample_count, fetuses, {})
+    ecgs_uv = {name: recording.fetal_ecg_uv(name) for name in FETUS_NAMES[:fetuses]}
+    return judge(board, host, ecgs_uv, thresholds, _unverifiable_spans(recording))
+
+
+def judge(
+    board: Results,
+    host: Results,
+    ecgs_uv: dict[str, np.ndarray],
+    thresholds: Thresholds,
+    excluded_s: list[Span],
+) -> Verification:
+    """Judge the board by the host's results, whose rates cover the whole signal."""
+    tolerance_s = thresholds.tolerance_ms / 1000
+    labels = Labels({name: host.beat_times_s(name) for name in {rate.heart for rate in host.rates}})
+    partners = {
+        name: host_name for host_name, name in pair_hearts(board, labels, tolerance_s).items()
+    }
+    hearts, traces = {}, {}
+    for name in filter(partners.__contains__, HEART_NAMES):
+        aligned = aligned_traces(board, name, host, partners[name], tolerance_s, excluded_s)
+        if aligned.holds_a_heart():
+            traces[name] = aligned
+            hearts[name] = compare_heart(
+                aligned, host, partners[name], tolerance_s, ecgs_uv.get(name)
+            )
+    fetuses = [name for name in hearts if name in FETUS_NAMES]
+    reasons = [f"{name}: {fault}" for name in hearts for fault in _faults(hearts[name], thresholds)]
+    for name in fetuses:
+        hers = score_beats(host.beat_times_s(MOTHER_NAME), traces[name].board_s).ppv or 0
+        if hers > max(_MOSTLY, hearts[name].beats.ppv or 0):
+            reasons.insert(0, f"{name}: {hers:.0f}% of its beats are the mother's")
+    verdict: Verdict = "disagree" if reasons else "agree" if fetuses else "no_fetus"
+    return Verification(verdict, reasons, thresholds, hearts, excluded_s, traces)
+
+
+def _faults(heart: HeartComparison, limits: Thresholds) -> Iterator[str]:
+    beats, leftovers = heart.beats, heart.leftovers
+    if beats.sensitivity is None:
+        yield "the board reports this heart, and the reference finds none"
+        return
+    if beats.ppv is None:
+        yield "the reference finds this heart, and the board reports no beat of it"
+        return
+    floors = (
+        ("beat agreement (F1) is", beats.f1, limits.min_f1),
+        ("rate agreement is", heart.rate_agreement, limits.min_rate_agreement),
+        ("rate coverage is", heart.rate_coverage, limits.min_rate_coverage),
+    )
+    ceilings = (
+        ("beats differ by", beats.timing_error_ms, limits.max_timing_ms, " ms"),
+        ("rates differ by", heart.rate_bias_bpm, limits.max_rate_bias_bpm, " bpm"),
+        (
+            "the maternal residue in its ECG is",
+            leftovers.maternal_residue,
+            limits.max_maternal_residue,
+            "%",
+        ),
+        ("mains and wander in its ECG are", leftovers.interference, limits.max_interference, "%"),
+    )
+    for text, value, floor in floors:
+        if value is not None and value < floor:
+            yield f"{text} {value:.1f}%, under {floor:g}%"
+    for text, value, ceiling, unit in ceilings:
+        if value is not None and abs(value) > ceiling:
+            yield f"{text} {abs(value):.1f}{unit}, over {ceiling:g}{unit}"
+
+
+def _unverifiable_spans(recording: Recording) -> list[Span]:
+    lost = np.isnan(recording.samples_uv).all(axis=1)
+    edges_s = np.flatnonzero(np.diff(lost, prepend=False, append=False)) / SAMPLE_RATE_HZ
+    spans_s = [
+        (max(0.0, start - _UNREPORTED_S), stop + _SETTLING_S)
+        for start, stop in edges_s.reshape(-1, 2).tolist()
+    ]
+    if not recording.summary.get("complete"):
+        spans_s.append((max(0.0, recording.duration_s - _UNREPORTED_S), recording.duration_s))
+    return spans_s

@@ -1,0 +1,109 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from fetalbelt.bench import Case, OnHost, find_cases, run_cases, twin_summary, write_twin_set
+from fetalbelt.bench.twins import TwinMixture, write_mixture
+from fetalbelt.cli.app import cli
+from fetalbelt.errors import InputError
+from fetalbelt.labels import Labels
+from fetalbelt.scoring import score_beats
+from fetalbelt.synthetic import generate
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two records. The labels of a33, a name known for faulty ones, lack every other beat."""
+    folder = tmp_path_factory.mktemp("set")
+    for seed, (name, step) in enumerate([("a01", 1), ("a33", 2)]):
+        pregnancy = generate(15, seed=seed)
+        labels = Labels({"fetus1": pregnancy.beat_times_s["fetus1"][::step]})
+        write_mixture(folder, TwinMixture(replace(pregnancy.record, name=name), labels, 0))
+    (folder / "peers.csv").write_text("record,rival\na01,90\na33,70\n")
+    return folder
+
+
+def bench(*arguments):
+    return CliRunner().invoke(cli, ["bench", *map(str, arguments)])
+
+
+def test_the_board_is_scored_on_all_cores_beside_its_peers(folder, tmp_path):
+    options = ["--peers", folder / "peers.csv", "--canceller", "aicf", "--out", tmp_path]
+    result = bench(folder.name, "--data", folder.parent, *options, "--jobs", 2, "--json")
+    report = json.loads(result.stdout)["sets"][folder.name]
+    assert [record["summary"]["canceller"] for record in report["records"]] == ["aicf"] * 2
+    sound, everything = report["means"].values()
+    assert (sound["count"], sound["peers"], everything["peers"]) == (
+        1,
+        {"rival": 90},
+        {"rival": 80},
+    )
+    assert (sound["f1"], everything["f1"]) == pytest.approx((100, 83.3), abs=2)
+    assert (tmp_path / folder.name / "a33" / "beats.csv").is_file()
+
+
+def test_a_method_is_scored_in_a_table(folder):
+    lines = bench(folder, "--method", "reference", "--jobs", 1).stdout.splitlines()
+    assert lines[2].split()[:4] == ["a01", "100.00", "100.00", "100.00"]
+    assert lines[4].startswith("Mean of 1 (sound)")
+
+
+def test_the_sweep_scores_eleven_sets_of_channels_for_each_record(folder):
+    result = bench(folder, "--method", "pca", "--sweep", "--jobs", 1, "--json")
+    means = json.loads(result.stdout)["sets"][str(folder)]["means"]
+    assert {name: mean["count"] for name, mean in means.items()} == {
+        "2-channel": 12,
+        "3-channel": 8,
+        "4-channel": 2,
+        "best": 2,
+    }
+    assert means["best"]["f1"] == max(mean["f1"] for mean in means.values())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["absent"], "docs/data.md"),
+        (["--method", "pca", "--canceller", "aicf"], "one kind"),
+        (["--set", "embedding=3"], "one kind"),
+        (["--write", "here"], "bench twins"),
+        (["--method", "lms", "--jobs", "1"], "a01: lms cancels with a chest lead"),
+    ],
+)
+def test_bad_usage_exits_2(folder, options, message):
+    result = bench(folder, *options)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_nifecgdb_is_scored_on_the_mother_against_a_chest_lead(data_dir):
+    case = find_cases(data_dir / "nifecgdb")[0]
+    (scored,) = run_cases([case], OnHost("reference"))
+    assert list(scored.hearts) == ["mother"]
+    assert scored.hearts["mother"].beats.f1 > 99
+
+
+def test_the_twin_mixtures_are_the_papers_and_sdss_separates_them(data_dir, tmp_path):
+    angles_deg = write_twin_set(data_dir / "adfecgdb", tmp_path)
+    cases = {case.name: case for case in find_cases(tmp_path)}
+    assert len(cases) == 20
+    papers_deg = {"r01+r04": 14, "r01+r08": 3, "r04+r07": 2, "r07+r10": 41, "r10+r08": 33}
+    np.testing.assert_allclose(
+        [angles_deg[name] for name in papers_deg], list(papers_deg.values()), atol=2
+    )
+    counted = [
+        score_beats(true_s, [], excluded_s=labels.excluded_for(heart)).false_negatives
+        for labels in map(Case.labels, cases.values())
+        for heart, true_s in labels.beat_times_s.items()
+    ]
+    assert sum(counted) == pytest.approx(25_296, rel=0.001)
+    with pytest.raises(InputError, match="already holds"):
+        write_twin_set(data_dir / "adfecgdb", tmp_path)
+
+    chosen = [cases["r01+r04"], cases["r07+r10"]]
+    summary = twin_summary(run_cases(chosen, OnHost("sdss-pf"), tolerance_s=0.02, jobs=1))
+    assert summary.error_rate < 6.6
+    assert summary.successes[10] == (2, 0, 0)

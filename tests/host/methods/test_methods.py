@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fetalbelt import methods
+from fetalbelt.dsp.filters import clean
+from fetalbelt.errors import InputError
+from fetalbelt.extract import extract
+from fetalbelt.measures import extraction_snr_db
+from fetalbelt.methods.catalogue import METHODS, takes
+from fetalbelt.methods.chest import anfis_estimate, lms_estimate
+from fetalbelt.methods.martinek import compensated
+from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.scoring import score, score_beats
+from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
+from fetalbelt.synthetic.chest_path import nonlinear_path
+
+QUIET = Noise(muscle_uv=0.7, amplifier_uv=0.3)
+SMALL_SWARM = {"particles": 3, "iterations": 2}
+
+
+def run(method, record, chest_uv, **arguments):
+    chest = chest_uv if takes(method, "chest_uv") else None
+    parameters = SMALL_SWARM if method == "anfis-pso" else None
+    return extract(record, method=method, chest=chest, parameters=parameters, **arguments)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_finds_mother_and_fetus_and_repeats_itself(method):
+    pregnancy = generate(15, noise=QUIET, seed=2)
+    chest_uv = 10 * pregnancy.components_uv["mother"][:, 2]
+    results = run(method, pregnancy.record, chest_uv, seed=5)
+    assert [heart.beats.f1 > 93 for heart in score(results, pregnancy.labels).values()] == [
+        True
+    ] * 2
+    assert run(method, pregnancy.record, chest_uv, seed=5) == results
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_each_method_finds_nothing_in_a_flat_line(method):
+    results = run(method, Record.from_samples(np.full((3000, 4), 7.0), 500), np.zeros(3000))
+    assert results.beats == []
+    assert {rate.bpm for rate in results.rates} == {None}
+
+
+@pytest.mark.parametrize("method", ["sdss-pf", "sdss-af", "ica-pf-ica"])
+def test_twins_are_separated(method):
+    pregnancy = generate(30, fetuses=[FETUS, TWIN], noise=QUIET)
+    results = extract(pregnancy.record, method=method, fetuses=2)
+    assert min(heart.beats.f1 for heart in score(results, pregnancy.labels).values()) > 97
+
+
+def test_sdss_gives_each_hearts_subspace_and_its_ecg_in_every_channel():
+    pregnancy = generate(30, noise=QUIET)
+    for name, heart in methods.sdss_pf(pregnancy.record).items():
+        true_uv = clean(pregnancy.components_uv[name], 5)
+        assert extraction_snr_db(true_uv, heart.ecg_uv) > 9
+        outside_uv = true_uv - true_uv @ np.linalg.pinv(heart.subspace) @ heart.subspace
+        assert len(heart.subspace) < 4
+        assert outside_uv.std() < 0.2 * true_uv.std()
+
+
+def test_sdss_stops_by_its_quality_limit_and_by_its_count():
+    record = generate(15, noise=QUIET).record
+    assert methods.sdss_pf(
+        record, stopping=methods.Stopping(least_quality=1.3, max_iterations=1)
+    ).keys() == {"mother"}
+    assert methods.sdss_pf(generate(15, mother=None, fetuses=[]).record) == {}
+
+
+def test_compensation_finds_a_shift_and_follows_a_changing_gain():
+    pregnancy = generate(30)
+    maternal = pregnancy.components_uv["mother"][:, 2]
+    echo = np.roll(maternal, 4) * np.linspace(-0.5, -0.8, len(maternal))
+    marks = 500 * pregnancy.beat_times_s["mother"]
+    settings = replace(methods.Compensation(), shift_count=1)
+    assert extraction_snr_db(echo, compensated(echo, maternal, marks, settings)) > 30
+
+
+def test_anfis_cancels_a_nonlinear_path_that_lms_cannot():
+    chest, abdomen, fetal = nonlinear_path(60)
+    by_anfis, by_lms = (
+        extraction_snr_db(fetal, abdomen - estimate(abdomen[:, None], chest)[:, 0])
+        for estimate in (anfis_estimate, lms_estimate)
+    )
+    assert by_anfis > 15
+    assert by_anfis > by_lms + 10
+
+
+@pytest.mark.parametrize("method", ["anfis", "anfis-pso", "lms"])
+def test_chest_methods_run_on_nifecgdb(data_dir, method):
+    path = data_dir / "nifecgdb" / "ecgca473.edf"
+    record = Record.from_samples(read_record(path).samples_uv[:10_000], 500)
+    results = run(method, record, read_lead(path, "Thorax_1")[:10_000])
+    assert (
+        score_beats(extract(record).beat_times_s("mother"), results.beat_times_s("mother")).f1 > 97
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"method": "ica", "fetuses": 2}, "one fetus only"),
+        ({"method": "ica-pf-ica"}, "3 or 4 channels"),
+        ({"method": "lms"}, "--chest"),
+        ({"method": "lms", "chest": np.zeros(9)}, "3000 samples"),
+        ({"method": "pca", "chest": "x"}, "no chest lead"),
+        ({"method": "magic"}, "no method"),
+        ({"fetuses": 3}, "1 to 2"),
+        ({"method": "sdss-pf", "parameters": {"m": 3}}, "Its parameters: embedding"),
+        ({"method": "sdss-pf", "parameters": {"embedding": 2.5}}, "whole number from 2"),
+        ({"method": "sdss-af", "parameters": {"correction": float("nan")}}, "from 0 to 0.5"),
+    ],
+)
+def test_what_a_method_cannot_do_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        extract(generate(6, channel_count=2).record, **arguments)

@@ -1,0 +1,147 @@
+import ast
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
+from fetalbelt.bench.summary import record_groups
+from fetalbelt.extract import extract
+from fetalbelt.records import Record, read_record
+from fetalbelt.reference import reference
+from fetalbelt.scoring import score
+from fetalbelt.synthetic import FETUS, MOTHER, SILENCE, TWIN, generate
+
+ROOT = Path(__file__).parents[3]
+
+
+def f1_of(pregnancy, record=None, fetuses=1):
+    results = extract(record or pregnancy.record, fetuses=fetuses)
+    return {name: heart.beats.f1 for name, heart in score(results, pregnancy.labels).items()}
+
+
+@pytest.mark.parametrize(
+    "fetus",
+    [
+        replace(FETUS, rate_bpm=50),
+        replace(FETUS, rate_bpm=240),
+        replace(FETUS, rate_bpm=[(5, 140), (25, 60)]),
+        replace(FETUS, rate_bpm=2 * MOTHER.rate_bpm),
+        replace(FETUS, premature_s=[5, 15], dropped_s=[10, 20]),
+        replace(FETUS, amplitude_uv=[(10, 20), (10.1, 0), (20, 0), (20.1, 20)]),
+        replace(FETUS, rotation_deg=[(14, 0), (17, 120)]),
+        replace(FETUS, amplitude_uv=6),
+        replace(FETUS, amplitude_uv=300),
+    ],
+    ids=[
+        "50 bpm",
+        "240 bpm",
+        "deceleration",
+        "twice hers",
+        "arrhythmia",
+        "stops",
+        "turns",
+        "faint",
+        "larger than hers",
+    ],
+)
+def test_hard_fetuses_are_followed(fetus):
+    assert min(f1_of(generate(30, fetuses=[fetus])).values()) > 98
+
+
+def test_a_mothers_ectopic_beats_are_hers():
+    pregnancy = generate(40, mother=replace(MOTHER, ectopic_s=range(3, 40, 6)), seed=1)
+    assert min(f1_of(pregnancy).values()) > 98
+
+
+def test_order_polarity_gain_and_dead_channels_do_not_matter():
+    pregnancy = generate(30)
+    samples_uv = pregnancy.record.samples_uv[:, [2, 0, 0, 1]] * [-30, 0.1, 0.1, 0] + 300_000
+    assert min(f1_of(pregnancy, Record.from_samples(samples_uv, 500)).values()) > 99
+
+
+def test_twins_keep_their_names_across_segments_and_crossing_rates():
+    fading = replace(FETUS, rate_bpm=[(0, 130), (70, 165)], amplitude_uv=[(20, 25), (45, 8)])
+    pregnancy = generate(70, fetuses=[fading, TWIN])
+    assert min(f1_of(pregnancy, fetuses=2).values()) > 99
+
+
+def test_a_single_fetus_gets_no_twin():
+    assert list(reference(generate(30).record, fetuses=2)) == ["mother", "fetus1"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "hearts"),
+    [
+        ({}, ["mother"]),
+        ({"noise": SILENCE}, ["mother"]),
+        ({"mother": replace(MOTHER, rate_bpm=150)}, ["mother"]),
+        ({"mother": None}, []),
+        ({"mother": None, "noise": replace(SILENCE, mains_uv=50)}, []),
+        ({"mother": None, "noise": SILENCE}, []),
+    ],
+    ids=["mother", "noiseless mother", "fast mother", "noise", "mains", "flat"],
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_no_fetus_is_found_in_synthetic_controls(settings, hearts):
+    assert list(reference(generate(30, fetuses=[], **settings).record)) == hearts
+
+
+@pytest.mark.parametrize(
+    ("path", "channels"),
+    [
+        ("adult/s0010_re", "i,ii,v1,v2"),
+        ("adult/s0010_re", "v3,v4,v5,v6"),
+        ("nifecgdb/ecgca300.edf", "Thorax_1,Thorax_2"),
+        ("nifecgdb/ecgca998.edf", "Thorax_1,Thorax_2"),
+    ],
+)
+def test_no_fetus_is_found_in_real_controls(data_dir, path, channels):
+    assert list(reference(read_record(data_dir / path, channels))) == ["mother"]
+
+
+@pytest.mark.parametrize(
+    ("data_set", "group", "least_f1"), [("adfecgdb", "all", 99.9), ("set-a", "sound", 99.5)]
+)
+def test_accuracy_on_real_records(data_dir, data_set, group, least_f1):
+    scores = run_cases(find_cases(data_dir / data_set), OnHost("reference"), jobs=1)
+    assert mean_figures(record_groups(scores)[group])["f1"] >= least_f1
+
+
+def parsed(*folders):
+    return [
+        ast.parse(path.read_text()) for folder in folders for path in (ROOT / folder).rglob("*.py")
+    ]
+
+
+def imported_packages(trees):
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    names = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
+    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    return {name if name.startswith("shared_spec") else name.partition(".")[0] for name in names}
+
+
+def function_bodies(trees):
+    """Those of three statements or more, with every name blanked so that renaming hides nothing."""
+    for node in (node for tree in trees for node in ast.walk(tree)):
+        if isinstance(node, ast.Name):
+            node.id = "_"
+    functions = [
+        node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)
+    ]
+    bodies = [node.body[bool(ast.get_docstring(node)) :] for node in functions]
+    return {"".join(map(ast.dump, body)) for body in bodies if len(body) >= 3}
+
+
+def test_the_reference_shares_no_signal_code_with_the_firmware():
+    host = parsed("host/fetalbelt/reference", "host/fetalbelt/dsp")
+    firmware = parsed("firmware/belt/signal")
+    packages = imported_packages(host)
+    assert not packages & {"belt", "firmware", "ulab", "fetalbelt_hil", "importlib"}
+    assert {name for name in packages if name.startswith("shared_spec")} == {
+        "shared_spec.constants"
+    }
+    assert not imported_packages(firmware) & {"fetalbelt", "numpy", "scipy"}
+    ours, theirs = function_bodies(host), function_bodies(firmware)
+    assert min(len(ours), len(theirs)) > 20
+    assert not ours & theirs
