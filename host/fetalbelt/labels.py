@@ -1,5 +1,6 @@
 """True beat times, from the files that data sets keep them in."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from os import PathLike
@@ -21,6 +22,10 @@ _UNTIL_COLUMN = "excluded_until_s"
 _LABEL_SUFFIXES = (".edf.qrs", ".fqrs", _CHALLENGE_SUFFIX, ".qrs", ".labels.csv")
 # The WFDB annotation codes that mark a beat; the rest mark rhythms, noise and comments.
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+# A note is its length, the code for text (63, shifted), and the text.
+_DEFINITION_NOTE = re.compile(rb"(.)[\xfc-\xff](?=(## .{0,252}))", re.DOTALL)
+_RATE_NOTE = re.compile(rb"## time resolution: [1-9]")
+_TABLE_NOTES = (b"## annotation type definitions", b"## end of definitions")
 # Where a published label file has no labels although the heart beats on: file name, beat count.
 _KNOWN_GAPS_S: dict[tuple[str, int], tuple[Span, ...]] = {
     ("r10.edf.qrs", 637): ((187.0, 191.0), (202.0, 211.0)),  # adfecgdb
@@ -46,16 +51,16 @@ def read_labels(
     rate_hz: float | None = None,
     excluded_s: Iterable[Span] = (),
 ) -> Labels:
-    """Read WFDB annotations, a text file of sample numbers, or a CSV with `time_s` and `heart`.
+    """Read WFDB annotations, a text file of sample numbers, or a CSV with a `time_s` column.
 
-    The first two hold the beats of one `heart`. `rate_hz` is what their sample numbers count,
-    for files that do not say.
+    The beats are those of `heart`, unless a CSV has a column of that name. `rate_hz` is what
+    sample numbers count, for files that do not say.
     """
     file = Path(path)
     if not file.is_file():
         raise InputError(f"There is no label file at {file}.")
     if file.suffix.lower() == ".csv":
-        times_s, spans_s = _read_table(file)
+        times_s, spans_s = _read_table(file, heart)
     else:
         read = _read_sample_numbers if file.suffix.lower() == ".txt" else _read_annotations
         samples, stated_rate_hz = read(file)
@@ -84,8 +89,10 @@ def find_labels(record_file: Path) -> Path | None:
     return next((candidate for candidate in candidates if candidate.is_file()), None)
 
 
-def _read_table(file: Path) -> tuple[dict[str, np.ndarray], dict[str, tuple[Span, ...]]]:
-    rows = read_table(file, ("time_s", "heart"), _parse_row)
+def _read_table(
+    file: Path, default_heart: str
+) -> tuple[dict[str, np.ndarray], dict[str, tuple[Span, ...]]]:
+    rows = read_table(file, ("time_s",), lambda cells: _parse_row({"heart": default_heart} | cells))
     hearts = [name for name in HEART_NAMES if any(row[0] == name for row in rows)]
     beats = {h: [at for heart, at, until in rows if heart == h and until is None] for h in hearts}
     spans = {
@@ -107,22 +114,33 @@ def _read_sample_numbers(file: Path) -> tuple[np.ndarray, float | None]:
         if others or not is_number(first) or parse_number(first) % 1:
             raise InputError(
                 f"{file}, line {line_number}: each line should hold one whole sample number. "
-                "Times in seconds go in a CSV with the columns time_s and heart."
+                "Times in seconds go in a CSV with a time_s column."
             )
         samples.append(parse_number(first))
     is_challenge = file.name.lower().endswith(_CHALLENGE_SUFFIX)
     return np.array(samples), CHALLENGE_RATE_HZ if is_challenge else None
 
 
+def _has_unknown_definition(data: bytes) -> bool:
+    """wfdb's reader never returns from one."""
+    notes = [found[2][: found[1][0]] for found in _DEFINITION_NOTE.finditer(data)]
+    rates = [note for note in notes if _RATE_NOTE.match(note)]
+    return any(note not in (*rates[:1], *_TABLE_NOTES) for note in notes) or len(rates) > 1
+
+
 def _read_annotations(file: Path) -> tuple[np.ndarray, float | None]:
     import wfdb  # slow to load
 
     # The format has no signature, but every annotation file ends with a zero word.
-    if file.suffix.lower() in ("", ".edf", ".dat") or not file.read_bytes().endswith(b"\0\0"):
+    if file.suffix.lower() in ("", ".edf", ".dat") or not (data := file.read_bytes()).endswith(
+        b"\0\0"
+    ):
         raise InputError(
             f"{file} is not a label file: give WFDB annotations (such as .qrs or .fqrs), "
-            "a .txt file of sample numbers, or a .csv file with the columns time_s and heart."
+            "a .txt file of sample numbers, or a .csv file with a time_s column."
         )
+    if _has_unknown_definition(data):
+        raise InputError(f"{file} has a definition (a note that begins with ##) that is damaged.")
     with reading_as("WFDB annotations", file):
         annotations = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
     is_beat = [symbol in _BEAT_SYMBOLS for symbol in annotations.symbol]

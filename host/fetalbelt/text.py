@@ -43,9 +43,12 @@ def read_rows(path: Path) -> Iterator[Row]:
 
 def parse_number(cell: str) -> float:
     """A finite number, with a decimal point or comma. Raises ValueError for anything else."""
-    value = float(cell.replace(",", ".").replace("−", "-"))
+    try:
+        value = float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"{cell!r} is not a finite number")
+        raise ValueError(f"{cell!r} is not a plain number")
     return value
 
 
@@ -90,7 +93,8 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
             if len(line) >= MAX_LINE_CHARACTERS or "\0" in line:
                 raise InputError(f"{path} is not a text table (see its line {line_number}).")
             line = line.rstrip("\n\x1a")
-            if line.strip() and not line.lstrip().startswith("#"):
+            # A spreadsheet's #VALUE! is no comment.
+            if line.strip() and line.split(maxsplit=1)[0] != "#":
                 yield line_number, line
 
 

@@ -13,6 +13,14 @@ def test_wfdb_annotations_give_beats_only(tmp_path):
     assert labels.beat_times_s["mother"].tolist() == [1.0, 2.0]
 
 
+def test_a_damaged_definition_is_refused_and_does_not_hang(tmp_path):
+    wfdb.wrann("r", "qrs", np.array([250, 500]), ["N", "N"], fs=250, write_dir=str(tmp_path))
+    path = tmp_path / "r.qrs"
+    path.write_bytes(path.read_bytes().replace(b"time", b"lime"))
+    with pytest.raises(InputError, match="damaged"):
+        read_labels(path)
+
+
 def test_the_rate_of_sample_numbers_is_never_guessed(tmp_path):
     for name in ("a.fqrs.txt", "a.txt"):
         (tmp_path / name).write_text("500\n1000\n")
@@ -22,10 +30,20 @@ def test_the_rate_of_sample_numbers_is_never_guessed(tmp_path):
         read_labels(tmp_path / "a.txt")
 
 
+def test_a_table_of_times_alone_is_one_hearts(tmp_path):
+    (tmp_path / "a.csv").write_text("time_s\n0.9\n0.5\n")
+    assert read_labels(tmp_path / "a.csv", heart="mother").beat_times_s["mother"].tolist() == [
+        0.5,
+        0.9,
+    ]
+
+
 def test_written_labels_are_found_beside_their_record(tmp_path):
     beats = {"fetus1": np.array([0.5, 1.0]), "fetus2": np.array([0.75])}
-    write_labels(tmp_path / "r.labels.csv", Labels(beats))
-    np.testing.assert_equal(read_labels(find_labels(tmp_path / "r.edf")).beat_times_s, beats)
+    write_labels(tmp_path / "r.labels.csv", Labels(beats, ((0, 0.1),), {"fetus2": ((2, 3),)}))
+    labels = read_labels(find_labels(tmp_path / "r.edf"))
+    np.testing.assert_equal(labels.beat_times_s, beats)
+    assert [labels.excluded_for(heart) for heart in beats] == [((0, 0.1),), ((0, 0.1), (2, 3))]
 
 
 @pytest.mark.parametrize(

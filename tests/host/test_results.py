@@ -59,6 +59,7 @@ def test_beats_saved_again_by_a_spreadsheet_still_open(tmp_path):
     [
         ("beats.csv", "time_s,heart\n1,fetus1\nnan,fetus1\n", "line 3"),
         ("beats.csv", "time_s,heart\n1,uncle\n", "uncle"),
+        ("beats.csv", "time_s,heart\n#VALUE!,fetus1\n", "not a plain number"),
         ("beats.csv", "", "no header row"),
         ("summary.json", "{", "not valid JSON"),
         ("summary.json", '{"results_version": 99}', "Update fetalbelt"),

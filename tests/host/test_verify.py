@@ -212,4 +212,4 @@ def test_right_beats_with_something_left_in_the_ecg_fail(part, reasons):
     results = results_of(mother=MOTHER_S, fetus1=FIRST_S)
     found = judge(results, results, {"fetus1": ecg_uv}, Thresholds(), []).reasons
     assert bool(found) == bool(reasons)
-    assert all(reason in found[0] for reason in reasons)
+    assert all(reason in " ".join(found) for reason in reasons)

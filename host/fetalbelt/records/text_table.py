@@ -29,9 +29,12 @@ class TextTableSource:
         names, units, self._first_line = self._read_header()
         self._column_count = len(names)
         time_column = next((i for i, name in enumerate(names) if _TIME_NAME.search(name)), None)
-        if time_column is None or units[time_column].lower() not in _SECONDS_PER_UNIT:
+        if time_column is None:
+            raise InputError(f"{path} has no time column, so its sampling rate is unknown.")
+        if units[time_column].lower() not in _SECONDS_PER_UNIT:
             raise InputError(
-                f"{path} has no time column in seconds or ms, so its sampling rate is unknown."
+                f"The time column of {path} has the unit {units[time_column]!r}, "
+                "where seconds or ms is needed."
             )
         step, sample_count = self._measure_time(time_column)
         rate_hz = 1 / (step * _SECONDS_PER_UNIT[units[time_column].lower()])

@@ -20,6 +20,7 @@ from fetalbelt.extraction import (
 from fetalbelt.records import Record
 from fetalbelt.reference.fetus import FetusSearch
 from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother, sharpness
+from fetalbelt.reference.twins import untangled
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _BAND_HZ = (5.0, 120.0)
@@ -105,7 +106,15 @@ def _second_look(
             tracks[index] = (
                 search.refined(track) if round_number else search.thorough(track, earlier)
             )
+        if sum(len(track.marks) > 0 for track in tracks) > 1:
+            tracks = _untangled(residual, tracks)
     return sorted((track for track in tracks if len(track.marks)), key=lambda track: -track.score)
+
+
+def _untangled(residual: np.ndarray, twins: list[Track]) -> list[Track]:
+    signals = [residual - _complexes(residual, [other]) for other in twins[::-1]]
+    twins = [on_r_peaks(own, twin, FETAL) for own, twin in zip(signals, twins, strict=True)]
+    return untangled(twins, signals, residual - _complexes(residual, twins))
 
 
 def _search(residual: np.ndarray, mother: Mother, others: list[Track]) -> FetusSearch:

@@ -2,13 +2,16 @@ import ast
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
 from fetalbelt.bench.summary import record_groups
+from fetalbelt.dsp.tracking import Track
 from fetalbelt.extract import extract
 from fetalbelt.records import Record, read_record
 from fetalbelt.reference import reference
+from fetalbelt.reference.twins import untangled
 from fetalbelt.scoring import score
 from fetalbelt.synthetic import FETUS, MOTHER, SILENCE, TWIN, generate
 
@@ -64,6 +67,16 @@ def test_twins_keep_their_names_across_segments_and_crossing_rates():
     fading = replace(FETUS, rate_bpm=[(0, 130), (70, 165)], amplitude_uv=[(20, 25), (45, 8)])
     pregnancy = generate(70, fetuses=[fading, TWIN])
     assert min(f1_of(pregnancy, fetuses=2).values()) > 99
+
+
+def test_twins_of_one_shape_are_told_apart_by_their_rhythms():
+    first_s, second_s = np.arange(0.2, 30, 0.45), np.arange(0.4, 30, 0.41)
+    traded_s = (np.r_[first_s[:33], second_s[36:]], np.r_[second_s[:36], first_s[33:]])
+    tracks = [Track(500 * np.sort(times_s), np.ones(len(times_s)), 1.0) for times_s in traded_s]
+    noise = np.random.default_rng(0).normal(size=(15_000, 4))
+    found = sorted(untangled(tracks, [noise, noise], noise), key=lambda track: track.marks[0])
+    for track, true_s in zip(found, (first_s, second_s), strict=True):
+        np.testing.assert_allclose(track.marks / 500, true_s)
 
 
 def test_a_single_fetus_gets_no_twin():

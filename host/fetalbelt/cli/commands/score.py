@@ -33,7 +33,7 @@ def _parse_spans(_ctx: click.Context, _param: click.Parameter, texts: list[str])
     metavar="FILE",
     type=PATH,
     required=True,
-    help="WFDB annotations, a .txt file of sample numbers, or a .csv with time_s and heart.",
+    help="WFDB annotations, a .txt file of sample numbers, or a .csv with a time_s column.",
 )
 @click.option(
     "--heart",
