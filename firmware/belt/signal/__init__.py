@@ -1,1 +1,9 @@
 """The signal stages: samples in, beats and rates out. No I/O happens here."""
+
+# Each import inside another takes about 1 KB of the chip's small stack, so the modules are loaded
+# here one by one, each after those that it needs.
+for _module in (
+    "timeline arrays beat chain evidence filters shape history jade mother_search mother subspace "
+    "cancellers window template quality fetus search trust twins tracker rates report pipeline"
+).split():
+    __import__("belt.signal." + _module)

@@ -3,9 +3,9 @@
 from ulab import numpy as np
 from ulab import scipy
 
-SHIFT_TAPS = 8  # enough to move a sharp maternal QRS with under 1% of error
+SHIFT_TAPS = 6  # enough to move a wave of 40 Hz with under 1% of error
 SHIFT_REACH = SHIFT_TAPS // 2
-_RUNNING_SUM = ((1, 0, 0, 1, -1, 0),)
+_RUNNING_SUM = ((1, 0, 0, 1, -1, 0),)  # ulab has no cumsum
 TINY = 1e-12  # keeps a division by an energy finite
 
 
@@ -104,10 +104,14 @@ def inverse_root(covariance: np.ndarray, loading: float) -> np.ndarray:
     """
     # ulab tests symmetry and rank against absolute limits, so work on correlations.
     scale = 1 / np.sqrt(np.diag(covariance) + TINY)
-    correlation = covariance * scale * column(scale)
-    correlation = (correlation + correlation.T) * 0.5
-    correlation += np.diag(1 + loading - np.diag(correlation))
-    return np.linalg.inv(np.linalg.cholesky(correlation)) * scale
+    correlation = covariance * scale
+    correlation *= column(scale * 0.5)
+    correlation = correlation + correlation.T
+    diagonal = correlation.reshape((correlation.size,))[:: len(scale) + 1]
+    diagonal[:] = 1 + loading
+    root = np.linalg.inv(np.linalg.cholesky(correlation))
+    root *= scale
+    return root
 
 
 def clamp(value: float, low: float, high: float) -> float:
@@ -116,3 +120,9 @@ def clamp(value: float, low: float, high: float) -> float:
 
 def median(values: list[float]) -> float:
     return sorted(values)[len(values) // 2]
+
+
+def sums_from(values: np.ndarray, at: np.ndarray, length: int) -> np.ndarray:
+    """The sum of `length` values from each of these indices on. None may be 0."""
+    running = scipy.signal.sosfilt(_RUNNING_SUM, values)
+    return np.take(running, at + (length - 1)) - np.take(running, at - 1)

@@ -3,10 +3,21 @@
 import math
 
 from belt.signal.arrays import clamp
-from belt.signal.timeline import STEP, WINDOW_START
+from belt.signal.timeline import STEP, WINDOW_START, samples
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 MOST_SUPPORT = 6.0  # one beat's say in whether there is a heart
 LEAST_SUPPORT = -3.0
+NEAR_SPAN = samples(1.5)  # to either side of a beat
+# Log odds that a beat is right, as a sum.
+NEAR_WEIGHT = 0.6
+OWN_WEIGHT = 0.25
+EVEN_ODDS = 0.5
+LEAST_QUALITY = 0.3
+TWICE_LOCKING = 0.7  # two beats to each of hers may be her P and T waves, or a true fetus
 
 
 class Beat:
@@ -20,10 +31,16 @@ class Beat:
 
 
 def moved_back(beats: list[Beat]) -> list[Beat]:
-    """The beats that are still in the window after a step."""
-    for beat in beats:
-        beat.position -= STEP
-    return [beat for beat in beats if beat.position >= WINDOW_START]
+    """The beats that are still in the window after a step.
+
+    They are made anew, numbers and all. Just after a collection that packs them together, where
+    they would otherwise lie all over the heap and leave no room for an array.
+    """
+    return [
+        Beat(beat.position - STEP, beat.quality + 0.0, beat.support + 0.0, beat.period + 0.0)
+        for beat in beats
+        if beat.position >= WINDOW_START + STEP
+    ]
 
 
 def between(beats: list[Beat], start: float, end: float) -> list[Beat]:
@@ -32,7 +49,7 @@ def between(beats: list[Beat], start: float, end: float) -> list[Beat]:
 
 def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
     """1 if the beats all come at one point of the other heart's cycle; near 0 if they drift."""
-    cosine = sine = 0.0
+    once = twice = complex(0, 0)
     cycle = 1
     if len(others) < 2 or not beats:
         return 0.0
@@ -41,9 +58,10 @@ def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
             cycle += 1
         start, end = others[cycle - 1].position, others[cycle].position
         angle = 2 * math.pi * (beat.position - start) / (end - start)
-        cosine += math.cos(angle)
-        sine += math.sin(angle)
-    return math.sqrt(cosine * cosine + sine * sine) / len(beats)
+        turn = complex(math.cos(angle), math.sin(angle))
+        once += turn
+        twice += turn * turn
+    return max(abs(once), TWICE_LOCKING * abs(twice)) / len(beats)
 
 
 def share_near(beats: list[Beat], others: list[Beat], reach: float) -> float:
@@ -73,3 +91,12 @@ def mean_support(beats: list[Beat], start: float, end: float) -> float:
         return 0.0
     due = (end - start) / max(1.0, beats[0].period, beats[-1].period) - 1
     return total_support(beats) / max(len(beats), due)
+
+
+def grade(beats: list[Beat], support: "Callable[[float, float], float]") -> None:
+    """Give each beat its chance of being right, from its own support and its neighbours'."""
+    for beat in beats:
+        near = support(beat.position - NEAR_SPAN, beat.position + NEAR_SPAN)
+        own = clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT)
+        quality = 1 / (1 + math.exp(-(NEAR_WEIGHT * near + OWN_WEIGHT * own + EVEN_ODDS)))
+        beat.quality = quality if quality > LEAST_QUALITY else 0.0

@@ -14,11 +14,15 @@ from belt.signal.history import History
 from belt.signal.subspace import Subspace
 from belt.signal.timeline import NOW, SETTLED, STEP, samples
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from belt.signal.history import Remover
+
 BEFORE = samples(0.24)  # from the start of the P wave to the R peak
 AFTER = samples(0.4)  # on to the end of the T wave
 SPAN = BEFORE + AFTER
 EDGE = samples(0.04)  # estimates fade in and out: a step would look like a fetal QRS
-STEP_SIZE = 0.07  # the AICF's correction factor
+STEP_SIZE = 0.09  # the AICF's correction factor
 OUTLIER_POWER = 2.5  # a noisier beat than this many times the usual teaches less
 POWER_LEARNING_RATE = 0.2
 MOST_FIRST_BEATS = 12  # for the first mean; more would only take memory
@@ -28,6 +32,9 @@ QRS_BEFORE = samples(0.056)
 QRS_SPAN = samples(0.16)
 QRS_START = BEFORE - QRS_BEFORE
 QRS_END = QRS_START + QRS_SPAN
+QRS_EDGE = samples(0.016)
+_WAVE_KERNEL = np.array([-1, -1, 1, 5, 9, 10, 9, 5, 1, -1, -1]) / 36
+SPIKE_ENERGY = 9.0  # times the mean
 NOISE_SPAN = samples(0.4)  # before a QRS
 NOISE_FLOOR = 0.1  # share of the usual residual that is always expected
 NOISE_LOADING = 0.1
@@ -46,10 +53,10 @@ class Aicf:
         self._window = _window(SPAN, EDGE)
         self._weights = np.zeros((history.channel_count, SPAN))
         self._usual_power = np.zeros((history.channel_count, 1))
-        self._learned_until = 0
+        self._unlearned: list[tuple[float, np.ndarray | None]] = []
 
     def advance(self) -> None:
-        self._learned_until = max(0, self._learned_until - STEP)
+        self._unlearned = [(position - STEP, extra) for position, extra in self._unlearned]
 
     def start(self, beats: list[Beat]) -> None:
         """Begin again from the mean of these beats, and cancel them."""
@@ -57,48 +64,69 @@ class Aicf:
         self._usual_power *= 0.0
         if not beats:
             return
-        self._learned_until = beats[-1].position + 1
         whole = (between(beats, history.start + BEFORE, NOW - AFTER) or beats)[-MOST_FIRST_BEATS:]
         own_part = _own_part(beats)
         for channel in range(history.channel_count):
             lead = history.residual[channel : channel + 1]
             aligned = [arrays.cut(lead, beat.position - BEFORE, SPAN)[0] for beat in whole]
             self._weights[channel] = _mean_without_outliers(aligned) * own_part
+        _spare_fetus_in_step(self._weights)
         self._cancel_first(beats)
+        self._unlearned = []  # they are in the mean
 
     def _cancel_first(self, beats: list[Beat]) -> None:
         self.cancel(beats)
 
     def cancel(self, beats: list[Beat]) -> None:
+        residual = self._history.residual
         for beat in beats:
-            start = beat.position - BEFORE
-            arrays.subtract(self._history.residual, self._estimate(beat), start)
+            extra = self._beyond_mean(beat.position)
+            estimate = self._weights + 0.0
+            if extra is not None:
+                qrs = estimate[:, QRS_START:QRS_END]
+                qrs += extra
+            arrays.subtract(residual, estimate, beat.position - BEFORE)
+            self._unlearned.append((beat.position, extra))
 
-    def _estimate(self, beat: Beat) -> np.ndarray:
-        return self._weights
+    def _beyond_mean(self, position: float) -> np.ndarray | None:
+        """What is to be subtracted from this beat's QRS besides the mean."""
+        return None
 
-    def learn(self, beats: list[Beat], remove_fetal: "Remover") -> None:
+    def learn(self, remove_fetal: "Remover") -> None:
         history = self._history
-        for beat in between(beats, self._learned_until, min(LEARN_BEFORE, history.end - AFTER)):
-            start = beat.position - BEFORE
-            without_fetal = np.zeros(self._weights.shape)
-            remove_fetal(without_fetal, start)
+        while self._unlearned and self._unlearned[0][0] < min(LEARN_BEFORE, history.end - AFTER):
+            position, extra = self._unlearned.pop(0)
+            start = position - BEFORE
+            error = arrays.cut(history.residual, start, SPAN)
+            remove_fetal(error, start)
             live = history.live(start, start + SPAN)
-            self._adapt(self._error(beat, without_fetal, live), live)
-        self._learned_until = max(self._learned_until, LEARN_BEFORE)
+            if extra is not None:
+                self._learn_qrs(error[:, QRS_START:QRS_END], extra, live)
+            self._adapt(error, live)
 
-    def _error(self, beat: Beat, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
-        return arrays.cut(self._history.residual, beat.position - BEFORE, SPAN) + without_fetal
+    def _learn_qrs(self, error: np.ndarray, extra: np.ndarray, live: np.ndarray) -> None:
+        error += extra
 
     def _adapt(self, error: np.ndarray, live: np.ndarray) -> None:
-        power = arrays.column(np.sum(error * error, axis=1)) / SPAN + arrays.TINY
+        power = arrays.column(np.std(error, axis=1) ** 2) + arrays.TINY
         usual = self._usual_power if np.min(self._usual_power) else power
         limited = np.minimum(power, usual * OUTLIER_POWER)
-        self._usual_power = usual + (limited - usual) * live * POWER_LEARNING_RATE
+        self._usual_power[:] = usual + (limited - usual) * live * POWER_LEARNING_RATE
         # One step size for all channels, or the noise they share would no longer cancel.
         error *= live * (STEP_SIZE / math.sqrt(np.mean(power / limited)))
         error *= self._window
         self._weights += error
+
+
+def _spare_fetus_in_step(mean: np.ndarray) -> None:
+    """Smooth the P and T waves if they carry a spike: that is a fetus at twice her rate."""
+    reach = len(_WAVE_KERNEL) // 2
+    sharp = mean - np.array([np.convolve(lead, _WAVE_KERNEL)[reach:-reach] for lead in mean])
+    qrs = sharp[:, QRS_START:QRS_END]
+    qrs *= 1.0 - _window(QRS_SPAN, QRS_EDGE)
+    energy = np.sum((sharp / arrays.column(np.std(sharp, axis=1) + 1e-6)) ** 2, axis=0)
+    if np.max(energy) > SPIKE_ENERGY * np.mean(energy):
+        mean -= sharp
 
 
 def _own_part(beats: list[Beat]) -> np.ndarray:
@@ -128,10 +156,8 @@ class Pftab(Aicf):
 
     def __init__(self, history: History) -> None:
         super().__init__(history)
-        self._qrs_window = _window(QRS_SPAN, samples(0.016))
+        self._qrs_window = _window(QRS_SPAN, QRS_EDGE)
         self._subspace = Subspace(history.channel_count, QRS_SPAN)
-        # What was subtracted beyond the mean, until the beat has been learned from.
-        self._projections: dict[Beat, np.ndarray] = {}
 
     def _mean_qrs(self) -> np.ndarray:
         return self._weights[:, QRS_START:QRS_END]
@@ -140,7 +166,6 @@ class Pftab(Aicf):
         return arrays.cut(self._history.residual, position - QRS_BEFORE, QRS_SPAN)
 
     def _cancel_first(self, beats: list[Beat]) -> None:
-        self._projections = {}
         # A beat must not help to explain itself, or a fetal QRS on it would be cancelled too.
         places = self._subspace.restart(
             [self._qrs(beat.position) for beat in beats], self._mean_qrs()
@@ -150,16 +175,12 @@ class Pftab(Aicf):
             self.cancel([beat])
         self._subspace.leave_out(None)
 
-    def _estimate(self, beat: Beat) -> np.ndarray:
-        deviation = self._qrs(beat.position) - self._mean_qrs()
-        projection = self._subspace.project(deviation, self._noise_metric(beat.position))
+    def _beyond_mean(self, position: float) -> np.ndarray:
+        deviation = self._qrs(position)
+        deviation -= self._mean_qrs()
+        projection = self._subspace.project(deviation, self._noise_metric(position))
         projection *= self._qrs_window
-        if beat.position >= self._learned_until:
-            self._projections[beat] = projection
-        estimate = self._weights + 0.0
-        qrs = estimate[:, QRS_START:QRS_END]
-        qrs += projection
-        return estimate
+        return projection
 
     def _noise_metric(self, position: float) -> np.ndarray:
         """The inverse covariance of what is left just before a beat."""
@@ -171,10 +192,7 @@ class Pftab(Aicf):
         whitening *= self._history.live(position - QRS_BEFORE, position + QRS_BEFORE).T
         return np.dot(whitening.T, whitening)
 
-    def _error(self, beat: Beat, without_fetal: np.ndarray, live: np.ndarray) -> np.ndarray:
-        error = super()._error(beat, without_fetal, live)
-        deviation = error[:, QRS_START:QRS_END]
-        deviation += self._projections.pop(beat)
+    def _learn_qrs(self, error: np.ndarray, extra: np.ndarray, live: np.ndarray) -> None:
+        super()._learn_qrs(error, extra, live)
         mean = self._mean_qrs()
-        self._subspace.add(deviation * live + mean, mean)
-        return error
+        self._subspace.add(error * live + mean, mean)

@@ -19,21 +19,22 @@ MOST_CANDIDATES = 7  # in a segment
 MISS_PRICE = 5.5
 IRREGULAR_PRICE = 9.0  # a premature beat needs this much evidence of its own
 START_PRICE = 3.0  # a first beat could have been anywhere
-FOLLOWING = 0.5  # how far the expected interval moves towards the last one
+FOLLOWING = 0.4  # how far the expected interval moves towards the last one
 LARGEST_CHANGE = 0.1  # as a share, so that one premature beat does not upset it
-SLOPE = 1.0
+SLOW_PERIOD = samples(0.46)
+SLOW_PRICE = 1.0  # for each further such length: a slow rhythm leaves noise more room to fit it
 
 # The price of an interval that is this many times the expected one.
 _PRICES = (
     (0.5, IRREGULAR_PRICE + 1),
     (0.75, IRREGULAR_PRICE),
-    (0.88, 5.5 * SLOPE),
-    (0.95, 2.6 * SLOPE),
+    (0.88, 5.5),
+    (0.95, 2.6),
     (0.99, 0.1),
     (1.0, 0.0),
     (1.01, 0.1),
-    (1.05, 2.6 * SLOPE),
-    (1.13, 5.5 * SLOPE),
+    (1.05, 2.6),
+    (1.13, 5.5),
     (1.3, IRREGULAR_PRICE - 1),
     (1.75, IRREGULAR_PRICE + 1),
     (2.0, MISS_PRICE),
@@ -43,7 +44,11 @@ _PRICES = (
     (7.0, 4 * MISS_PRICE),
 )
 _RATIOS = np.array([ratio for ratio, _ in _PRICES])
-_COSTS = np.array([price for _, price in _PRICES])
+_RATIO_PRICES = np.array([price for _, price in _PRICES])
+
+# And of a wait this many intervals long, after the last beat.
+_SILENCE_RATIOS = np.array([1.05, 1.2, 2.05, 2.2, 7.0])
+_SILENCE_PRICES = np.array([0.0, 1.0, 1.0, 2.0, 4.0]) * MISS_PRICE
 
 Candidate = tuple  # (position, evidence)
 
@@ -90,34 +95,25 @@ def best_chain(
             score = distant_score - _silence_price((position - distant_end) / period)
         if first < stop:
             ratios = (position - positions[first:stop]) / periods[first:stop]
-            prices = np.interp(ratios, _RATIOS, _COSTS)
+            prices = np.interp(ratios, _RATIOS, _RATIO_PRICES)
             totals = scores[first:stop] - prices
             best = int(np.argmax(totals))
             if totals[best] > score:
                 parent, price, score = first + best, prices[best], totals[best]
                 expected = _next_period(periods[parent], ratios[best])
-        price += BEAT_PRICE + SLOW_PRICE * max(0.0, expected / 115 - 1)
-        score -= BEAT_PRICE + SLOW_PRICE * max(0.0, expected / 115 - 1)
-        periods[node], scores[node] = expected, score + evidence
+        slowness = SLOW_PRICE * (expected / SLOW_PERIOD - 1) if expected > SLOW_PERIOD else 0.0
+        periods[node], scores[node] = expected, score + evidence - slowness
         parents.append(parent)
-        supports.append(evidence - price)
+        supports.append(evidence - price - slowness)
     if not last:
         positions[0] = start
-    scores -= (
-        np.clip(((end - positions) / periods - 1.05) * MISS_PRICE, 0.0, 4 * MISS_PRICE)
-        if 0
-        else np.interp((end - positions) / periods, _SR, _SC)
-    )
+    scores -= np.interp((end - positions) / periods, _SILENCE_RATIOS, _SILENCE_PRICES)
     node = int(np.argmax(scores))
     score, chain = scores[node], []
     while node:
         chain.append(Beat(places[node], 0.0, supports[node], periods[node]))
         node = parents[node]
     return score, chain[::-1]
-
-
-_SR = np.array([1.05, 1.2, 2.05, 2.2, 7.0])
-_SC = np.array([0.0, MISS_PRICE, MISS_PRICE, 2 * MISS_PRICE, 4 * MISS_PRICE])
 
 
 def _silence_price(periods: float) -> float:
@@ -132,7 +128,3 @@ def _next_period(period: float, ratio: float) -> float:
     else:
         change = clamp(ratio - 1, -LARGEST_CHANGE, LARGEST_CHANGE)
     return clamp(period * (1 + change * FOLLOWING), SHORTEST_PERIOD, LONGEST_PERIOD)
-
-
-BEAT_PRICE = 0.0
-SLOW_PRICE = 1.0

@@ -2,35 +2,45 @@
 
 from ulab import numpy as np
 
-from belt.signal import quality
+from belt.signal import arrays, evidence, quality
 from belt.signal.beat import Beat, between, mean_support, moved_back
 from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate, best_chain
 from belt.signal.history import History
-from belt.signal.template import Template
+from belt.signal.template import Lesson, Template
 from belt.signal.timeline import FINAL, SETTLED, STEP, samples
 from belt.signal.window import Segment
 
 MATERNAL_REACH = samples(0.05)
-MATERNAL_TRUST = 0.7  # what is left of a maternal QRS can mimic a fetal one
+MATERNAL_TRUST = 0.8  # what is left of a maternal QRS can mimic a fetal one
 SWITCH_PRICE = 6.0  # log odds against the rate having been halved or doubled
 SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
+EXPLAINED_SHARE = 0.6  # a chain with this much of all evidence needs no second opinion
+CLUTTER_LEARNING_RATE = 0.4
+# Where a twin's beats are not yet known, a peak may be either's. So it cannot pay for a break in
+# the rhythm, or one chain would jump to the other's beats.
+SHARED_EVIDENCE = 5.0
 
 
 class Fetus:
-    def __init__(self, history: History, period: float = 0.0) -> None:
+    def __init__(self, history: History) -> None:
         self._history = history
         self.template = Template(history)
-        self.period = period  # 0 until it has been found
+        self.period = 0.0  # 0 until it has been found
         self.beats: list[Beat] = []
         self.locked = False  # whether its beats are trusted
-        self.coincident = False  # whether it cannot be told from another heart
+        self.coincident = False  # whether it is in step with another heart
         self._candidates: list[Candidate] = []
         self._weighed_until = 0
+        self._clutter = 0.0
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
-        self._candidates = [(at - STEP, odds) for at, odds in self._candidates if at >= FINAL]
+        self._candidates = [(at - STEP, odds + 0.0) for at, odds in self._candidates if at >= FINAL]
         self._weighed_until -= STEP
+
+    def support(self, start: float, end: float = SETTLED) -> float:
+        history = self._history
+        return mean_support(self.beats, max(start, history.start), min(end, SETTLED, history.end))
 
     def remove(self, signal: np.ndarray, start: float) -> None:
         """Subtract its beats from a stretch of residual that begins at `start`."""
@@ -42,61 +52,85 @@ class Fetus:
     def follow(self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None") -> None:
         """Find its beats in the segments that are still open, going on from the beats before."""
         start = segments[0].start
-        if rival or self._weighed_until < start:
-            # A twin's latest beats may have changed, and with them what is left of the signal.
-            self._candidates, self._weighed_until = [], start
-        self._weigh(
-            [one for one in segments if one.start >= self._weighed_until], maternal, rival, False
-        )
+        # A twin's open beats may have changed, and with them what is left of the signal.
+        fresh_from = max(start, min(self._weighed_until, FINAL) if rival else self._weighed_until)
+        self._candidates = [one for one in self._candidates if one[0] < fresh_from - 0.5]
+        self._weigh([one for one in segments if one.start >= fresh_from], maternal, rival, [])
+        self._clutter += (self._measure_clutter(start) - self._clutter) * CLUTTER_LEARNING_RATE
         self.beats = between(self.beats, 0, start)
         last = self.beats[-1] if self.beats else None
         if last:
             self.period = last.period
-        self.beats += self._best_of([self.period / 2, self.period * 2], SWITCH_PRICE, start, last)
+        score, chain = self._chain(start, self.period, last)
+        if not rival and not self._explains(score):
+            for period in (self.period / 2, self.period * 2):
+                if SHORTEST_PERIOD < period < LONGEST_PERIOD:
+                    other_score, other = self._chain(start, period, last)
+                    if other_score - SWITCH_PRICE > score:
+                        score, chain = other_score - SWITCH_PRICE, other
+        self.beats += chain
 
-    def retrace(
-        self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None", rethink: bool
-    ) -> None:
-        """Find its beats in all these segments anew. `rethink` also doubts the period."""
+    def exchange_beats(self, other: "Fetus") -> None:
+        """The twins have been following each other's beats."""
+        self.beats, other.beats = other.beats, self.beats
+        self._candidates, other._candidates = other._candidates, self._candidates
+
+    def relearn(self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None") -> None:
+        """Make a template from its beats alone, then find its beats anew with that."""
         start = segments[0].start
+        offset = self.template.r_offset
+        beats = [Beat(beat.position + offset) for beat in self.beats]
+        self.period = arrays.median([beat.period for beat in self.beats[:8]])
+        self.template.forget()
+        lessons = self.template.learn(beats, rival.remove if rival else None)
         self._candidates = []
-        self._weigh(segments, maternal, rival, True)
-        periods = []
-        if rethink:
-            periods = quality.rhythm(quality.evidence_function(self._candidates, start), [])[1]
-        self.beats = self._best_of(periods, 0.0, start, None)
+        self._weigh(segments, maternal, rival, lessons)
+        self._clutter = self._measure_clutter(start)
+        score, self.beats = self._chain(start, self.period, None)
+        if not self._explains(score):
+            detection = quality.evidence_function(self._candidates, start)
+            for period in quality.rhythm(detection, [])[1]:
+                if abs(period / self.period - 1) > SAME_PERIOD:
+                    other_score, other = self._chain(start, period, None)
+                    if other_score > score:
+                        score, self.beats = other_score, other
+                    break
 
     def _weigh(
-        self, segments: list[Segment], maternal: list[Beat], rival: "Fetus | None", in_sample
+        self,
+        segments: list[Segment],
+        maternal: list[Beat],
+        rival: "Fetus | None",
+        lessons: list[Lesson],
     ) -> None:
         history = self._history
+        unknown_from = rival._weighed_until if rival else SETTLED
         later = [beat.position for beat in maternal[::-1]]
         for segment in segments:
             white = rival.removed_from(segment) if rival else segment.white
-            for position, evidence in self.template.candidates(segment, white, in_sample):
+            for position, odds in self.template.candidates(segment, white, lessons):
                 while later and later[-1] < position - MATERNAL_REACH:
                     later.pop()
                 if later and later[-1] < position + MATERNAL_REACH:
-                    evidence *= MATERNAL_TRUST
+                    odds *= MATERNAL_TRUST
+                if position > unknown_from:
+                    odds = min(odds, SHARED_EVIDENCE)
                 if history.start <= position < history.end:
-                    self._candidates.append((position, evidence))
+                    self._candidates.append((position, odds))
         self._weighed_until = SETTLED
 
-    def _best_of(
-        self, other_periods: list[float], price: float, start: int, last: Beat | None
-    ) -> list[Beat]:
-        span = max(start, self._history.start), min(SETTLED, self._history.end)
-        best, chain = best_chain(self._candidates, span, self.period, last)
-        if best > 0.8 * sum(odds for _, odds in self._candidates if odds > 0) > 0:
-            return chain  # it leaves nothing to explain
-        for period in other_periods:
-            differs = abs(period / self.period - 1) > SAME_PERIOD
-            if differs and SHORTEST_PERIOD < period < LONGEST_PERIOD:
-                score, other = best_chain(self._candidates, span, period, last)
-                if score - price > best:
-                    best, chain = score - price, other
-        return chain
+    def _span(self, start: int) -> tuple[int, int]:
+        return max(start, self._history.start), min(SETTLED, self._history.end)
 
-    def support(self, start: float, end: float = SETTLED) -> float:
-        history = self._history
-        return mean_support(self.beats, max(start, history.start), min(end, SETTLED, history.end))
+    def _measure_clutter(self, start: int) -> float:
+        start, end = self._span(start)
+        return evidence.clutter(self._candidates, end - start)
+
+    def _chain(self, start: int, period: float, last: Beat | None) -> tuple[float, list[Beat]]:
+        candidates = [(position, odds - self._clutter) for position, odds in self._candidates]
+        return best_chain(candidates, self._span(start), period, last)
+
+    def _explains(self, score: float) -> bool:
+        clutter = self._clutter
+        everything = sum(odds - clutter for _, odds in self._candidates if odds > clutter)
+        return score > EXPLAINED_SHARE * everything > 0

@@ -12,9 +12,9 @@ HIGH_PASS_HZ = 10.0  # removes the baseline and most of the T waves
 LOW_PASS_HZ = 80.0  # also the anti-alias filter for the working rate
 LOW_PASS_ORDER = 6
 MAINS_HZ = (50.0, 60.0)
-NOTCH_WIDTH_HZ = 1.5  # narrow, so that a QRS barely rings it
+NOTCH_WIDTH_HZ = 1.0  # narrow, so that a QRS barely rings it
 MAINS_CYCLE_SAMPLES = SAMPLE_RATE_HZ // 10  # both mains frequencies repeat in 0.1 s
-DELAY_S = 0.0075  # how much later the centre of a QRS comes out
+DELAY_S = 0.0085  # how much later the centre of a QRS comes out
 
 Section = tuple
 
@@ -90,7 +90,7 @@ class FrontEnd:
             self._prime()
         output = np.zeros((len(self._states), STEP))
         for channel, state in enumerate(self._states):
-            filtered, self._states[channel] = scipy.signal.sosfilt(
+            filtered, state[:] = scipy.signal.sosfilt(
                 self._sections, self._differences[channel], zi=state
             )
             row = output[channel]
@@ -108,6 +108,6 @@ class FrontEnd:
             hum = np.median(
                 self._differences[channel].reshape((cycles, MAINS_CYCLE_SAMPLES)), axis=0
             )
-            self._states[channel] = scipy.signal.sosfilt(
+            state[:] = scipy.signal.sosfilt(
                 self._sections, np.concatenate((hum,) * cycles), zi=state
             )[1]

@@ -4,6 +4,13 @@ from ulab import numpy as np
 
 from belt.signal.timeline import HISTORY, NOW, STEP
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    # Takes some beats out of a stretch of signal, given the position where that begins.
+    Remover = Callable[[np.ndarray, float], None]
+
 MOST_BLANK_SHARE = 0.4  # a channel that is blank for more of a stretch is left out of it
 
 

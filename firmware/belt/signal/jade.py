@@ -11,6 +11,10 @@ from ulab import numpy as np
 
 from belt.signal.arrays import inverse_root
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+
 LOADING = 1e-4  # keeps an empty or duplicated channel from being blown up into a source
 MOST_SWEEPS = 6
 SMALLEST_ANGLE_RAD = 0.01  # below what a few seconds of signal can resolve
@@ -24,7 +28,7 @@ class Jade:
         self._pairs = [(i, j) for j in range(count) for i in range(j + 1)]
         self.separating = np.eye(count)
         # Only moments with sorted indices are computed. This finds any moment among them.
-        order = [
+        order: list[tuple[int, ...]] = [
             (i, j, k, last)
             for k in range(count)
             for i, j in self._pairs[: (k + 1) * (k + 2) // 2]
@@ -54,7 +58,7 @@ class Jade:
         moments = sum(self._moments(np.dot(whitening, piece)) for piece in block()) / length
         white_covariance = np.dot(np.dot(whitening, covariance), whitening.T)
         rotation = self._diagonalise(self._cumulants(moments, white_covariance))
-        self.separating = self._in_known_order(np.dot(rotation, whitening), covariance)
+        self.separating[:] = self._in_known_order(np.dot(rotation, whitening), covariance)
         return self.separating
 
     def _moments(self, white: np.ndarray) -> np.ndarray:

@@ -1,15 +1,17 @@
 """Maternal QRS detection: a matched filter and beat prediction, with little look-ahead."""
 
-import math
-
 from ulab import numpy as np
 
 from belt.signal import arrays, evidence, shape
-from belt.signal.beat import Beat, between, mean_support, moved_back
+from belt.signal.beat import Beat, between, grade, mean_support, moved_back
 from belt.signal.chain import Candidate, best_chain, strongest
 from belt.signal.history import History
 from belt.signal.mother_search import BLOCK, HALF_QRS, LEAST_POWER_UV2, QRS, MaternalSearch
 from belt.signal.timeline import FINAL, NOW, STEP, samples
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 LOOK_AHEAD = samples(0.18)  # a peak waits this long for a better one before it is cancelled
 REFRACTORY = samples(0.25)
@@ -19,14 +21,14 @@ NOISE_POWER = 0.1
 FREEDOM = 0.2  # the signal is whitened in space only, so neighbouring samples are alike
 CANCEL_EVIDENCE = 1.0  # a beat with less may be reported, but is too vague to subtract
 LEARN_EVIDENCE = 5.0
-LEARNING_RATE = 0.1
+LEARNING_RATE = 0.15
+LARGEST_CHANGE = 0.25  # as a share of its energy; a beat that differs more teaches less
 STEADY_SPAN = samples(5.0)
 STEADY_SUPPORT = 1.0
-NEAR_SPAN = samples(2.0)  # to either side of a beat, for its quality
-LEAST_QUALITY = 0.3
+
 PAUSE_STEPS = 3  # between searches, while she is lost
-LEAST_SCORE = 7.0  # of a search; noise scores about 5
-CLEAR_SCORE = 20.0  # needed to give up a template, which is mostly lost only to passing noise
+LEAST_SCORE = 5.5  # of a search; noise scores about 5
+CLEAR_SCORE = 15.0  # needed to give up a template, which is mostly lost only to passing noise
 WARY_SEARCHES = 8  # after this many, any heart will do again
 SAME_LIKENESS = 0.85
 PAUSE_RATIO = 1.5  # an interval this many times the usual may hide an ectopic beat
@@ -47,13 +49,15 @@ class MaternalDetector:
         self._pause_steps = BLOCK // STEP
         self._doubted = False
         self._searches_failed = 0
+        self.searched = False  # in this step
+        self.found_from = 0  # how far back the last search went over the signal
         self.beats: list[Beat] = []  # the newest may still change
-        self.cancelled: list[Beat] = []  # as they were when they had to be subtracted
+        self._last_cancelled = 0.0
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
-        self.cancelled = moved_back(self.cancelled)
-        self._candidates = [(at - STEP, odds) for at, odds in self._candidates if at >= FINAL]
+        self._last_cancelled = max(0.0, self._last_cancelled - STEP)
+        self._candidates = [(at - STEP, odds + 0.0) for at, odds in self._candidates if at >= FINAL]
         self._scanned -= STEP
         self._open_from = FINAL - STEP
         self._pause_steps -= 1
@@ -72,8 +76,9 @@ class MaternalDetector:
         """Search again, although the heart being followed is steady: it may be the fetus."""
         self._doubted = True
 
-    def search_if_lost(self, fetal: list[Beat]) -> bool:
+    def search_if_lost(self, fetal: "Callable[[], list[Beat]]") -> bool:
         """True if she has been found anew. The next `detect` then goes over the last seconds."""
+        self.searched = False
         if self._pause_steps > 0 or self._history.end < NOW - STEP:
             return False
         if self.is_steady() and not self._doubted:
@@ -81,15 +86,21 @@ class MaternalDetector:
             return False
         self._pause_steps = 1 if self._history.start else PAUSE_STEPS
         self._doubted = False
+        self.searched = True
         self._searches_failed += 1
         wary = self.is_found() and self._searches_failed < WARY_SEARCHES
-        found = self._search.search(fetal, CLEAR_SCORE if wary else LEAST_SCORE)
-        if not found or shape.likeness(found[0], self._template) > SAME_LIKENESS:
+        found = self._search.search(fetal(), CLEAR_SCORE if wary else LEAST_SCORE)
+        if not found:
             return False
+        is_same = shape.likeness(found[0], self._template) > SAME_LIKENESS
+        self._template[:], self._period = found
         self._searches_failed = 0
-        self._template, self._period = found
-        self._scanned = self._open_from = max(NOW - BLOCK - 2 * STEP, self._history.start)
-        self._candidates, self.beats, self.cancelled = [], [], []
+        if is_same:
+            return False  # the canceller's own estimate is still good
+        self._scanned = self._open_from = self.found_from = max(
+            NOW - BLOCK - STEP, self._history.start
+        )
+        self._candidates, self.beats, self._last_cancelled = [], [], 0.0
         self._pause_steps = PAUSE_STEPS
         return True
 
@@ -100,15 +111,15 @@ class MaternalDetector:
             self._candidates += self._weigh(self._scanned, part_end)
             self._scanned = part_end
         self._choose_chain()
-        odds = dict(self._candidates)
+        evidence_at = dict(self._candidates)
         fresh = []
         for beat in between(self.beats, fresh_from, end):
-            last = self.cancelled[-1].position if self.cancelled else 0.0
-            if odds.get(beat.position, 0.0) > CANCEL_EVIDENCE and beat.position > last + REFRACTORY:
-                fresh.append(Beat(beat.position))
-                self.cancelled.append(fresh[-1])
-                if odds[beat.position] > LEARN_EVIDENCE:
-                    self._learn(beat.position)
+            odds = evidence_at.get(beat.position, 0.0)
+            if odds > CANCEL_EVIDENCE and beat.position > self._last_cancelled + REFRACTORY:
+                fresh.append(beat)
+                self._last_cancelled = beat.position
+        if fresh and evidence_at[fresh[-1].position] > LEARN_EVIDENCE:
+            self._learn(fresh[-1].position)
         self._candidates = [one for one in self._candidates if one[0] < end]
         return fresh
 
@@ -124,14 +135,15 @@ class MaternalDetector:
         covariance += np.eye(len(signal)) * LEAST_POWER_UV2
         live = history.live(max(first, history.start), min(last, history.end))
         whitening = arrays.inverse_root(covariance, LOADING) * live.T
-        white, expected = np.dot(whitening, signal), np.dot(whitening, self._template)
+        expected = np.dot(whitening, self._template)
         energy = arrays.inner(expected, expected)
-        match = arrays.correlate(white, expected)
-        at = arrays.peaks(match, LEAST_MATCH * energy)
+        match = arrays.correlate(signal, np.dot(whitening.T, expected))
+        at = arrays.peaks(match, LEAST_MATCH * energy + arrays.TINY)
         if not len(at):
             return []
         places, matches = arrays.vertices(match, at)
-        seen = np.take(arrays.moving_sum(np.sum(white * white, axis=0), QRS), at)
+        whites = (np.dot(whitening, signal[:, place : place + QRS]) for place in at.tolist())
+        seen = np.array([np.linalg.norm(white) ** 2 for white in whites])
         odds = evidence.log_odds(
             matches, seen, energy, NOISE_POWER, int(np.sum(live)) * QRS, FREEDOM
         )
@@ -147,10 +159,7 @@ class MaternalDetector:
         span = self._open_from, min(self._scanned, self._history.end)
         chain = best_chain(self._candidates, span, self._period, last)[1]
         self.beats += chain
-        for beat in chain:
-            near = self._support(beat.position - NEAR_SPAN, beat.position + NEAR_SPAN)
-            quality = 1 / (1 + math.exp(-0.6 * near - 0.25 * arrays.clamp(beat.support, -4, 6)))
-            beat.quality = quality if quality > LEAST_QUALITY else 0.0
+        grade(chain, self._support)
         for earlier, later in zip(normal[-1:] + chain, chain if last else chain[1:]):
             if later.position - earlier.position > PAUSE_RATIO * earlier.period:
                 self._add_ectopic(earlier, later)
@@ -176,5 +185,6 @@ class MaternalDetector:
 
     def _learn(self, position: float) -> None:
         change = arrays.cut(self._history.residual, position - HALF_QRS, QRS) - self._template
-        change *= self._history.live(position - QRS, position + QRS) * LEARNING_RATE
-        self._template += change
+        change *= self._history.live(position - QRS, position + QRS)
+        size = arrays.inner(change, change) / arrays.inner(self._template, self._template)
+        self._template += change * (LEARNING_RATE / max(1.0, size / LARGEST_CHANGE))

@@ -8,13 +8,13 @@ from belt.signal.history import History
 from belt.signal.jade import Jade
 from belt.signal.timeline import NOW, STEP, samples
 
-BLOCK = 7 * STEP  # what JADE sees: five beats even at 45 bpm
+BLOCK = 5 * STEP  # what JADE sees
 HALF_QRS = samples(0.04)
 QRS = 2 * HALF_QRS + 1
 SMOOTHING = samples(0.028)  # an adult QRS survives this average; a fetal one mostly cancels out
 REFRACTORY = samples(0.27)  # 220 bpm
 PEAK_SHARE = 0.55  # of the usual highest peak in a second
-LEAST_BEATS = 5
+LEAST_BEATS = 4
 MOST_BEATS = 12  # enough for a template
 MOST_SHARPNESS_HZ = 42.0  # beyond any QRS: what is left of mains hum
 LEAST_POWER_UV2 = 0.01  # below the amplifier's noise there is nothing but rounding

@@ -3,6 +3,8 @@
 filter -> JADE -> maternal QRS -> PFTAB | AICF -> whiten -> JADE -> fetal QRS -> rate
 """
 
+import gc
+
 from ulab import numpy as np
 
 from belt.signal.cancellers import Aicf, Pftab
@@ -10,8 +12,7 @@ from belt.signal.filters import FrontEnd
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
 from belt.signal.report import Findings, Reporter
-from belt.signal.search import FetalSearch
-from belt.signal.timeline import DECIMATION, FINAL, NOW, SETTLED, STEP
+from belt.signal.timeline import DECIMATION, FINAL, NOW, SEGMENT, SETTLED, STEP
 from belt.signal.tracker import FetalTracker
 from belt.signal.window import Window
 from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
@@ -32,8 +33,7 @@ class Pipeline:
         self.mother = MaternalDetector(history)
         self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](history)
         self.window = Window(history)
-        self.search = FetalSearch(history)
-        self.tracker = FetalTracker(history, self.window, self.mother, self.search, fetus_count)
+        self.tracker = FetalTracker(history, self.window, self.mother, fetus_count)
         self.reporter = Reporter(history, self.window, self.mother, self.tracker)
 
     def push(self, counts: np.ndarray, unusable_mask: int = 0) -> Findings:
@@ -64,21 +64,21 @@ class Pipeline:
 
     def _step(self, findings: Findings) -> None:
         history, mother, tracker = self._history, self.mother, self.tracker
+        gc.collect()  # what the stages carry over is then made anew in one corner of the heap
         for stage in (history, mother, self.canceller, self.window, tracker, self.reporter):
             stage.advance()
         history.append(self.front_end.filter())
-        found_anew = mother.search_if_lost(tracker.trusted_beats())
-        if found_anew:
+        if mother.search_if_lost(tracker.trusted_beats):
             self.canceller.start(mother.detect())
             history.clear_blanks(0)
-            self.window.forget()
+            self.window.forget_since(mother.found_from - SEGMENT)
         elif mother.is_found():
             self.canceller.cancel(mother.detect())
             history.clear_blanks(SETTLED - STEP)
-        if mother.is_found():
-            self.window.whiten()
-            tracker.follow()
-            if mother.is_steady() and not found_anew:  # both searches would not fit one step
-                tracker.search_if_weak()
-            self.canceller.learn(mother.cancelled, tracker.remove)
+            caught_up = self.window.whiten() <= STEP
+            steady = mother.is_steady()
+            tracker.follow(steady)
+            if steady and caught_up and not mother.searched:
+                tracker.search()
+            self.canceller.learn(tracker.remove)
         self.reporter.report(findings)

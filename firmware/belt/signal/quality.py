@@ -5,8 +5,6 @@ Here the function's local mean is removed first and the peak is normalised, whic
 sources that are barely above the noise.
 """
 
-import math
-
 from ulab import numpy as np
 from ulab import utils
 
@@ -14,13 +12,21 @@ from belt.signal import arrays
 from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate
 from belt.signal.timeline import SEGMENT, WINDOW, samples
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
 POOLING = 5  # a detection function has one value for this many samples
 FFT_SIZE = 512  # the window, pooled. Lags wrap round, which adds a little noise and saves memory
-QRS_VALUES = 2  # the moving window that joins a QRS's lobes
 LOCAL_VALUES = 16  # to either side, for the local mean: bursts of noise last longer
-GAP_REACH = samples(0.05)
+GAP_REACH = samples(0.03)
 MULTIPLE_WEIGHT = 0.7  # a true period repeats at twice and three times the lag
 MOST_EVIDENCE = 6.0
+# Multiples of the period score as well as the period, so the usual fetal rates are preferred.
+_PRIOR_PERIODS = (
+    np.array([samples(period_s) for period_s in (0.24, 0.32, 0.56, 0.68, 1.2)]) / POOLING
+)
+_PRIOR_WEIGHTS = np.array([0.8, 1.0, 1.0, 0.55, 0.5])
 
 
 def energy_functions(sources: "Iterable[np.ndarray]") -> list[np.ndarray]:
@@ -56,19 +62,18 @@ def rhythm(detection: np.ndarray, gaps: list[float]) -> tuple[float, list[float]
     for multiple in (2, 3):
         nearest = [round(period * multiple) for period in periods.tolist()]
         heights += np.take(lags, nearest) * MULTIPLE_WEIGHT
-    # Multiples of the period score as well as the period, which has more beats to show for it.
-    heights /= np.sqrt(np.sqrt(periods / shortest)) * (1 + 2 * MULTIPLE_WEIGHT)
+    heights *= np.interp(periods, _PRIOR_PERIODS, _PRIOR_WEIGHTS) / (1 + 2 * MULTIPLE_WEIGHT)
     ranked = sorted(zip(heights.tolist(), periods.tolist()), reverse=True)
     return max(0.0, ranked[0][0]), [period * POOLING for _, period in ranked[:2]]
 
 
 def _without_local_mean(detection: np.ndarray, gaps: list[float]) -> np.ndarray:
     """The amplitude of the detection function about its local mean, padded for the FFT."""
-    amplitude = np.sqrt(arrays.moving_sum(detection, QRS_VALUES) + 1e-3)
+    amplitude = np.sqrt(detection + 1e-3)
     known = np.ones(len(amplitude))
     for gap in gaps:
         if gap > 0:
-            first = max(0, math.ceil((gap - GAP_REACH) / POOLING) - QRS_VALUES)
+            first = max(0, int(gap - GAP_REACH) // POOLING)
             known[first : int(gap + GAP_REACH) // POOLING + 1] = 0.0
     amplitude *= known
     amplitude -= _local_sum(amplitude) / (_local_sum(known) + 0.01)

@@ -2,7 +2,7 @@
 
 from ulab import numpy as np
 
-from belt.signal import arrays
+from belt.signal import arrays, trust
 from belt.signal.beat import Beat, between
 from belt.signal.chain import REFRACTORY
 from belt.signal.fetus import Fetus
@@ -65,7 +65,7 @@ class Reporter:
         fetuses = self._tracker.fetuses
         # The first seconds wait for a firm fetus for as long as the window holds them.
         can_wait = self._history.start >= WINDOW_START + STEP and self._history.end > FINAL
-        if can_wait and not all(self._tracker.is_firm(fetus) for fetus in fetuses):
+        if can_wait and not all(trust.is_firm(fetus) for fetus in fetuses):
             return
         trusted = [self._mother.beats] + [fetus.beats for fetus in fetuses]
         trusted = [[beat for beat in beats if beat.quality] for beats in trusted]
@@ -116,11 +116,7 @@ class Reporter:
         white = np.dot(whitening, r_wave)
         gain = np.max(abs(r_wave)) / (np.dot(white, white) + arrays.TINY)
         weights = (np.dot(white, whitening) * gain).reshape((1, history.channel_count))
-        for first in (
-            range(FINAL - STEP, 0 if self._heard[heart] else WINDOW_START - 1, -STEP)[::-1]
-            if not self._heard[heart]
-            else (FINAL - STEP,)
-        ):
+        for first in range(FINAL - STEP if self._heard[heart] else WINDOW_START, FINAL, STEP):
             start, end = max(first, history.start), min(first + STEP, history.end)
             if start < end:
                 ecg = self._ecg(weights, fetus, start, end)

@@ -1,9 +1,9 @@
-"""Finding a fetus with no template: a second JADE, source choice, and a template from the source."""
+"""A first guess at a fetus with no template: the second JADE, and its most periodic source."""
 
 from ulab import numpy as np
 
 from belt.signal import arrays, quality
-from belt.signal.beat import Beat, between, total_support
+from belt.signal.beat import Beat, between
 from belt.signal.chain import Candidate, best_chain, strongest
 from belt.signal.fetus import MATERNAL_REACH, Fetus
 from belt.signal.history import History
@@ -11,14 +11,20 @@ from belt.signal.jade import Jade
 from belt.signal.timeline import SEGMENT, SETTLED, STEP
 from belt.signal.window import MARGIN, Segment
 
-JADE_SEGMENTS = 7 * STEP // SEGMENT
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+JADE_SEGMENTS = 6 * STEP // SEGMENT
 MATERNAL_GAIN = 0.3  # on what is left of her QRS, which JADE would take for a source
-IMPULSE_POWER = 4.0  # times the mean; fourth moments would see nothing but a larger spike
-LEAST_PEAK = 1.3  # standard deviations
-LEAST_BEATS = 5
-PROMISING_SUPPORT = 10.0  # log odds at which a first template is worth refining
-SEEDS = 1
-ROUNDS = 2
+IMPULSE_POWER = 6.0  # times the mean; fourth moments would see nothing but a larger spike
+# A generic fetal QRS, as samples to add and to subtract: one rise and fall in 20 ms.
+RISING = (-2, -1)
+FALLING = (1, 2)
+LEAST_PEAK = 1.0  # standard deviations
+ODDS_PER_DEVIATION = 3.0  # a rough line from a peak's height to its log odds
+EVEN_ODDS_PEAK = 1.4
+MOST_ODDS = 6.0
 
 
 class FetalSearch:
@@ -26,43 +32,15 @@ class FetalSearch:
         self._history = history
         self._jade = Jade(history.channel_count)
 
-    def search(
+    def first_guess(
         self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, rank: int
-    ) -> Fetus | None:
-        """The likeliest fetus in the source of this rank, 0 being the most periodic."""
-        fetus = self._first_guess(segments, maternal, rival, rank)
-        if fetus:
-            fetus = self.refined(fetus, segments, maternal, rival, True)
-        for _ in range(ROUNDS - 1):
-            if fetus and total_support(fetus.beats) > PROMISING_SUPPORT:
-                fetus = self.refined(fetus, segments, maternal, rival, False)
-        return fetus
-
-    def refined(
-        self,
-        rough: Fetus,
-        segments: list[Segment],
-        maternal: list[Beat],
-        rival: Fetus | None,
-        rethink: bool,
-    ) -> Fetus | None:
-        """Learn a template from the beats, then find the beats again with it."""
-        if len(rough.beats) < LEAST_BEATS:
-            return None
-        fetus = Fetus(self._history, arrays.median([beat.period for beat in rough.beats[:8]]))
-        offset = rough.template.r_offset
-        beats = [Beat(beat.position + offset) for beat in rough.beats]
-        fetus.template.learn(beats, rival.remove if rival else None)
-        fetus.retrace(segments, maternal, rival, rethink)
-        return fetus
-
-    def _first_guess(
-        self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, rank: int
-    ) -> Fetus | None:
+    ) -> list[Beat]:
+        """The beats of the source of this rank, 0 being the one with the best quality index."""
         start = segments[0].start
         gains = [_gain(segment, maternal, rival) for segment in segments]
 
         def pieces(first: int = 0) -> "Iterable[np.ndarray]":
+            # Made anew for each pass: kept, they would take 40 KB.
             for segment, gain in zip(segments[first:], gains[first:]):
                 piece = _piece(segment, rival)
                 piece *= gain
@@ -70,23 +48,25 @@ class FetalSearch:
 
         separating = self._jade.separate(lambda: pieces(-JADE_SEGMENTS))
         gaps = [beat.position - start for beat in maternal + (rival.beats if rival else [])]
-        detections = quality.energy_functions((np.dot(separating, piece) for piece in pieces()))
+        detections = quality.energy_functions(np.dot(separating, piece) for piece in pieces())
         rhythms = [quality.rhythm(detection, gaps) for detection in detections]
         chosen = sorted(range(len(rhythms)), key=lambda source: -rhythms[source][0])[rank]
         periods = rhythms[chosen][1]
         if not periods:
-            return None
-        fetus = Fetus(self._history, periods[0])
-        span = max(start, self._history.start), min(SETTLED, self._history.end)
+            return []
         candidates = _peaks([np.dot(separating[chosen], piece) for piece in pieces()], start)
-        fetus.beats = best_chain(candidates, span, periods[0], None)[1]
-        return fetus
+        span = max(start, self._history.start), min(SETTLED, self._history.end)
+        return best_chain(candidates, span, periods[0], None)[1]
 
 
 def _piece(segment: Segment, rival: Fetus | None) -> np.ndarray:
     white = rival.removed_from(segment) if rival else segment.white
-    # Whitening lifts the top of the band, where a fetal QRS is weak.
-    return white[:, MARGIN : MARGIN + SEGMENT] + white[:, MARGIN + 1 : MARGIN + SEGMENT + 1]
+    piece = np.zeros((len(white), SEGMENT))
+    for shift in RISING:
+        piece += white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
+    for shift in FALLING:
+        piece -= white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
+    return piece
 
 
 def _gain(segment: Segment, maternal: list[Beat], rival: Fetus | None) -> np.ndarray:
@@ -101,7 +81,8 @@ def _gain(segment: Segment, maternal: list[Beat], rival: Fetus | None) -> np.nda
     piece *= piece
     power = np.sum(piece, axis=0)
     limit = np.mean(power) * IMPULSE_POWER + arrays.TINY
-    return gain * np.sqrt(limit / np.maximum(power, limit))
+    gain *= np.sqrt(limit / np.maximum(power, limit))
+    return gain
 
 
 def _peaks(source: list[np.ndarray], start: int) -> list[Candidate]:
@@ -113,6 +94,6 @@ def _peaks(source: list[np.ndarray], start: int) -> list[Candidate]:
         at = arrays.peaks(part, LEAST_PEAK)
         if len(at):
             places, heights = arrays.vertices(part, at)
-            evidence = np.minimum(heights * 3.0 - 5.0, 6.0)
-            candidates += strongest(places + (start + number * SEGMENT), evidence)
+            odds = np.minimum((heights - EVEN_ODDS_PEAK) * ODDS_PER_DEVIATION, MOST_ODDS)
+            candidates += strongest(places + (start + number * SEGMENT), odds)
     return candidates

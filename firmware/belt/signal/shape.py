@@ -10,7 +10,7 @@ from belt.signal.filters import HIGH_PASS_HZ, high_pass
 from belt.signal.timeline import WORK_RATE_HZ
 
 _HIGH_PASS = (high_pass(HIGH_PASS_HZ, WORK_RATE_HZ),)
-PEAK_POWER = 4
+PEAK_POWER = 4  # how hard the soft maximum is
 
 
 def r_peak(template: np.ndarray) -> float:

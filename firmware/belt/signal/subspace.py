@@ -30,7 +30,7 @@ class Subspace:
         self._mean = np.zeros(channel_count * length)
         self._gram = np.zeros((1, 1))
         # Each is as long as the beats spread along it.
-        self._directions = np.zeros((1, channel_count * length))
+        self._directions = np.zeros((DIRECTIONS, channel_count * length))
 
     def restart(self, beats: list[np.ndarray], mean: np.ndarray) -> list[int | None]:
         """Make these beats the neighbourhood. Returns the place of each in it."""
@@ -49,7 +49,7 @@ class Subspace:
             self.leave_out(None)
 
     def _compare(self, mean: np.ndarray) -> None:
-        self._mean = mean.flatten()
+        self._mean[:] = mean.flatten()
         count = min(self._stored, NEIGHBOURHOOD_BEATS)
         channel_count, length = self._shape
         self._gram = np.zeros((count, count))
@@ -73,8 +73,10 @@ class Subspace:
         wanted = arrays.clamp(count // BEATS_PER_DIRECTION, 1, DIRECTIONS)
         order = np.argsort(values, axis=0).tolist()
         mixes = np.take(vectors, order[-int(wanted) :], axis=1).T * (kept / math.sqrt(count))
-        self._directions = np.dot(mixes, self._beats[:count])
-        self._directions -= arrays.column(np.sum(mixes, axis=1)) * self._mean
+        self._directions *= 0.0
+        found = self._directions[: len(mixes)]
+        found += np.dot(mixes, self._beats[:count])
+        found -= arrays.column(np.sum(mixes, axis=1)) * self._mean
 
     def project(self, deviation: np.ndarray, metric: np.ndarray) -> np.ndarray:
         """The part of a beat's deviation from the mean that lies in the subspace.

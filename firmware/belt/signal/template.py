@@ -8,89 +8,126 @@ from belt.signal import arrays, evidence, shape
 from belt.signal.beat import Beat, between
 from belt.signal.chain import Candidate, strongest
 from belt.signal.history import History
-from belt.signal.timeline import samples
+from belt.signal.timeline import SEGMENT, samples
 from belt.signal.window import HALF_QRS, MARGIN, ORDER, QRS, WIDTH, Segment, lagged
 
-BEFORE = HALF_QRS + ORDER  # the whitening filter needs a run-up
-LENGTH = QRS + ORDER
-TAIL = samples(0.02)  # not matched, but taken out with the rest
-MEMORY_BEATS = 40
-NOISE_REACH = samples(0.08)  # a beat teaches by how quiet it is this far around
-RECENTRING = 0.5  # share of its R peak's offset by which a new beat pulls the template back
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from belt.signal.history import Remover
 
+BEFORE = HALF_QRS + ORDER  # the whitening filter needs a run-up
+AFTER = HALF_QRS + samples(0.02)  # the tail is not matched, but is subtracted with the rest
+LENGTH = BEFORE + 1 + AFTER
+MEMORY_BEATS = 60
+NOISE_REACH = samples(0.06)  # a beat teaches by how quiet it is this far to either side
+RECENTRING = 0.5  # share of its R peak's offset by which a new beat pulls the template back
 LEAST_MATCH = 0.15  # as an amplitude; lower peaks are not worth weighing
 FREEDOM = 0.7  # the filters leave fewer independent values than there are samples
-NOISE_LEVEL = 0.6  # power of whitened noise, below one because of the loading
+NOISE_POWER = 0.6  # of whitened noise, below one because of the loading
+SAME_BEAT_REACH = samples(0.01)
+
+Lesson = tuple  # a beat that was learned from: (position, share of the template)
 
 
 class Template:
     def __init__(self, history: History) -> None:
         self._history = history
-        self.shape = np.zeros((history.channel_count, LENGTH + TAIL))
+        self.shape = np.zeros((history.channel_count, LENGTH))
         self._lagged = lagged(self.shape)
         self._weight = np.zeros((history.channel_count, 1))
-        self.lessons = []
         self.r_offset = 0.0  # from a beat's position to its R peak
 
-    def learn(self, beats: list[Beat], remove_rival: "Remover | None") -> None:
+    def forget(self) -> None:
+        self._weight *= 0.0
+        self.r_offset = 0.0
+
+    def learn(self, beats: list[Beat], remove_rival: "Remover | None") -> list[Lesson]:
+        """Blend these beats in. `remove_rival` takes a twin out of them."""
         residual = self._history.residual
+        total = np.zeros(self.shape.shape)
+        weights = np.zeros(self._weight.shape)
         lessons = []
         for beat in beats:
-            start = beat.position + self.r_offset * RECENTRING - BEFORE
-            qrs = arrays.cut(residual, start, LENGTH + TAIL)
-            if remove_rival:
-                remove_rival(qrs, start)
-            around = residual[:, int(start) - NOISE_REACH : int(start) + LENGTH + NOISE_REACH]
-            power = np.sum(around * around, axis=1) + 1e-3
+            position = beat.position + self.r_offset * RECENTRING
+            first, end = int(position) - BEFORE - NOISE_REACH, int(position) + AFTER + NOISE_REACH
+            around = residual[:, first:end]
             # One weight for all live channels, or the noise they share would no longer cancel.
-            weight = self._history.live(start, start + LENGTH) / math.exp(np.mean(np.log(power)))
-            self._weight = self._weight * (1 - 1 / MEMORY_BEATS) + weight
-            qrs -= self.shape
-            qrs *= weight / (self._weight + arrays.TINY)
-            self.shape += qrs
-            lessons = [(at, share * (1 - 1 / MEMORY_BEATS)) for at, share in lessons] + [
-                (start + BEFORE, np.max(weight))
-            ]
-        self.lessons = [(at, share / (np.max(self._weight) + arrays.TINY)) for at, share in lessons]
-        self._lagged = lagged(self.shape)
+            quietness = math.exp(-np.mean(np.log(np.std(around, axis=1) + 0.01)) * 2)
+            weight = self._history.live(first, end) * quietness
+            qrs = self.cut(position, remove_rival)
+            qrs *= weight
+            total += qrs
+            weights += weight
+            lessons.append((position, quietness))
+        self._weight *= (1 - 1 / MEMORY_BEATS) ** len(beats)
+        self._weight += weights
+        total -= self.shape * weights
+        self.shape += total / (self._weight + arrays.TINY)
+        self._lagged[:] = lagged(self.shape)
         self.r_offset = shape.r_peak(self.shape) - BEFORE
+        whole = np.max(self._weight) + arrays.TINY
+        return [(position, min(0.5, quietness / whole)) for position, quietness in lessons]
+
+    def cut(self, position: float, remove_rival: "Remover | None") -> np.ndarray:
+        """The beat at `position`, laid out like the template."""
+        qrs = arrays.cut(self._history.residual, position - BEFORE, LENGTH)
+        if remove_rival:
+            remove_rival(qrs, position - BEFORE)
+        return qrs
 
     def remove(self, beats: list[Beat], signal: np.ndarray, start: float) -> None:
         """Subtract these beats from a stretch of residual that begins at `start`."""
-        for beat in between(beats, start - HALF_QRS - TAIL, start + signal.shape[1] + BEFORE):
+        for beat in between(beats, start - AFTER, start + signal.shape[1] + BEFORE):
             arrays.subtract(signal, self.shape, beat.position - BEFORE - start)
+
+    def whitened(self, segment: Segment) -> np.ndarray:
+        return segment.whitened(self._lagged)
 
     def removed_from(self, segment: Segment, beats: list[Beat]) -> np.ndarray:
         """The segment's whitened signal without these beats."""
         white = segment.white + 0.0
-        expected = segment.whitened(self._lagged)
+        expected = self.whitened(segment)
         first = segment.start - MARGIN
         for beat in between(beats, first - HALF_QRS, first + WIDTH + HALF_QRS):
             arrays.subtract(white, expected, beat.position - HALF_QRS - first)
         return white
 
-    def candidates(self, segment: Segment, white: np.ndarray, in_sample) -> list[Candidate]:
-        """Places in the segment that may hold a beat, each with its log likelihood ratio."""
-        expected = segment.whitened(self._lagged)
-        energy = arrays.inner(expected, expected)
-        match = arrays.correlate(white, expected)
+    def candidates(
+        self, segment: Segment, white: np.ndarray, lessons: list[Lesson]
+    ) -> list[Candidate]:
+        """Places in the segment that may hold a beat, each with its log likelihood ratio.
+
+        A template fits the noise that it was learned from. So where it has had a lesson, the
+        place is weighed against the template as it would be without that lesson.
+        """
+        expected = self.whitened(segment)
+        direction = _main_direction(expected)
+        expected, source = np.dot(direction, expected), np.dot(direction, white)
+        energy = np.dot(expected, expected)
+        match = np.convolve(source, expected[::-1])[QRS - 1 : WIDTH]
         at = arrays.peaks(match, LEAST_MATCH * energy)
         if not len(at):
             return []
         places, matches = arrays.vertices(match, at)
-        observed = np.take(arrays.moving_sum(np.sum(white * white, axis=0), QRS), at)
         places += segment.start - 1
-        if in_sample:
-            own = np.zeros(len(at))
-            for position, share in self.lessons:
-                if segment.start - 2 < position < segment.start + WIDTH:
-                    own += (abs(places - position) < 2.5) * min(share, 0.5)
+        near = [one for one in lessons if -MARGIN < one[0] - segment.start < SEGMENT + MARGIN]
+        if near:
+            own = sum((abs(places - place) < SAME_BEAT_REACH) * share for place, share in near)
+            own_match = arrays.sums_from(source * source, at, QRS) * own
             rest = 1.0 - own
-            energy = np.maximum(energy - own * (matches * 2.0 - own * observed), 0.0) / (
-                rest * rest
-            )
-            matches = (matches - own * observed) / rest
+            energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
+            matches = (matches - own_match) / rest
+        seen = arrays.sums_from(np.sum(white * white, axis=0), at, QRS)
         values = segment.live_channels * QRS
-        return strongest(
-            places, evidence.log_odds(matches, observed, energy, NOISE_LEVEL, values, FREEDOM)
-        )
+        odds = evidence.log_odds(matches, seen, energy, NOISE_POWER, values, FREEDOM)
+        return strongest(places, odds)
+
+
+def _main_direction(qrs: np.ndarray) -> np.ndarray:
+    """The mix of channels that holds most of a QRS. The others hold more of a template's noise."""
+    gram = np.dot(qrs, qrs.T)
+    gram /= np.trace(gram) + arrays.TINY
+    for _ in range(2):  # power iteration, by squaring
+        gram = np.dot(gram, gram)
+    row = gram[int(np.argmax(np.diag(gram)))]
+    return row / (np.linalg.norm(row) + arrays.TINY)

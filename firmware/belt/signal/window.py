@@ -6,21 +6,21 @@ from belt.signal import arrays
 from belt.signal.history import History
 from belt.signal.timeline import SEGMENT, SETTLED, STEP, WINDOW, WINDOW_START, samples
 
-ORDER = 4  # past samples that predict the noise: enough for muscle, baseline and a hum
-HALF_QRS = samples(0.028)  # of a fetus
+ORDER = 3  # past samples that predict the noise: enough for muscle, baseline and a hum
+HALF_QRS = samples(0.024)  # of a fetus
 QRS = 2 * HALF_QRS + 1
 MARGIN = HALF_QRS + 1  # a QRS at a segment's edge fits inside, and so does a peak's neighbour
 WIDTH = SEGMENT + 2 * MARGIN
 AROUND = samples(0.16)  # the noise is measured this far to either side of a segment
-MEMORY = 0.5  # weight of the earlier segments in the noise estimate
+MEMORY = 0.6  # weight of the earlier segments in the noise estimate
 MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon as it is over
-TEMPORAL_LOADING = 0.01  # keeps whitening from lifting what the filters took out
+TEMPORAL_LOADING = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
 LEAST_POWER_UV2 = 1e-3  # rounding to counts; a pattern in that is no heart
-IMPULSE_POWER = 1.5  # times the mean; more is a QRS or a spike, and is turned down
+IMPULSE_POWER = 1.0  # times the mean; more is a QRS or a spike, and is turned down
 
 _IMPULSE_SHAPE = np.array([1, 2, 3, 4, 5, 4, 3, 2, 1]) / 25
-_TAPER = np.sin(np.linspace(0.15, 3.0, SEGMENT + 2 * AROUND)) * 1.45  # mean square 1
+_TAPER = np.sin(np.linspace(0.15, 3.0, SEGMENT + 2 * AROUND)) * 1.35  # mean square 1
 
 
 class Segment:
@@ -70,17 +70,18 @@ class Window:
         while self.segments and self.segments[0].start < WINDOW_START:
             self._spare.append(self.segments.pop(0))
 
-    def forget(self) -> None:
-        """To be called when the residual has been made anew."""
-        self._spare += self.segments
-        self.segments = []
+    def forget_since(self, position: int) -> None:
+        """To be called when the residual has changed from there on."""
+        while self.segments and self.segments[-1].start >= position:
+            self._spare.append(self.segments.pop())
 
-    def whiten(self) -> None:
-        """Add the segments that have settled since the last call."""
+    def whiten(self) -> int:
+        """Add the segments that have settled since the last call. Returns their length."""
         first = self.segments[-1].start + SEGMENT if self.segments else WINDOW_START
         for start in range(first, SETTLED, SEGMENT):
             if start + SEGMENT > self._history.start:
                 self._add(start)
+        return SETTLED - first
 
     def since(self, position: int) -> list[Segment]:
         return [segment for segment in self.segments if segment.start >= position]

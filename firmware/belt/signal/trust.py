@@ -1,0 +1,87 @@
+"""What counts as a fetus. Every rule that stands between a chain of beats and a rate is here.
+
+Supports are log odds for one beat, unless they are called total.
+"""
+
+from ulab import numpy as np
+
+from belt.signal import shape
+from belt.signal.beat import Beat, between, grade, phase_locking, share_near, total_support
+from belt.signal.fetus import Fetus
+from belt.signal.timeline import SETTLED, samples
+
+# In noise alone a search scores 0, give or take 5.
+FIRST_TOTAL = 24.0
+LATER_TOTAL = 38.0  # more, since searches go on for hours and the best of them counts
+TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
+CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
+TWIN_LOCKING = 0.98
+SAME_TWIN_REACH = samples(0.04)
+LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
+LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
+LEAST_SHARPNESS_SHARE = 0.75  # of the mother's; less means that the two have changed places
+
+LOCK_SPAN = samples(6.0)
+FIRM_SUPPORT = 4.0  # above this no search is needed
+KEEP_SUPPORT = 0.5
+REGAIN_SUPPORT = 2.0
+REGAIN_LOCKING = 0.6
+IN_STEP_LOCKING = 0.85
+IN_STEP_SUPPORT = 3.0
+SAME_QRS_REACH = samples(0.06)
+SAME_QRS_SHARE = 0.8
+
+
+def is_firm(fetus: Fetus) -> bool:
+    return fetus.locked and fetus.support(SETTLED - LOCK_SPAN) > FIRM_SUPPORT
+
+
+def _locking(beats: list[Beat], maternal: list[Beat], rival: Fetus | None) -> float:
+    """From 0 to 1, how much these beats look like a trace of another heart."""
+    locking = phase_locking(beats, maternal)
+    if rival:
+        # Twins often run at one rate for a while. Only a fixed distance gives a trace away.
+        fixed = (phase_locking(beats, rival.beats) - TWIN_LOCKING) / (1 - TWIN_LOCKING)
+        locking = max(locking, fixed, share_near(beats, rival.beats, SAME_TWIN_REACH))
+    return locking
+
+
+def own_support(fetus: Fetus, maternal: list[Beat], rival: Fetus | None) -> float:
+    """The total support of its beats, less as far as they keep step with another heart."""
+    recent = between(fetus.beats, SETTLED - LOCK_SPAN, SETTLED)
+    locking = max(_locking(beats, maternal, rival) for beats in (fetus.beats, recent))
+    independence = min(1.0, (1 - locking) / (1 - CHANCE_LOCKING))
+    return total_support(fetus.beats) * independence - TOTAL_FOR_A_BEAT * len(fetus.beats)
+
+
+def looks_fetal(fetus: Fetus) -> bool:
+    qrs = fetus.template.shape
+    return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > LEAST_HEIGHT_UV
+
+
+def keep_or_drop(
+    fetus: Fetus, maternal: list[Beat], rival: Fetus | None, mother_is_steady: bool
+) -> None:
+    """Decide from the last seconds whether a known fetus is locked."""
+    recent = between(fetus.beats, SETTLED - LOCK_SPAN, SETTLED)
+    support = fetus.support(SETTLED - LOCK_SPAN)
+    fetus.coincident = support > KEEP_SUPPORT and phase_locking(recent, maternal) > IN_STEP_LOCKING
+    if not fetus.locked:
+        is_clear = mother_is_steady and support > REGAIN_SUPPORT
+        fetus.locked = is_clear and _locking(recent, maternal, rival) < REGAIN_LOCKING
+    elif fetus.coincident:
+        # It was known before. While it is clear, and beside her QRS, it is still itself.
+        apart = share_near(recent, maternal, SAME_QRS_REACH) < SAME_QRS_SHARE
+        fetus.locked = apart and support > IN_STEP_SUPPORT
+    else:
+        fetus.locked = support > KEEP_SUPPORT
+
+
+def grade_from(fetus: Fetus, start: float) -> None:
+    """Give a quality to each beat from `start` on. Those of a fetus that is lost get 0."""
+    beats = between(fetus.beats, start, SETTLED)
+    if fetus.locked:
+        grade(beats, fetus.support)
+    else:
+        for beat in beats:
+            beat.quality = 0.0
