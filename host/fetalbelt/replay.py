@@ -13,7 +13,9 @@ import numpy as np
 from fetalbelt.device import Board, Received
 from fetalbelt.errors import InputError
 from fetalbelt.packing import pack_counts
-from fetalbelt.recording import RECORDING_FILE, Recorder
+from fetalbelt.recording import Recorder
+from fetalbelt.recording.timeline import hello_facts
+from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import Record, read_record
 from fetalbelt.records.streams import rechunk
 from fetalbelt.results import Beat, Rate, Results, prepare_folder
@@ -27,7 +29,6 @@ from shared_spec.constants import (
     REFERENCE_UV,
     SOURCE_REPLAY,
 )
-from shared_spec.framing import PROTOCOL_VERSION
 
 if TYPE_CHECKING:
     from fetalbelt_hil.cortex import CortexBoard
@@ -118,8 +119,7 @@ def _as_record(
         if channels is not None:
             raise InputError("Channels are chosen when a record is read: pass them to read_record.")
         return record
-    if Path(record).resolve() in (out_dir.resolve(), out_dir.resolve() / RECORDING_FILE):
-        raise InputError(f"The replay would replace its own input in {out_dir}. Choose another.")
+    refuse_own_input(Path(record), out_dir)
     return read_record(record, channels)
 
 
@@ -164,16 +164,13 @@ def _collect(
 
 
 def _first_facts(record: Record, board: Board, board_kind: str) -> dict[str, Any]:
-    versions = ("firmware_version", "firmware_id", "micropython", "ulab", "platform", "float_bits")
-    settings = ("canceller", "fetus_count", "sample_rate_hz", "microvolts_per_count")
     return {
         "complete": False,
         "record": record.name,
         "channel_names": list(record.channel_names),
         "duration_s": record.duration_s,
         "board": board_kind,
-        "protocol_version": PROTOCOL_VERSION,
-        **{key: board.hello.get(key) for key in versions + settings},
+        **hello_facts(board.hello),
     }
 
 

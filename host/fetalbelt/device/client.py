@@ -33,6 +33,10 @@ _LEAVE_RAW_PROMPT = b"\x02"
 _RESTART_FROM_PROMPT = b"\x03\x04"
 
 
+class PortClosedError(BoardError):
+    """The port itself has gone, as opposed to a board that is there and fails."""
+
+
 class Received(NamedTuple):
     frame: Frame
     message: Any  # one of shared_spec.messages, or None if it is of a later release
@@ -51,7 +55,7 @@ class Board:
         self.health: messages.Health | None = None
         self.retries = 0
         self.lost_frames = 0
-        self._patience_s = patience_s
+        self.patience_s = patience_s
         self._decoder = FrameDecoder()
         self._sequence = random.randrange(SEQUENCE_MODULUS)  # unlike the last host's
         self._newest_sequence: int | None = None
@@ -113,7 +117,7 @@ class Board:
         self._sequence = (self._sequence + 1) % SEQUENCE_MODULUS
         line = encode_frame(messages.to_frame(command, self._sequence))
         exchange = _Exchange(self._sequence)
-        deadline = time.monotonic() + self._patience_s
+        deadline = time.monotonic() + self.patience_s
         wait_s = _FIRST_RETRY_S
         self._write(line)
         while (reply := self._await_reply(exchange, line, wait_s)) is None:
@@ -230,7 +234,9 @@ class Board:
             raise self._unplugged() from None
 
     def _unplugged(self) -> BoardError:
-        return BoardError(f"The board on {self.port} has gone: it was unplugged, reset or ended.")
+        return PortClosedError(
+            f"The board on {self.port} has gone: it was unplugged, reset or ended."
+        )
 
 
 class _Exchange:

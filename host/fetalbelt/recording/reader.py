@@ -97,6 +97,18 @@ class Recording:
                 yield fresh
             end = max(end, start + len(block))
 
+    def left_out(self) -> np.ndarray:
+        """(samples, channels): true where the board left a channel out, as when it is off."""
+        self._check_size()
+        width, timeline = len(self.channel_names), Timeline()
+        flags = np.zeros((self.sample_count, width), dtype=bool)
+        for message in self._messages(timeline):
+            if isinstance(message, messages.Samples) and message.unusable_mask and timeline.session:
+                start = timeline.session.offset_samples + message.first_sample
+                span = slice(max(0, start), max(0, start + messages.sample_count(message)))
+                flags[span] = message.unusable_mask >> np.arange(width) & 1
+        return flags
+
     def fetal_ecg_uv(self, heart: str = "fetus1") -> np.ndarray:
         """The ECG that the board extracted, aligned with the samples; NaN where it sent none."""
         if heart not in HEART_NAMES:
@@ -120,9 +132,12 @@ class Recording:
         return Results(beats, rates, dict(self.summary))
 
     def _blank(self, width: int) -> np.ndarray:
+        self._check_size()
+        return np.full((self.sample_count, width), np.nan)
+
+    def _check_size(self) -> None:
         if self.duration_s > _MAX_HELD_HOURS * 3600:
             raise InputError(f"{self.path} spans over {_MAX_HELD_HOURS} hours: too much to hold.")
-        return np.full((self.sample_count, width), np.nan)
 
     def _take_note(self, note: dict[str, Any]) -> None:
         kind, time_s = note.get("note"), note.get("time_s")
@@ -158,7 +173,9 @@ def read_recording(folder: str | PathLike[str]) -> Recording:
     path = Path(folder)
     path = path / RECORDING_FILE if path.is_dir() else path
     if not path.is_file():
-        raise InputError(f"There is no recording at {path}. Give a folder that `replay` wrote.")
+        raise InputError(
+            f"There is no recording at {path}. Give a folder that `replay` or `monitor` wrote."
+        )
     return Recording(path)
 
 

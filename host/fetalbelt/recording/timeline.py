@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from fetalbelt.results import Beat, Rate
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, RATE_STATUS_NAMES, SAMPLE_RATE_HZ
+from shared_spec.framing import PROTOCOL_VERSION
 
 RECORDING_FILE = "recording.fbr"
 RECORDING_VERSION = 1
@@ -25,6 +26,16 @@ def is_placeable(hello: dict[str, Any]) -> bool:
     has_scale = isinstance(scale, int | float) and 0 < scale < 1e6
     has_channels = isinstance(channel_count, int) and 0 < channel_count <= MAX_CHANNELS
     return has_scale and has_channels and isinstance(hello.get("received_samples"), int)
+
+
+def hello_facts(hello: dict[str, Any]) -> dict[str, Any]:
+    """What a summary keeps of a board's hello."""
+    versions = ("firmware_version", "firmware_id", "micropython", "ulab", "platform", "float_bits")
+    settings = ("canceller", "fetus_count", "sample_rate_hz", "microvolts_per_count")
+    return {
+        "protocol_version": PROTOCOL_VERSION,
+        **{key: hello.get(key) for key in versions + settings},
+    }
 
 
 class Timeline:

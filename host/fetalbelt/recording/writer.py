@@ -3,11 +3,12 @@
 import os
 import struct
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 from fetalbelt.device import Received
@@ -67,11 +68,22 @@ class Recorder:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._open_files.close()
+        with self._explaining_failure():
+            self._open_files.close()
 
     @property
     def duration_s(self) -> float:
         return self._timeline.end_sample / SAMPLE_RATE_HZ
+
+    @property
+    def now_s(self) -> float:
+        """The present on the recording's time axis. It moves on through a gap."""
+        return self._now_sample() / SAMPLE_RATE_HZ
+
+    @property
+    def session(self) -> Session | None:
+        """The run that the latest message belongs to, if that is known."""
+        return self._timeline.session
 
     @property
     def needs_hello(self) -> bool:
@@ -93,22 +105,24 @@ class Recorder:
             lines.append(encode_frame(frame))
             rows += self._timeline.rows(message)
         self._append(b"".join(lines))
-        for row in rows:
-            if isinstance(row, Beat):
-                self._results.add_beat(row)
-            else:
-                self._results.add_rate(row)
+        with self._explaining_failure():
+            for row in rows:
+                if isinstance(row, Beat):
+                    self._results.add_beat(row)
+                else:
+                    self._results.add_rate(row)
         return rows
 
     def add_event(self, text: str, time_s: float | None = None) -> None:
         """Mark a moment; by default now, even if that is in a gap."""
-        time_s = self._now_sample() / SAMPLE_RATE_HZ if time_s is None else time_s
+        time_s = self.now_s if time_s is None else time_s
         self._append(_note_line("event", time_s=time_s, text=text))
 
     def update_summary(self, facts: dict[str, Any]) -> None:
         self._append(b"".join(_note_line("summary", facts={key: facts[key]}) for key in facts))
         self.summary.update(facts)
-        self._results.write_summary(self.summary)
+        with self._explaining_failure():
+            self._results.write_summary(self.summary)
 
     def _begin_session(self, hello: dict[str, Any]) -> bytes:
         """The note that places a new run in time; nothing if the hello begins none."""
@@ -133,16 +147,27 @@ class Recorder:
 
     def _append(self, data: bytes) -> None:
         """Unbuffered, so that a kill loses nothing; synced, so that a power cut loses a second."""
-        try:
+        with self._explaining_failure():
             while data:
                 data = data[self._file.write(data) :]
             if time.monotonic() - self._synced_at_s >= _SYNC_PERIOD_S:
                 os.fsync(self._file.fileno())
                 self._synced_at_s = time.monotonic()
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             raise InputError(
                 f"{self._file.name} cannot be written: {error.strerror}. What it holds is kept."
             ) from None
+
+
+def refuse_own_input(record: Path, out_dir: Path) -> None:
+    file = out_dir.resolve() / RECORDING_FILE
+    if record.resolve() in (file.parent, file, file.with_suffix("")):
+        raise InputError(f"The replay would replace its own input in {out_dir}. Choose another.")
 
 
 def _note_line(note: str, **facts: Any) -> bytes:

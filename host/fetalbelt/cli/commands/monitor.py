@@ -1,0 +1,136 @@
+import json
+import signal
+import threading
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fetalbelt.cli import board_options, options
+from fetalbelt.cli.live_line import LiveLine
+from fetalbelt.errors import InputError
+from fetalbelt.monitor import Monitor, RateLimits, demo_record
+from fetalbelt.recording.writer import refuse_own_input
+from fetalbelt.records import read_record
+from shared_spec.constants import CANCELLERS, MAX_FETUSES
+
+_USUAL = RateLimits()
+
+
+@click.command()
+@board_options.port_option
+@click.option(
+    "--record", type=options.PATH, metavar="RECORD", help="Play this on an emulated board."
+)
+@options.channels_option
+@click.option("--demo", is_flag=True, help="Play a synthetic pregnancy on an emulated board.")
+@click.option("--speed", default=1.0, help="Play this many times faster than real time.")
+@click.option(
+    "--out",
+    "out_dir",
+    metavar="DIR",
+    type=options.PATH,
+    help="Folder for the recording.  [default: out/DATE_TIME]",
+)
+@options.overwrite_option
+@click.option(
+    "--seconds",
+    "duration_s",
+    type=float,
+    help="End after this much signal.  [default: at Ctrl-C, or the record's end]",
+)
+@click.option(
+    "--fetuses",
+    type=click.IntRange(1, MAX_FETUSES),
+    help="How many fetuses to look for.  [default: the belt's setting]",
+)
+@click.option(
+    "--canceller",
+    type=click.Choice(CANCELLERS, case_sensitive=False),
+    help="How the firmware cancels the mother's ECG.  [default: the belt's setting]",
+)
+@click.option(
+    "--range-bpm",
+    metavar="LOW HIGH",
+    type=(float, float),
+    default=(_USUAL.low_bpm, _USUAL.high_bpm),
+    show_default=True,
+    help="A fetal rate outside this range gets a notice ...",
+)
+@click.option(
+    "--range-seconds", default=_USUAL.for_s, show_default=True, help="... after this long."
+)
+@click.option("--no-reference", is_flag=True, help="Do not compare with the reference.")
+@click.option(
+    "--http-port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    help="The page's port on 127.0.0.1.  [default: a free one]",
+)
+@click.option("--no-browser", is_flag=True, help="Do not open the page.")
+@click.option("--json", "as_json", is_flag=True, help="Print one event a line; open no page.")
+def command(
+    record: Path | None,
+    channels: list[str] | None,
+    demo: bool,
+    range_bpm: tuple[float, float],
+    range_seconds: float,
+    no_reference: bool,
+    no_browser: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Show a belt live as a cardiotocograph, and record it."""
+    limits = RateLimits(*range_bpm, range_seconds)
+    settings |= _signal_settings(record, channels, demo, settings)
+    show = _print_event if as_json else LiveLine().show
+    monitor = Monitor(limits=limits, reference=not no_reference, **settings)
+    with monitor, _stopped_by_signals(monitor):
+        if not (no_browser or as_json):
+            # Some browsers do not return until they are closed.
+            threading.Thread(target=webbrowser.open, args=[monitor.url], daemon=True).start()
+        for event in monitor.events():
+            show(event)
+
+
+def _signal_settings(
+    path: Path | None, channels: list[str] | None, demo: bool, settings: dict[str, Any]
+) -> dict[str, Any]:
+    if path and demo:
+        raise InputError("Give --record or --demo, not both.")
+    if path is None:
+        if channels:
+            raise InputError("--channels chooses from a record: give one with --record.")
+        return {"record": demo_record(settings["fetuses"] or 1)} if demo else {}
+    if settings["out_dir"]:
+        refuse_own_input(path, settings["out_dir"])
+    record, duration_s = read_record(path, channels), settings["duration_s"]
+    return {"record": record, "duration_s": record.duration_s if duration_s is None else duration_s}
+
+
+def _print_event(event: dict[str, Any]) -> None:
+    click.echo(json.dumps(event, allow_nan=False))
+
+
+@contextmanager
+def _stopped_by_signals(monitor: Monitor) -> Iterator[None]:
+    """Ctrl-C is the usual way to end, so it ends in good order. A second one interrupts."""
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+    def stop(*_: object) -> None:
+        restore()
+        monitor.stop()
+
+    for number in before:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        restore()

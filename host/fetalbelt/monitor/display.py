@@ -1,0 +1,152 @@
+"""Turns what the board sends into events, and knows what is on display now. It does no I/O."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fetalbelt.device.client import plain_text
+from fetalbelt.monitor.agreement import AgreementCheck
+from fetalbelt.monitor.leads import Leads, electrode_notices
+from fetalbelt.monitor.link import LIVE, STALL_S, STALLED, Link, LinkState
+from fetalbelt.monitor.notices import HeartWatch, Notice, RateLimits
+from fetalbelt.monitor.readings import Readings
+from fetalbelt.packing import unpack_counts
+from fetalbelt.recording import Session
+from fetalbelt.results import Beat, Rate
+from shared_spec import messages
+from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
+
+Event = dict[str, Any]
+
+_ERROR_SHOWN_S = 20.0
+_EMULATOR_PLATFORM = "webassembly"  # its load and free heap mean nothing
+
+
+class Display:
+    def __init__(self, link: Link, limits: RateLimits, agreement: AgreementCheck) -> None:
+        self._link, self._agreement = link, agreement
+        self._watches = {heart: HeartWatch(heart, limits) for heart in HEART_NAMES}
+        self._session: Session | None = None
+        self._signal_s = 0.0
+        self._sampled_at_s = time.monotonic()
+        self._health: messages.Health | None = None
+        self._error: tuple[str, float] | None = None
+        self._notices: list[Notice] = []
+        self._begin_run(link.hello, 0.0)
+
+    def take(
+        self, message: object, rows: list[Beat | Rate], session: Session | None
+    ) -> list[Event]:
+        """Follow a message that has been recorded, with the rows and the place it was given."""
+        if isinstance(message, messages.Error):
+            self._error = plain_text(message.text).strip(), time.monotonic()
+        if session != self._session:
+            self._session = session
+            if session:
+                self._begin_run(session.hello, session.offset_samples / SAMPLE_RATE_HZ)
+            else:
+                self._readings = Readings(self._signal_s)  # the run they came from has ended
+        if session is None:
+            return []
+        if isinstance(message, messages.Health):
+            self._health = message
+        return [*self._waves(message, session), *map(self._take_row, rows)]
+
+    def status(self, now_s: float) -> list[Event]:
+        """A status event, after an event for each notice that has begun or ended since the last."""
+        clock_s, link = time.monotonic(), self._link_state()
+        health = self._health if link == LIVE else None
+        electrodes = self._leads.electrodes(health)
+        facts = link, self._leads.has_contact, self._signal_s, clock_s
+        hearts = {heart: self._readings.of(heart, *facts)._asdict() for heart in self._hearts}
+        before, self._notices = self._notices, self._belt_notices(link)
+        if link == LIVE:
+            self._notices += electrode_notices(electrodes)
+            self._notices += [n for heart in self._hearts for n in self._watches[heart].notices()]
+        agreement = self._agreement.latest if link == LIVE else None
+        time_s = round(self._signal_s if link == LIVE else now_s, 3)
+        status = {
+            "type": "status",
+            "time_s": time_s,
+            "link": link.name,
+            "hearts": hearts,
+            "electrodes": [electrode._asdict() for electrode in electrodes],
+            "board": self._board_facts(health),
+            "notices": [notice._asdict() for notice in self._notices],
+            "agreement": agreement._asdict() if agreement else None,
+        }
+        changes = [(notice, False) for notice in before if notice not in self._notices]
+        changes += [(notice, True) for notice in self._notices if notice not in before]
+        return [
+            *(
+                {"type": "notice", "time_s": time_s, "active": is_active, **notice._asdict()}
+                for notice, is_active in changes
+            ),
+            status,
+        ]
+
+    def _begin_run(self, hello: dict[str, Any], began_s: float) -> None:
+        fetuses = 2 if hello.get("fetus_count") == 2 else 1
+        self._hearts = HEART_NAMES[: 1 + fetuses]
+        self._is_emulated = hello.get("platform") == _EMULATOR_PLATFORM
+        self._readings = Readings(max(began_s, self._signal_s))
+        self._leads = Leads(hello["channel_count"])
+        self._health = None
+        self._agreement.begin_run(fetuses)
+
+    def _link_state(self) -> LinkState:
+        """Judged here too, so that a reader that is stuck cannot leave a number standing."""
+        is_silent = time.monotonic() - self._sampled_at_s > STALL_S
+        return STALLED if self._link.state == LIVE and is_silent else self._link.state
+
+    def _waves(self, message: object, session: Session) -> Iterator[Event]:
+        if isinstance(message, messages.Samples) and message.data:
+            first = session.offset_samples + message.first_sample
+            counts = unpack_counts(message.data, message.channel_count)
+            block_uv = counts * float(session.hello["microvolts_per_count"])
+            self._signal_s = (first + len(block_uv)) / SAMPLE_RATE_HZ
+            self._sampled_at_s = time.monotonic()
+            self._agreement.add_block(first, block_uv)
+            shown_uv = self._leads.filtered(first, block_uv, message.unusable_mask)
+            yield {"type": "leads", "first_sample": first, "uv": list(map(_wave, shown_uv.T))}
+        elif isinstance(message, messages.Ecg) and message.heart < len(HEART_NAMES):
+            yield {
+                "type": "ecg",
+                "heart": HEART_NAMES[message.heart],
+                "first_sample": session.offset_samples + message.first_sample,
+                "uv": _wave(np.frombuffer(message.data, "<i2") * message.microvolts_per_count),
+            }
+
+    def _take_row(self, row: Beat | Rate) -> Event:
+        if isinstance(row, Beat):
+            self._agreement.add_beat(row)
+            return {"type": "beat", **row._asdict()}
+        self._readings.add(row, time.monotonic())
+        self._watches[row.heart].add(row)
+        return {"type": "rate", **row._asdict()}
+
+    def _belt_notices(self, link: LinkState) -> list[Notice]:
+        if link != LIVE:
+            retrying = " Trying to reconnect." if link.name == "lost" else ""
+            return [Notice("link", "belt", link.reason + retrying)]
+        if self._error and time.monotonic() - self._error[1] < _ERROR_SHOWN_S:
+            return [Notice("board_error", "belt", f"The board reports: {self._error[0]}")]
+        return []
+
+    def _board_facts(self, health: messages.Health | None) -> dict[str, Any]:
+        real = None if self._is_emulated else health
+        return {
+            "emulated": self._is_emulated,
+            "load_percent": real.load_permille / 10 if real else None,
+            "heap_used_bytes": health.heap_used_bytes if health else None,
+            "heap_free_bytes": real.heap_free_bytes if real else None,
+            "lost_samples": health.lost_samples if health else None,
+            "lost_frames": self._link.lost_frames,
+            "reconnections": self._link.reconnections,
+        }
+
+
+def _wave(samples_uv: np.ndarray) -> list[float] | None:
+    return samples_uv.round(1).tolist() if np.isfinite(samples_uv).all() else None

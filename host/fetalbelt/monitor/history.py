@@ -1,0 +1,45 @@
+"""Every rate so far, for scrolling back. It lives in a file, so memory does not grow with time."""
+
+import tempfile
+import threading
+
+import numpy as np
+
+from fetalbelt.errors import InputError
+from fetalbelt.results import Rate
+from shared_spec.constants import HEART_NAMES, RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
+from shared_spec.messages import STEPS_PER_BPM
+
+STEPS_PER_S = SAMPLE_RATE_HZ / RATE_PERIOD_SAMPLES
+_CELL = np.dtype("<u2")  # 0 is no rate, which is also what a hole in the file reads as
+_ROW_BYTES = len(HEART_NAMES) * _CELL.itemsize
+
+
+class RateHistory:
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (open until close())
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, rate: Rate) -> None:
+        if rate.bpm is None:
+            return
+        row, column = int(rate.time_s * STEPS_PER_S + 0.5), HEART_NAMES.index(rate.heart)
+        try:
+            with self._lock:
+                self._file.seek(row * _ROW_BYTES + column * _CELL.itemsize)
+                self._file.write(_CELL.type(round(rate.bpm * STEPS_PER_BPM)).tobytes())
+        except OSError as error:
+            raise InputError(
+                f"{tempfile.gettempdir()} cannot be written: {error.strerror}."
+            ) from None
+
+    def read(self, first_step: int, count: int) -> dict[str, list[float]]:
+        """Each heart's rates in bpm, four a second, with 0 where there is none."""
+        with self._lock:
+            self._file.seek(first_step * _ROW_BYTES)
+            data = self._file.read(count * _ROW_BYTES).ljust(count * _ROW_BYTES, b"\0")
+        bpm = np.frombuffer(data, _CELL).reshape(count, -1) / STEPS_PER_BPM
+        return dict(zip(HEART_NAMES, bpm.T.tolist(), strict=True))

@@ -1,0 +1,237 @@
+"""The monitor: joins the link, the recording, the display and the page."""
+
+import math
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from datetime import datetime
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from fetalbelt.device import Received
+from fetalbelt.errors import BoardError, InputError
+from fetalbelt.monitor.agreement import AgreementCheck
+from fetalbelt.monitor.display import Display, Event
+from fetalbelt.monitor.history import RateHistory
+from fetalbelt.monitor.link import Link
+from fetalbelt.monitor.notices import RateLimits
+from fetalbelt.monitor.server import PageServer
+from fetalbelt.recording import Recorder
+from fetalbelt.recording.timeline import hello_facts
+from fetalbelt.records import Record
+from fetalbelt.results import Beat, Rate, prepare_folder
+
+MAX_NOTE_CHARACTERS = 120  # fits a frame, whatever the characters
+_STATUS_PERIOD_S = 0.25
+_BACKLOG_EVENTS = 5000  # five minutes' worth, for a reader of `events` that falls behind
+_PAGE_ONLY = ("leads", "ecg")
+_DEFAULT_PARENT = Path("out")
+_JOIN_S = 1.0  # a thread may be waiting for a silent board; nothing it does after that is kept
+_USUAL_LIMITS = RateLimits()
+
+
+class Monitor:
+    """A context manager that records a belt and serves its page, in threads of its own.
+
+    The belt is on `port`, or is the one that is plugged in. With `record` it is an emulated board
+    that is fed that signal in a loop, at `speed` times real time. `fetuses` and `canceller` are by
+    default the belt's own settings. It ends by itself once it has recorded `duration_s`.
+    """
+
+    def __init__(
+        self,
+        out_dir: str | PathLike[str] | None = None,
+        *,
+        port: str | None = None,
+        record: Record | None = None,
+        speed: float = 1.0,
+        fetuses: int | None = None,
+        canceller: str | None = None,
+        duration_s: float | None = None,
+        limits: RateLimits = _USUAL_LIMITS,
+        reference: bool = True,
+        http_port: int = 0,
+        overwrite: bool = False,
+    ) -> None:
+        if port and record:
+            raise InputError("--port goes with neither --record nor --demo: they emulate a board.")
+        if speed != 1 and not record:
+            raise InputError("--speed is for an emulated board: give --record or --demo.")
+        if duration_s is not None and not duration_s > 0:
+            raise InputError(f"A recording cannot last {duration_s:g} s.")
+        self.folder = _dated_folder() if out_dir is None else Path(out_dir)
+        self._port, self._record, self._speed = port, record, speed
+        channel_count = len(record.channel_names) if record else None
+        options = {"fetus_count": fetuses, "canceller": canceller, "channel_count": channel_count}
+        self._options = {key: value for key, value in options.items() if value is not None}
+        self._duration_s = duration_s or math.inf
+        self._limits, self._uses_reference = limits, reference
+        self._http_port, self._overwrite = http_port, overwrite
+        self._changed = threading.Condition()  # guards the recorder, the display and the backlog
+        self._stopping = threading.Event()
+        self._failure: BaseException | None = None
+        self._backlog: deque[Event] = deque(maxlen=_BACKLOG_EVENTS)
+        self._dropped_events = 0
+        self._marks: list[Event] = []
+        self._beat_counts: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        if self.folder.exists() and not self._overwrite:
+            prepare_folder(self.folder)  # refuse now; but make nothing until a board has answered
+        with ExitStack() as stack:
+            self._history = RateHistory()
+            stack.callback(self._history.close)
+            self._page = PageServer(self._http_port, self._greeting, self._history, self.mark)
+            stack.callback(self._page.close)
+            self.url = self._page.url
+            self._link = Link(self._board_port(stack), self._options, self._record is not None)
+            stack.callback(self._link.close)
+            recorder = Recorder(self.folder, self._first_facts(), overwrite=self._overwrite)
+            self._recorder = stack.enter_context(recorder)
+            agreement = AgreementCheck()
+            self._display = Display(self._link, self._limits, agreement)
+            self._backlog.append(self._greeting()[0])
+            self._page.start()
+            jobs = [self._receive, self._tick, *([agreement.run] if self._uses_reference else [])]
+            self._threads = [self._start_thread(job) for job in jobs]
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+        with self._resources:
+            for thread in self._threads:
+                thread.join(_JOIN_S)
+            with self._changed:
+                self._page.publish([self._end_event()])
+                with suppress(InputError):  # a full disk; that was reported when it struck
+                    self._recorder.update_summary(self._last_facts())
+
+    def events(self) -> Iterator[Event]:
+        """Events from `start` to `end`, for one reader. If the monitor failed, it then raises."""
+        is_over = False
+        while not is_over:
+            with self._changed:
+                self._changed.wait_for(lambda: self._backlog, _STATUS_PERIOD_S)
+                events, dropped = list(self._backlog), self._dropped_events
+                self._backlog.clear()
+                self._dropped_events, is_over = 0, self._stopping.is_set()
+            if dropped:
+                yield {"type": "dropped", "count": dropped}
+            yield from events
+        yield self._end_event()
+        if self._failure:
+            raise self._failure
+
+    def mark(self, text: str = "") -> None:
+        """Store an event with a note, at the present moment."""
+        if len(text) > MAX_NOTE_CHARACTERS:
+            raise InputError(f"A note holds at most {MAX_NOTE_CHARACTERS} characters.")
+        with self._changed:
+            if self._stopping.is_set():
+                raise InputError("The recording has ended.")
+            time_s = self._recorder.now_s
+            self._recorder.add_event(text, time_s)
+            self._marks.append({"type": "event", "time_s": time_s, "text": text})
+            self._publish(self._marks[-1:])
+
+    def stop(self) -> None:
+        """End the recording. Any thread, or a signal handler, may call it."""
+        self._stopping.set()
+
+    def _board_port(self, stack: ExitStack) -> str | None:
+        if self._record is None:
+            return self._port
+        from fetalbelt_hil.emulator import EmulatedBoard
+
+        board = EmulatedBoard(electrodes_uv=self._record.chunks(), speed=self._speed)
+        return stack.enter_context(board).port
+
+    def _start_thread(self, job: Callable[[threading.Event], None]) -> threading.Thread:
+        def run() -> None:
+            try:
+                job(self._stopping)
+            except BaseException as error:
+                if isinstance(error, BoardError):
+                    error = BoardError(f"{error} What was recorded is kept in {self.folder}.")
+                if not self._stopping.is_set():
+                    self._failure = error
+                self.stop()
+
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        return thread
+
+    def _receive(self, stopping: threading.Event) -> None:
+        for batch in self._link.batches(stopping):
+            for item in batch:
+                with self._changed:
+                    if stopping.is_set():
+                        return
+                    self._take(item)
+
+    def _take(self, item: Received) -> None:
+        rows = self._recorder.add([item])
+        self._beat_counts.update(row.heart for row in rows if isinstance(row, Beat))
+        rates = [row for row in rows if isinstance(row, Rate)]
+        for rate in rates:
+            self._history.add(rate)
+        events = self._display.take(item.message, rows, self._recorder.session)
+        self._publish(events + (self._display.status(self._recorder.now_s) if rates else []))
+        if self._recorder.duration_s >= self._duration_s:
+            self.stop()
+
+    def _tick(self, stopping: threading.Event) -> None:
+        while not stopping.wait(_STATUS_PERIOD_S):
+            with self._changed:
+                self._publish(self._display.status(self._recorder.now_s))
+
+    def _publish(self, events: list[Event]) -> None:
+        self._page.publish(events)
+        kept = [event for event in events if event["type"] not in _PAGE_ONLY]
+        self._dropped_events += max(0, len(self._backlog) + len(kept) - _BACKLOG_EVENTS)
+        self._backlog.extend(kept)
+        self._changed.notify_all()
+
+    def _greeting(self) -> list[Event]:
+        """What a page needs, whenever it joins."""
+        start = {
+            "type": "start",
+            "out": str(self.folder),
+            "url": self.url,
+            "record": self._record.name if self._record else None,
+            "reference": self._uses_reference,
+        }
+        return [start, *self._marks]
+
+    def _end_event(self) -> Event:
+        return {
+            "type": "end",
+            "time_s": self._recorder.duration_s,
+            "out": str(self.folder),
+            "error": str(self._failure) if self._failure else None,
+        }
+
+    def _first_facts(self) -> dict[str, Any]:
+        facts = {"live": True, "board": "port", **hello_facts(self._link.hello)}
+        if self._record:
+            names = list(self._record.channel_names)
+            facts |= {"board": "emulated", "record": self._record.name, "channel_names": names}
+        return facts
+
+    def _last_facts(self) -> dict[str, Any]:
+        return {
+            "duration_s": self._recorder.duration_s,
+            "beat_counts": dict(self._beat_counts),
+            "lost_frames": self._link.lost_frames,
+            "reconnections": self._link.reconnections,
+        }
+
+
+def _dated_folder() -> Path:
+    stem = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    return next(folder for name in names if not (folder := _DEFAULT_PARENT / name).exists())
