@@ -76,16 +76,23 @@ def moving_sum(values: np.ndarray, length: int) -> np.ndarray:
 
 def peaks(values: np.ndarray, floor: float) -> np.ndarray:
     """Indices of the local maxima above `floor`."""
-    rivals = np.maximum(np.maximum(values[:-2], values[2:]), floor)
-    return np.nonzero(values[1:-1] > rivals)[0] + 1
+    return np.nonzero(values[1:-1] > np.maximum(np.maximum(values[:-2], values[2:]), floor))[0] + 1
 
 
 def vertices(values: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Places and heights of the parabolas through local maxima and their neighbours."""
-    before, top, after = np.take(values, at - 1), np.take(values, at), np.take(values, at + 1)
-    rise, fall = top - before, top - after
-    offset = (rise - fall) / (rise + fall) * 0.5
-    return offset + at, offset * (rise - fall) * 0.25 + top
+    # In place, as much of the code here: collecting an array costs more than computing it.
+    tops, bend, slope = np.take(values, at), np.take(values, at - 1), np.take(values, at + 1)
+    slope -= bend
+    slope *= 0.5
+    bend -= tops
+    bend += slope
+    bend *= -2.0
+    places = slope / bend
+    slope *= places
+    slope *= 0.5
+    tops += slope
+    return places + at, tops
 
 
 def inner(first: np.ndarray, second: np.ndarray) -> float:

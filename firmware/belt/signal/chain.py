@@ -1,28 +1,25 @@
 """Beat prediction: the chain of candidates that best joins their evidence with a steady rhythm.
 
-Evidence, prices and scores are all log odds.
+Evidence, prices and scores are all log odds. The search runs on whole numbers, as its input does.
 """
 
 from ulab import numpy as np
 
 from belt.signal.arrays import clamp
 from belt.signal.beat import Beat
+from belt.signal.candidates import PER_ODDS, PER_SAMPLE, REFRACTORY, Candidates
 from belt.signal.timeline import samples
 
 SHORTEST_PERIOD = samples(0.235)  # 255 bpm
 LONGEST_PERIOD = samples(1.3)  # 46 bpm
-REFRACTORY = samples(0.18)
 REACH = samples(2.8)  # after a longer gap the chain starts again
-LEAST_EVIDENCE = -4.0  # below this the beat is plainly absent, however well it would fit
-MOST_EVIDENCE = 12.0  # so that no single artefact outweighs the rhythm
-MOST_CANDIDATES = 7  # in a segment
 MISS_PRICE = 5.5
 IRREGULAR_PRICE = 9.0  # a premature beat needs this much evidence of its own
-START_PRICE = 3.0  # a first beat could have been anywhere
-FOLLOWING = 0.4  # how far the expected interval moves towards the last one
-LARGEST_CHANGE = 0.1  # as a share, so that one premature beat does not upset it
+START_PRICE = 3  # a first beat could have been anywhere
+FOLLOWING_PERCENT = 40  # how far the expected interval moves towards the last one
+LARGEST_CHANGE_PERCENT = 10  # so that one premature beat does not upset it
 SLOW_PERIOD = samples(0.46)
-SLOW_PRICE = 1.0  # for each further such length: a slow rhythm leaves noise more room to fit it
+SLOW_PRICE = 1  # for each further such length: a slow rhythm leaves noise more room to fit it
 
 # The price of an interval that is this many times the expected one.
 _PRICES = (
@@ -41,90 +38,136 @@ _PRICES = (
     (2.25, IRREGULAR_PRICE + 2),
     (3.0, 2 * MISS_PRICE),
     (3.3, 2.7 * MISS_PRICE),
-    (7.0, 4 * MISS_PRICE),
+    (5.0, 3.3 * MISS_PRICE),
 )
-_RATIOS = np.array([ratio for ratio, _ in _PRICES])
-_RATIO_PRICES = np.array([price for _, price in _PRICES])
-
 # And of a wait this many intervals long, after the last beat.
-_SILENCE_RATIOS = np.array([1.05, 1.2, 2.05, 2.2, 7.0])
-_SILENCE_PRICES = np.array([0.0, 1.0, 1.0, 2.0, 4.0]) * MISS_PRICE
+_SILENCE_PRICES = (
+    (1.05, 0.0),
+    (1.2, MISS_PRICE),
+    (2.05, MISS_PRICE),
+    (2.2, 2 * MISS_PRICE),
+    (5.0, 3.3 * MISS_PRICE),
+)
 
-Candidate = tuple  # (position, evidence)
+_PER_RATIO = 200
+_LAST_RATIO = 5 * _PER_RATIO
+_OFF_RHYTHM = round(MISS_PRICE * PER_ODDS)  # the least price of an interval far from the expected
 
 
-def strongest(places: np.ndarray, evidence: np.ndarray) -> list[Candidate]:
-    """The peaks of one segment that are worth a place in the search."""
-    values = evidence.tolist()
-    floor = LEAST_EVIDENCE
-    if len(values) > MOST_CANDIDATES:
-        floor = max(floor, sorted(values)[-MOST_CANDIDATES])
-    return [
-        (place, value if value < MOST_EVIDENCE else MOST_EVIDENCE)
-        for place, value in zip(places.tolist(), values)
-        if value >= floor
-    ]
+def _table(corners: tuple) -> bytes:
+    ratios = np.linspace(0, _LAST_RATIO / _PER_RATIO, _LAST_RATIO + 1)
+    known = np.array(corners)
+    prices = np.interp(ratios, known[:, 0].copy(), known[:, 1] * PER_ODDS)
+    return bytes(round(price) for price in prices)
+
+
+_PRICE_AT = _table(_PRICES)
+_SILENCE_PRICE_AT = _table(_SILENCE_PRICES)
 
 
 def best_chain(
-    candidates: list[Candidate], span: tuple[float, float], period: float, last: Beat | None
+    candidates: Candidates,
+    span: tuple[int, int],
+    period: float,
+    last: Beat | None = None,
+    discount: float = 0.0,
 ) -> tuple[float, list[Beat]]:
     """The score and the beats of the best chain through the candidates in `span`.
 
-    This is dynamic programming in which each path carries its own expected interval. That begins
-    as `period`, after the beat `last` if there is one.
+    The expected interval begins as `period`, after the beat `last` if there is one. `discount` is
+    taken off all evidence.
     """
-    start, end = span
-    size = len(candidates) + 1
-    # Node 0 is the chain so far. With no last beat it lies too far back to set a rhythm.
-    places = [last.position if last else start - 2 * REACH] + [place for place, _ in candidates]
-    positions, periods, scores = np.array(places), np.full(size, period), np.zeros(size)
-    parents, supports = [0], [0.0]
-    first = stop = 0  # the nodes that the next one can follow in rhythm
-    distant, distant_score, distant_end = 0, 0.0, start  # the best of those before them
-    for node in range(1, size):
-        position, evidence = candidates[node - 1]
-        while places[stop] <= position - REFRACTORY:
-            stop += 1
-        while places[first] < position - REACH:
-            if scores[first] > distant_score:
-                distant, distant_score, distant_end = first, scores[first], places[first]
-            first += 1
-        parent, price, expected, score = distant, START_PRICE, period, -1e6
-        if first:
-            score = distant_score - _silence_price((position - distant_end) / period)
-        if first < stop:
-            ratios = (position - positions[first:stop]) / periods[first:stop]
-            prices = np.interp(ratios, _RATIOS, _RATIO_PRICES)
-            totals = scores[first:stop] - prices
-            best = int(np.argmax(totals))
-            if totals[best] > score:
-                parent, price, score = first + best, prices[best], totals[best]
-                expected = _next_period(periods[parent], ratios[best])
-        slowness = SLOW_PRICE * (expected / SLOW_PERIOD - 1) if expected > SLOW_PERIOD else 0.0
-        periods[node], scores[node] = expected, score + evidence - slowness
-        parents.append(parent)
-        supports.append(evidence - price - slowness)
-    if not last:
-        positions[0] = start
-    scores -= np.interp((end - positions) / periods, _SILENCE_RATIOS, _SILENCE_PRICES)
-    node = int(np.argmax(scores))
-    score, chain = scores[node], []
+    paths = _Paths(span[0], period, last)
+    less = round(discount * PER_ODDS)
+    for at, place in enumerate(candidates.places):
+        paths.add(place, candidates.odds[at] - less)
+    score, node = paths.best_until(span[1] * PER_SAMPLE)
+    chain = []
     while node:
-        chain.append(Beat(places[node], 0.0, supports[node], periods[node]))
-        node = parents[node]
-    return score, chain[::-1]
+        support, expected = paths.supports[node] / PER_ODDS, paths.periods[node] / PER_SAMPLE
+        chain.append(Beat(candidates.places[node - 1] / PER_SAMPLE, 0.0, support, expected))
+        node = paths.parents[node]
+    return score / PER_ODDS, chain[::-1]
 
 
-def _silence_price(periods: float) -> float:
-    return clamp(periods - 1.1, 0, 4) * MISS_PRICE
+class _Paths:
+    """Dynamic programming: the best path to each node, with the interval that it expects next.
+
+    Node 0 is the chain so far. With no last beat it only marks the start, and sets no rhythm.
+    """
+
+    def __init__(self, start: int, period: float, last: Beat | None) -> None:
+        self._start = start * PER_SAMPLE
+        self._places = [int(last.position * PER_SAMPLE) if last else self._start]
+        self._first = 0 if last else 1  # the oldest node that the next can follow in rhythm
+        self._scores = [0]
+        self._leaders = [0]  # for each node, the one with the best score so far
+        self.periods = [int(period * PER_SAMPLE)]
+        self.parents = [0]
+        self.supports = [0]
+
+    def add(self, place: int, evidence: int) -> None:
+        places = self._places
+        while self._first < len(places) and places[self._first] < place - REACH * PER_SAMPLE:
+            self._first += 1
+        parent, score = self._best_parent(place)
+        if parent >= self._first:
+            price = self._scores[parent] - score
+            period = _next_period(self.periods[parent], place - places[parent])
+        else:
+            price, period = START_PRICE * PER_ODDS, self.periods[0]
+        slow = SLOW_PERIOD * PER_SAMPLE
+        if period > slow:
+            evidence -= (period - slow) * SLOW_PRICE * PER_ODDS // slow
+        leader = self._leaders[-1]
+        self._leaders.append(len(places) if score + evidence > self._scores[leader] else leader)
+        places.append(place)
+        self._scores.append(score + evidence)
+        self.periods.append(period)
+        self.parents.append(parent)
+        self.supports.append(evidence - price)
+
+    def _best_parent(self, place: int) -> tuple[int, int]:
+        places, scores, periods, leaders = self._places, self._scores, self.periods, self._leaders
+        first, latest = self._first, place - REFRACTORY * PER_SAMPLE
+        parent, best = 0, -1_000_000
+        if first:
+            parent = leaders[first - 1]
+            waited = place - max(self._start, places[parent])
+            best = scores[parent] - _silence_price(waited, periods[0])
+        in_rhythm_from = place - periods[leaders[-1]] * 3 // 2
+        for node in range(len(places) - 1, first - 1, -1):
+            if scores[node] > best and places[node] <= latest:
+                ratio = (place - places[node]) * _PER_RATIO // periods[node]
+                score = scores[node] - _PRICE_AT[ratio if ratio < _LAST_RATIO else _LAST_RATIO]
+                if score > best:
+                    parent, best = node, score
+            if places[node] < in_rhythm_from and scores[leaders[node]] - _OFF_RHYTHM <= best:
+                break
+        return parent, best
+
+    def best_until(self, end: int) -> tuple[int, int]:
+        """The best score, with the wait until `end` paid for, and its last node."""
+        best, last = -1_000_000, 0
+        for node, score in enumerate(self._scores):
+            if score > best:
+                score -= _silence_price(end - self._places[node], self.periods[node])
+                if score > best:
+                    best, last = score, node
+        return best, last
 
 
-def _next_period(period: float, ratio: float) -> float:
-    if 1.8 < ratio < 2.2:
-        change = ratio / 2 - 1  # a beat was missed
-    elif 0.85 < ratio < 1.25:
-        change = ratio - 1
+def _silence_price(wait: int, period: int) -> int:
+    return _SILENCE_PRICE_AT[int(clamp(wait * _PER_RATIO // period, 0, _LAST_RATIO))]
+
+
+def _next_period(period: int, interval: int) -> int:
+    percent = 100 * interval // period
+    if 180 < percent < 220:
+        change = interval // 2 - period  # a beat was missed
+    elif 85 <= percent < 125:
+        change = interval - period
     else:
-        change = clamp(ratio - 1, -LARGEST_CHANGE, LARGEST_CHANGE)
-    return clamp(period * (1 + change * FOLLOWING), SHORTEST_PERIOD, LONGEST_PERIOD)
+        change = period * LARGEST_CHANGE_PERCENT // (100 if percent > 100 else -100)
+    period += (change * FOLLOWING_PERCENT + 50) // 100
+    return int(clamp(period, SHORTEST_PERIOD * PER_SAMPLE, LONGEST_PERIOD * PER_SAMPLE))

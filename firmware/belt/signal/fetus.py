@@ -2,23 +2,24 @@
 
 from ulab import numpy as np
 
-from belt.signal import arrays, evidence, quality
+from belt.signal import arrays, quality
 from belt.signal.beat import Beat, between, mean_support, moved_back
-from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, Candidate, best_chain
+from belt.signal.candidates import Candidates
+from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, best_chain
 from belt.signal.history import History
 from belt.signal.template import Lesson, Template
-from belt.signal.timeline import FINAL, SETTLED, STEP, samples
+from belt.signal.timeline import FINAL, NOW, SETTLED, STEP, samples
 from belt.signal.window import Segment
 
 MATERNAL_REACH = samples(0.05)
-MATERNAL_TRUST = 0.8  # what is left of a maternal QRS can mimic a fetal one
+MATERNAL_TRUST_PERCENT = 80  # what is left of a maternal QRS can mimic a fetal one
 SWITCH_PRICE = 6.0  # log odds against the rate having been halved or doubled
 SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
 EXPLAINED_SHARE = 0.6  # a chain with this much of all evidence needs no second opinion
 CLUTTER_LEARNING_RATE = 0.4
 # Where a twin's beats are not yet known, a peak may be either's. So it cannot pay for a break in
 # the rhythm, or one chain would jump to the other's beats.
-SHARED_EVIDENCE = 5.0
+SHARED_EVIDENCE = 5
 
 
 class Fetus:
@@ -29,13 +30,13 @@ class Fetus:
         self.beats: list[Beat] = []
         self.locked = False  # whether its beats are trusted
         self.coincident = False  # whether it is in step with another heart
-        self._candidates: list[Candidate] = []
+        self._candidates = Candidates()
         self._weighed_until = 0
         self._clutter = 0.0
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
-        self._candidates = [(at - STEP, odds + 0.0) for at, odds in self._candidates if at >= FINAL]
+        self._candidates.advance()
         self._weighed_until -= STEP
 
     def support(self, start: float, end: float = SETTLED) -> float:
@@ -54,7 +55,7 @@ class Fetus:
         start = segments[0].start
         # A twin's open beats may have changed, and with them what is left of the signal.
         fresh_from = max(start, min(self._weighed_until, FINAL) if rival else self._weighed_until)
-        self._candidates = [one for one in self._candidates if one[0] < fresh_from - 0.5]
+        self._candidates.keep(start, fresh_from)
         self._weigh([one for one in segments if one.start >= fresh_from], maternal, rival, [])
         self._clutter += (self._measure_clutter(start) - self._clutter) * CLUTTER_LEARNING_RATE
         self.beats = between(self.beats, 0, start)
@@ -83,13 +84,12 @@ class Fetus:
         self.period = arrays.median([beat.period for beat in self.beats[:8]])
         self.template.forget()
         lessons = self.template.learn(beats, rival.remove if rival else None)
-        self._candidates = []
+        self._candidates = Candidates()
         self._weigh(segments, maternal, rival, lessons)
         self._clutter = self._measure_clutter(start)
         score, self.beats = self._chain(start, self.period, None)
         if not self._explains(score):
-            detection = quality.evidence_function(self._candidates, start)
-            for period in quality.rhythm(detection, [])[1]:
+            for period in quality.likeliest_periods(self._candidates, start):
                 if abs(period / self.period - 1) > SAME_PERIOD:
                     other_score, other = self._chain(start, period, None)
                     if other_score > score:
@@ -103,20 +103,17 @@ class Fetus:
         rival: "Fetus | None",
         lessons: list[Lesson],
     ) -> None:
-        history = self._history
-        unknown_from = rival._weighed_until if rival else SETTLED
-        later = [beat.position for beat in maternal[::-1]]
+        candidates = self._candidates
+        known = len(candidates.places)
         for segment in segments:
             white = rival.removed_from(segment) if rival else segment.white
-            for position, odds in self.template.candidates(segment, white, lessons):
-                while later and later[-1] < position - MATERNAL_REACH:
-                    later.pop()
-                if later and later[-1] < position + MATERNAL_REACH:
-                    odds *= MATERNAL_TRUST
-                if position > unknown_from:
-                    odds = min(odds, SHARED_EVIDENCE)
-                if history.start <= position < history.end:
-                    self._candidates.append((position, odds))
+            self.template.weigh(segment, white, lessons, candidates)
+        for beat in between(maternal, segments[0].start - MATERNAL_REACH, NOW):
+            start, end = beat.position - MATERNAL_REACH, beat.position + MATERNAL_REACH
+            candidates.weaken(start, end, MATERNAL_TRUST_PERCENT, known)
+        if rival:
+            candidates.limit(rival._weighed_until, SHARED_EVIDENCE)
+        candidates.keep(self._history.start, self._history.end)
         self._weighed_until = SETTLED
 
     def _span(self, start: int) -> tuple[int, int]:
@@ -124,13 +121,10 @@ class Fetus:
 
     def _measure_clutter(self, start: int) -> float:
         start, end = self._span(start)
-        return evidence.clutter(self._candidates, end - start)
+        return self._candidates.clutter(end - start)
 
     def _chain(self, start: int, period: float, last: Beat | None) -> tuple[float, list[Beat]]:
-        candidates = [(position, odds - self._clutter) for position, odds in self._candidates]
-        return best_chain(candidates, self._span(start), period, last)
+        return best_chain(self._candidates, self._span(start), period, last, self._clutter)
 
     def _explains(self, score: float) -> bool:
-        clutter = self._clutter
-        everything = sum(odds - clutter for _, odds in self._candidates if odds > clutter)
-        return score > EXPLAINED_SHARE * everything > 0
+        return score > EXPLAINED_SHARE * self._candidates.total_above(self._clutter) > 0

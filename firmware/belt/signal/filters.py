@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 from ulab import scipy
 
-from belt.signal.timeline import DECIMATION, STEP
+from belt.signal.timeline import DECIMATION
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 HIGH_PASS_HZ = 10.0  # removes the baseline and most of the T waves
@@ -14,7 +14,7 @@ LOW_PASS_ORDER = 6
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 1.0  # narrow, so that a QRS barely rings it
 MAINS_CYCLE_SAMPLES = SAMPLE_RATE_HZ // 10  # both mains frequencies repeat in 0.1 s
-DELAY_S = 0.0085  # how much later the centre of a QRS comes out
+DELAY_S = 0.008  # how much later the centre of a QRS comes out
 
 Section = tuple
 
@@ -84,21 +84,20 @@ class FrontEnd:
         self.collected = end
         return unusable_mask
 
-    def filter(self) -> np.ndarray:
-        """The second collected, at the working rate."""
+    def filter_into(self, output: np.ndarray) -> None:
+        """Add the second collected to `output`, at the working rate."""
         if not self._primed:
             self._prime()
-        output = np.zeros((len(self._states), STEP))
         for channel, state in enumerate(self._states):
             filtered, state[:] = scipy.signal.sosfilt(
                 self._sections, self._differences[channel], zi=state
             )
-            row = output[channel]
-            row += filtered[::DECIMATION]
-        output *= self._microvolts_per_count
+            decimated = filtered[::DECIMATION]
+            decimated *= self._microvolts_per_count
+            lead = output[channel]
+            lead += decimated
         self._differences *= 0.0
         self.collected = 0
-        return output
 
     def _prime(self) -> None:
         """Settle the notches on the first second's mains, or hum would hide the first beats."""

@@ -42,10 +42,8 @@ class History:
             for spans in self._blanks
         ]
 
-    def append(self, step: np.ndarray) -> None:
-        newest = self.residual[:, NOW - STEP : NOW]
-        newest += step
-        self.clear_blanks(NOW - STEP)
+    def newest(self) -> np.ndarray:
+        return self.residual[:, NOW - STEP : NOW]
 
     def mark_blank(self, start: int, end: int, mask: int) -> None:
         for channel, spans in enumerate(self._blanks):

@@ -4,10 +4,18 @@ from ulab import numpy as np
 
 from belt.signal import arrays, evidence, shape
 from belt.signal.beat import Beat, between, grade, mean_support, moved_back
-from belt.signal.chain import Candidate, best_chain, strongest
+from belt.signal.candidates import Candidates
+from belt.signal.chain import best_chain
 from belt.signal.history import History
-from belt.signal.mother_search import BLOCK, HALF_QRS, LEAST_POWER_UV2, QRS, MaternalSearch
-from belt.signal.timeline import FINAL, NOW, STEP, samples
+from belt.signal.mother_search import (
+    BLOCK,
+    LONGEST_LOOK,
+    HALF_QRS,
+    LEAST_POWER_UV2,
+    QRS,
+    MaternalSearch,
+)
+from belt.signal.timeline import FINAL, NOW, STEP, WINDOW_START, samples
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -27,8 +35,8 @@ STEADY_SPAN = samples(5.0)
 STEADY_SUPPORT = 1.0
 
 PAUSE_STEPS = 3  # between searches, while she is lost
-LEAST_SCORE = 5.5  # of a search; noise scores about 5
-CLEAR_SCORE = 15.0  # needed to give up a template, which is mostly lost only to passing noise
+LEAST_SCORE = 1.1  # of a search; noise scores under 1
+CLEAR_SCORE = 3.0  # needed to give up a template, which is mostly lost only to passing noise
 WARY_SEARCHES = 8  # after this many, any heart will do again
 SAME_LIKENESS = 0.85
 PAUSE_RATIO = 1.5  # an interval this many times the usual may hide an ectopic beat
@@ -43,23 +51,23 @@ class MaternalDetector:
         self._search = MaternalSearch(history)
         self._template = np.zeros((history.channel_count, QRS))
         self._period = 0.0  # 0 until she has been found
-        self._candidates: list[Candidate] = []
+        self._candidates = Candidates()
         self._scanned = NOW
-        self._open_from = NOW
+        self._open_from = 0
         self._pause_steps = BLOCK // STEP
         self._doubted = False
         self._searches_failed = 0
         self.searched = False  # in this step
-        self.found_from = 0  # how far back the last search went over the signal
+
         self.beats: list[Beat] = []  # the newest may still change
         self._last_cancelled = 0.0
 
     def advance(self) -> None:
         self.beats = moved_back(self.beats)
         self._last_cancelled = max(0.0, self._last_cancelled - STEP)
-        self._candidates = [(at - STEP, odds + 0.0) for at, odds in self._candidates if at >= FINAL]
-        self._scanned -= STEP
-        self._open_from = FINAL - STEP
+        self._candidates.advance()
+        self._scanned = max(WINDOW_START, self._scanned - STEP)
+        self._open_from = min(FINAL - STEP, self._scanned)
         self._pause_steps -= 1
 
     def is_found(self) -> bool:
@@ -77,9 +85,9 @@ class MaternalDetector:
         self._doubted = True
 
     def search_if_lost(self, fetal: "Callable[[], list[Beat]]") -> bool:
-        """True if she has been found anew. The next `detect` then goes over the last seconds."""
+        """True if she has been found anew. The next `detect` goes over the last seconds."""
         self.searched = False
-        if self._pause_steps > 0 or self._history.end < NOW - STEP:
+        if self._pause_steps > 0 or self._history.end < NOW:
             return False
         if self.is_steady() and not self._doubted:
             self._searches_failed = 0
@@ -97,33 +105,30 @@ class MaternalDetector:
         self._searches_failed = 0
         if is_same:
             return False  # the canceller's own estimate is still good
-        self._scanned = self._open_from = self.found_from = max(
-            NOW - BLOCK - STEP, self._history.start
-        )
-        self._candidates, self.beats, self._last_cancelled = [], [], 0.0
+        self._scanned = max(NOW - LONGEST_LOOK, self._history.start)
+        self._candidates, self.beats, self._last_cancelled = Candidates(), [], 0.0
         self._pause_steps = PAUSE_STEPS
         return True
 
     def detect(self) -> list[Beat]:
         """Bring `beats` up to date. Returns those that are to be cancelled now."""
         fresh_from, end = self._scanned, NOW - LOOK_AHEAD
+        self._candidates.keep(self._open_from, fresh_from)
         for part_end in range(end - (end - fresh_from - 1) // STEP * STEP, end + 1, STEP):
-            self._candidates += self._weigh(self._scanned, part_end)
+            self._weigh(self._scanned, part_end)
             self._scanned = part_end
         self._choose_chain()
-        evidence_at = dict(self._candidates)
         fresh = []
         for beat in between(self.beats, fresh_from, end):
-            odds = evidence_at.get(beat.position, 0.0)
+            odds = self._candidates.odds_at(beat.position)
             if odds > CANCEL_EVIDENCE and beat.position > self._last_cancelled + REFRACTORY:
                 fresh.append(beat)
                 self._last_cancelled = beat.position
-        if fresh and evidence_at[fresh[-1].position] > LEARN_EVIDENCE:
+        if fresh and self._candidates.odds_at(fresh[-1].position) > LEARN_EVIDENCE:
             self._learn(fresh[-1].position)
-        self._candidates = [one for one in self._candidates if one[0] < end]
         return fresh
 
-    def _weigh(self, start: int, end: int) -> list[Candidate]:
+    def _weigh(self, start: int, end: int) -> None:
         """Candidates from `start` on. Those past `end` only compete, and are found again."""
         history = self._history
         first, last = start - HALF_QRS - 1, end + LOOK_AHEAD
@@ -140,15 +145,15 @@ class MaternalDetector:
         match = arrays.correlate(signal, np.dot(whitening.T, expected))
         at = arrays.peaks(match, LEAST_MATCH * energy + arrays.TINY)
         if not len(at):
-            return []
+            return
         places, matches = arrays.vertices(match, at)
         whites = (np.dot(whitening, signal[:, place : place + QRS]) for place in at.tolist())
         seen = np.array([np.linalg.norm(white) ** 2 for white in whites])
         odds = evidence.log_odds(
             matches, seen, energy, NOISE_POWER, int(np.sum(live)) * QRS, FREEDOM
         )
-        candidates = strongest(places + (start - 1), odds)
-        return [one for one in candidates if history.start <= one[0] < history.end]
+        self._candidates.add(places + (start - 1), odds)
+        self._candidates.keep(history.start, history.end)
 
     def _choose_chain(self) -> None:
         self.beats = between(self.beats, 0, self._open_from)

@@ -8,7 +8,8 @@ from belt.signal.history import History
 from belt.signal.jade import Jade
 from belt.signal.timeline import NOW, STEP, samples
 
-BLOCK = 5 * STEP  # what JADE sees
+BLOCK = 4 * STEP  # what JADE sees
+LONGEST_LOOK = 6 * STEP  # her beats are sought this far back, once there is so much
 HALF_QRS = samples(0.04)
 QRS = 2 * HALF_QRS + 1
 SMOOTHING = samples(0.028)  # an adult QRS survives this average; a fetal one mostly cancels out
@@ -29,11 +30,13 @@ class MaternalSearch:
         """Her QRS template and her period, from the heart that fills the channels most.
 
         `fetal` are beats that are known not to be hers. A score is the QRS's power over its
-        channel's, times the number of regular beats.
+        channel's, times its regular beats in a second.
         """
         residual = self._history.residual
-        starts = range(NOW - BLOCK, NOW, STEP)
-        separating = self._jade.separate(lambda: (residual[:, at : at + STEP] for at in starts))
+        separating = self._jade.separate(
+            lambda: (residual[:, at : at + STEP : 2] for at in range(NOW - BLOCK, NOW, STEP))
+        )
+        starts = range(max(NOW - LONGEST_LOOK, self._history.start), NOW, STEP)
         # With a neighbour to either side, once they are smoothed.
         seconds = [residual[:, at - 1 : at + STEP + SMOOTHING] for at in starts]
         # Dividing by this gives each channel the same say, whatever its gain.
@@ -46,8 +49,13 @@ class MaternalSearch:
                 template = self._template(beats[-MOST_BEATS:], spread)
                 gaps = intervals(beats)
                 period = arrays.median(gaps)
-                regular = sum(gap for gap in gaps if 0.75 < gap / period < 1.3) / BLOCK
-                score = np.mean(_smoothed_power(template) / spread**2) * len(beats) * regular
+                regular = sum(gap for gap in gaps if 0.75 < gap / period < 1.3) / (NOW - starts[0])
+                score = (
+                    np.mean(_smoothed_power(template) / spread**2)
+                    * regular
+                    * len(beats)
+                    / len(starts)
+                )
                 if score > best and shape.sharpness_hz(template) < MOST_SHARPNESS_HZ:
                     best, found = score, (template, period)
         return found
@@ -77,7 +85,7 @@ def _strong_peaks(seconds: list[np.ndarray]) -> list[Beat]:
     for number, second in enumerate(seconds):
         if down > up:
             second *= -1.0
-        first = NOW - BLOCK + number * STEP - 1 + SMOOTHING // 2
+        first = NOW - (len(seconds) - number) * STEP - 1 + SMOOTHING // 2
         for at in arrays.peaks(second, PEAK_SHARE * max(up, down)).tolist():
             peak = first + at, second[at]
             if not kept or peak[0] - kept[-1][0] >= REFRACTORY:

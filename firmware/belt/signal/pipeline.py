@@ -12,7 +12,7 @@ from belt.signal.filters import FrontEnd
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
 from belt.signal.report import Findings, Reporter
-from belt.signal.timeline import DECIMATION, FINAL, NOW, SEGMENT, SETTLED, STEP
+from belt.signal.timeline import DECIMATION, FINAL, NOW, SETTLED, STEP
 from belt.signal.tracker import FetalTracker
 from belt.signal.window import Window
 from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
@@ -35,6 +35,7 @@ class Pipeline:
         self.window = Window(history)
         self.tracker = FetalTracker(history, self.window, self.mother, fetus_count)
         self.reporter = Reporter(history, self.window, self.mother, self.tracker)
+        self._mother_is_new = False
 
     def push(self, counts: np.ndarray, unusable_mask: int = 0) -> Findings:
         """Take BLOCK_SAMPLES rows of counts. A set bit of the mask leaves that channel out."""
@@ -67,18 +68,24 @@ class Pipeline:
         gc.collect()  # what the stages carry over is then made anew in one corner of the heap
         for stage in (history, mother, self.canceller, self.window, tracker, self.reporter):
             stage.advance()
-        history.append(self.front_end.filter())
-        if mother.search_if_lost(tracker.trusted_beats):
-            self.canceller.start(mother.detect())
+        self.front_end.filter_into(history.newest())
+        history.clear_blanks(NOW - STEP)
+        # Starting up is spread over steps, so that none is long: find, cancel, whiten, search.
+        if self._mother_is_new:
+            self._mother_is_new = False
+            beats = mother.detect()
+            self.canceller.start(beats)
             history.clear_blanks(0)
-            self.window.forget_since(mother.found_from - SEGMENT)
+            self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
+        elif mother.search_if_lost(tracker.trusted_beats):
+            self._mother_is_new = True
         elif mother.is_found():
             self.canceller.cancel(mother.detect())
             history.clear_blanks(SETTLED - STEP)
-            caught_up = self.window.whiten() <= STEP
-            steady = mother.is_steady()
-            tracker.follow(steady)
-            if steady and caught_up and not mother.searched:
+            had_backlog = self.window.whiten() > STEP
+            is_steady = mother.is_steady()
+            tracker.follow(is_steady)
+            if is_steady and not (had_backlog or mother.searched):
                 tracker.search()
             self.canceller.learn(tracker.remove)
         self.reporter.report(findings)

@@ -4,7 +4,7 @@ from ulab import numpy as np
 
 from belt.signal import arrays, trust
 from belt.signal.beat import Beat, between
-from belt.signal.chain import REFRACTORY
+from belt.signal.candidates import REFRACTORY
 from belt.signal.fetus import Fetus
 from belt.signal.filters import DELAY_S
 from belt.signal.history import History
@@ -116,20 +116,18 @@ class Reporter:
         white = np.dot(whitening, r_wave)
         gain = np.max(abs(r_wave)) / (np.dot(white, white) + arrays.TINY)
         weights = (np.dot(white, whitening) * gain).reshape((1, history.channel_count))
-        for first in range(FINAL - STEP if self._heard[heart] else WINDOW_START, FINAL, STEP):
-            start, end = max(first, history.start), min(first + STEP, history.end)
-            if start < end:
-                ecg = self._ecg(weights, fetus, start, end)
-                findings.ecg.append((heart, self._origin + start * DECIMATION, ecg))
+        start, end = max(FINAL - STEP, history.start), min(FINAL, history.end)
+        if start < end:
+            ecg = self._ecg(weights, fetus, start, end)
+            findings.ecg.append((heart, self._origin + start * DECIMATION, ecg))
 
     def _ecg(self, weights: np.ndarray, fetus: Fetus, start: int, end: int) -> np.ndarray:
         """At the ADC's rate, with the filters' delay taken out."""
         margin = 2 * arrays.SHIFT_REACH
-        stretch = self._history.residual[:, start - margin : end + margin] + 0.0
+        mixed = np.dot(weights, self._history.residual[:, start - margin : end + margin])
         for other in self._tracker.fetuses:
             if other is not fetus and other.locked:
-                other.remove(stretch, start - margin)
-        mixed = np.dot(weights, stretch)
+                other.template.remove(other.beats, mixed, start - margin, weights)
         ecg = np.zeros((end - start) * DECIMATION)
         for phase in range(DECIMATION):
             every = ecg[phase::DECIMATION]

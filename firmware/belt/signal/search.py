@@ -4,7 +4,8 @@ from ulab import numpy as np
 
 from belt.signal import arrays, quality
 from belt.signal.beat import Beat, between
-from belt.signal.chain import Candidate, best_chain, strongest
+from belt.signal.candidates import Candidates
+from belt.signal.chain import best_chain
 from belt.signal.fetus import MATERNAL_REACH, Fetus
 from belt.signal.history import History
 from belt.signal.jade import Jade
@@ -31,69 +32,79 @@ class FetalSearch:
     def __init__(self, history: History) -> None:
         self._history = history
         self._jade = Jade(history.channel_count)
+        self._piece = np.zeros((history.channel_count, SEGMENT))
 
     def first_guess(
         self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, rank: int
     ) -> list[Beat]:
         """The beats of the source of this rank, 0 being the one with the best quality index."""
         start = segments[0].start
-        gains = [_gain(segment, maternal, rival) for segment in segments]
+        span = max(start, self._history.start), min(SETTLED, self._history.end)
+        gains = [np.ones(SEGMENT) for _ in segments]  # in one go, so that they lie together
+        for segment, gain in zip(segments, gains):
+            _turn_down(gain, segment, maternal, self._filtered(segment, rival))
 
         def pieces(first: int = 0) -> "Iterable[np.ndarray]":
             # Made anew for each pass: kept, they would take 40 KB.
             for segment, gain in zip(segments[first:], gains[first:]):
-                piece = _piece(segment, rival)
+                piece = self._filtered(segment, rival)
                 piece *= gain
                 yield piece
 
-        separating = self._jade.separate(lambda: pieces(-JADE_SEGMENTS))
-        gaps = [beat.position - start for beat in maternal + (rival.beats if rival else [])]
-        detections = quality.energy_functions(np.dot(separating, piece) for piece in pieces())
-        rhythms = [quality.rhythm(detection, gaps) for detection in detections]
+        # Neighbouring samples tell JADE much the same.
+        separating = self._jade.separate(lambda: (one[:, ::2] for one in pieces(-JADE_SEGMENTS)))
+        gaps = [int(beat.position) - start for beat in maternal + (rival.beats if rival else [])]
+        known = quality.known_part(span[0] - start, span[1] - start, gaps)
+        sources = (np.dot(separating, piece) for piece in pieces())
+        rhythms = [
+            quality.rhythm(detection, known)
+            for detection in quality.amplitude_functions(sources, len(separating))
+        ]
         chosen = sorted(range(len(rhythms)), key=lambda source: -rhythms[source][0])[rank]
         periods = rhythms[chosen][1]
         if not periods:
             return []
         candidates = _peaks([np.dot(separating[chosen], piece) for piece in pieces()], start)
-        span = max(start, self._history.start), min(SETTLED, self._history.end)
-        return best_chain(candidates, span, periods[0], None)[1]
+        return best_chain(candidates, span, periods[0])[1]
+
+    def _filtered(self, segment: Segment, rival: Fetus | None) -> np.ndarray:
+        """The segment through a filter for any fetal QRS. Valid until the next call."""
+        white = rival.removed_from(segment) if rival else segment.white
+        piece = self._piece
+        piece *= 0.0
+        for shift in RISING:
+            piece += white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
+        for shift in FALLING:
+            piece -= white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
+        return piece
 
 
-def _piece(segment: Segment, rival: Fetus | None) -> np.ndarray:
-    white = rival.removed_from(segment) if rival else segment.white
-    piece = np.zeros((len(white), SEGMENT))
-    for shift in RISING:
-        piece += white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
-    for shift in FALLING:
-        piece -= white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
-    return piece
-
-
-def _gain(segment: Segment, maternal: list[Beat], rival: Fetus | None) -> np.ndarray:
-    """For each sample, how far it is turned down before JADE sees it."""
-    gain = np.ones(SEGMENT)
+def _turn_down(gain: np.ndarray, segment: Segment, maternal: list[Beat], piece: np.ndarray) -> None:
+    """Lower the gain of each sample that would mislead JADE. `piece` is used up."""
     reach = MATERNAL_REACH
     for beat in between(maternal, segment.start - reach + 1, segment.start + SEGMENT + reach - 1):
         at = round(beat.position) - segment.start
         gain[max(0, at - reach) : at + reach + 1] = MATERNAL_GAIN
-    piece = _piece(segment, rival)
     piece *= gain
     piece *= piece
     power = np.sum(piece, axis=0)
     limit = np.mean(power) * IMPULSE_POWER + arrays.TINY
-    gain *= np.sqrt(limit / np.maximum(power, limit))
-    return gain
+    excess = np.maximum(power, limit)
+    excess /= limit
+    gain /= np.sqrt(excess, out=excess)
 
 
-def _peaks(source: list[np.ndarray], start: int) -> list[Candidate]:
+def _peaks(source: list[np.ndarray], start: int) -> Candidates:
     """Peaks of the source's main polarity, with rough log odds from their heights."""
     polarity = 1.0 if sum(np.dot(part * part, part) for part in source) > 0 else -1.0
-    candidates = []
+    candidates = Candidates()
     for number, part in enumerate(source):
         part *= polarity
         at = arrays.peaks(part, LEAST_PEAK)
         if len(at):
             places, heights = arrays.vertices(part, at)
-            odds = np.minimum((heights - EVEN_ODDS_PEAK) * ODDS_PER_DEVIATION, MOST_ODDS)
-            candidates += strongest(places + (start + number * SEGMENT), odds)
+            heights -= EVEN_ODDS_PEAK
+            heights *= ODDS_PER_DEVIATION
+            odds = np.minimum(heights, MOST_ODDS)
+            candidates.add(places + (start + number * SEGMENT), odds)
     return candidates

@@ -7,9 +7,10 @@ from ulab import scipy
 
 from belt.signal import arrays
 from belt.signal.filters import HIGH_PASS_HZ, high_pass
-from belt.signal.timeline import WORK_RATE_HZ
+from belt.signal.timeline import WORK_RATE_HZ, samples
 
 _HIGH_PASS = (high_pass(HIGH_PASS_HZ, WORK_RATE_HZ),)
+PREFERENCE_SPAN = samples(0.08)  # of two like lobes the earlier is the R wave, the later the S
 PEAK_POWER = 4  # how hard the soft maximum is
 
 
@@ -19,6 +20,7 @@ def r_peak(template: np.ndarray) -> float:
     for lead in template:
         # The high-pass once more, backwards, takes back the undershoot that it adds to a QRS.
         energy += scipy.signal.sosfilt(_HIGH_PASS, lead[::-1])[::-1] ** 2
+    energy *= np.exp(np.linspace(0, -len(energy) / PREFERENCE_SPAN, len(energy)))
     weights = (energy / (np.max(energy) + arrays.TINY)) ** PEAK_POWER
     columns = np.linspace(0, len(weights) - 1, len(weights))
     return np.dot(weights, columns) / (np.sum(weights) + arrays.TINY)

@@ -10,7 +10,7 @@ NEIGHBOURHOOD_BEATS = 20
 REJECTED_SHARE = 0.1  # the most distant beats, as in the paper
 DIRECTIONS = 3
 BEATS_PER_DIRECTION = 3  # with fewer, a direction would be one beat's noise
-RELEARN_BEATS = 5
+RELEARN_BEATS = 7
 RIDGE = 3.0  # neighbouring samples share their noise, so a fit needs this much more proof
 # ulab's eig() gives NaN in single precision if it goes on to tiny angles. It stops at an
 # absolute limit, so a small trace makes it stop in time.

@@ -6,7 +6,7 @@ from ulab import numpy as np
 
 from belt.signal import arrays, evidence, shape
 from belt.signal.beat import Beat, between
-from belt.signal.chain import Candidate, strongest
+from belt.signal.candidates import Candidates
 from belt.signal.history import History
 from belt.signal.timeline import SEGMENT, samples
 from belt.signal.window import HALF_QRS, MARGIN, ORDER, QRS, WIDTH, Segment, lagged
@@ -24,7 +24,7 @@ RECENTRING = 0.5  # share of its R peak's offset by which a new beat pulls the t
 LEAST_MATCH = 0.15  # as an amplitude; lower peaks are not worth weighing
 FREEDOM = 0.7  # the filters leave fewer independent values than there are samples
 NOISE_POWER = 0.6  # of whitened noise, below one because of the loading
-SAME_BEAT_REACH = samples(0.01)
+SAME_BEAT_REACH = 2.5  # samples
 
 Lesson = tuple  # a beat that was learned from: (position, share of the template)
 
@@ -46,9 +46,10 @@ class Template:
         residual = self._history.residual
         total = np.zeros(self.shape.shape)
         weights = np.zeros(self._weight.shape)
-        lessons = []
-        for beat in beats:
-            position = beat.position + self.r_offset * RECENTRING
+        quietnesses = np.zeros(len(beats))
+        pull = self.r_offset * RECENTRING
+        for number, beat in enumerate(beats):
+            position = beat.position + pull
             first, end = int(position) - BEFORE - NOISE_REACH, int(position) + AFTER + NOISE_REACH
             around = residual[:, first:end]
             # One weight for all live channels, or the noise they share would no longer cancel.
@@ -58,15 +59,15 @@ class Template:
             qrs *= weight
             total += qrs
             weights += weight
-            lessons.append((position, quietness))
+            quietnesses[number] = quietness
         self._weight *= (1 - 1 / MEMORY_BEATS) ** len(beats)
         self._weight += weights
         total -= self.shape * weights
         self.shape += total / (self._weight + arrays.TINY)
         self._lagged[:] = lagged(self.shape)
         self.r_offset = shape.r_peak(self.shape) - BEFORE
-        whole = np.max(self._weight) + arrays.TINY
-        return [(position, min(0.5, quietness / whole)) for position, quietness in lessons]
+        shares = np.minimum(quietnesses / (np.max(self._weight) + arrays.TINY), 0.5)
+        return [(round(beat.position + pull), share) for beat, share in zip(beats, shares)]
 
     def cut(self, position: float, remove_rival: "Remover | None") -> np.ndarray:
         """The beat at `position`, laid out like the template."""
@@ -75,10 +76,13 @@ class Template:
             remove_rival(qrs, position - BEFORE)
         return qrs
 
-    def remove(self, beats: list[Beat], signal: np.ndarray, start: float) -> None:
-        """Subtract these beats from a stretch of residual that begins at `start`."""
+    def remove(
+        self, beats: list[Beat], signal: np.ndarray, start: float, mix: np.ndarray | None = None
+    ) -> None:
+        """Subtract these beats from a stretch of residual, or of that `mix` of its channels."""
+        qrs = self.shape if mix is None else np.dot(mix, self.shape)
         for beat in between(beats, start - AFTER, start + signal.shape[1] + BEFORE):
-            arrays.subtract(signal, self.shape, beat.position - BEFORE - start)
+            arrays.subtract(signal, qrs, beat.position - BEFORE - start)
 
     def whitened(self, segment: Segment) -> np.ndarray:
         return segment.whitened(self._lagged)
@@ -92,10 +96,10 @@ class Template:
             arrays.subtract(white, expected, beat.position - HALF_QRS - first)
         return white
 
-    def candidates(
-        self, segment: Segment, white: np.ndarray, lessons: list[Lesson]
-    ) -> list[Candidate]:
-        """Places in the segment that may hold a beat, each with its log likelihood ratio.
+    def weigh(
+        self, segment: Segment, white: np.ndarray, lessons: list[Lesson], found: Candidates
+    ) -> None:
+        """Add to `found` the places in the segment that may hold a beat.
 
         A template fits the noise that it was learned from. So where it has had a lesson, the
         place is weighed against the template as it would be without that lesson.
@@ -107,7 +111,7 @@ class Template:
         match = np.convolve(source, expected[::-1])[QRS - 1 : WIDTH]
         at = arrays.peaks(match, LEAST_MATCH * energy)
         if not len(at):
-            return []
+            return
         places, matches = arrays.vertices(match, at)
         places += segment.start - 1
         near = [one for one in lessons if -MARGIN < one[0] - segment.start < SEGMENT + MARGIN]
@@ -117,10 +121,10 @@ class Template:
             rest = 1.0 - own
             energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
             matches = (matches - own_match) / rest
-        seen = arrays.sums_from(np.sum(white * white, axis=0), at, QRS)
+        seen = arrays.sums_from(segment.power(white), at, QRS)
         values = segment.live_channels * QRS
         odds = evidence.log_odds(matches, seen, energy, NOISE_POWER, values, FREEDOM)
-        return strongest(places, odds)
+        found.add(places, odds)
 
 
 def _main_direction(qrs: np.ndarray) -> np.ndarray:

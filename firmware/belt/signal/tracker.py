@@ -18,8 +18,8 @@ PROMISING_TOTAL = 8.0  # a lead with this much support is worth another round
 MOST_ROUNDS = 3
 REPLACE_TOTAL = 10.0  # by how much a lead must beat the fetus being followed
 LATER_WINDOW = samples(8.0)  # after start-up a search has less time, as more else goes on
-LONGEST_PAUSE_STEPS = 4  # each failed search adds a step of rest, up to this
-WEAK_PAUSE_STEPS = 8  # when there is a fetus, and a search could only find a better one
+LONGEST_PAUSE_STEPS = 7  # each failed search adds a step of rest, up to this
+WEAK_PAUSE_STEPS = 15  # when there is a fetus, and a search could only find a better one
 
 
 class FetalTracker:
@@ -67,10 +67,13 @@ class FetalTracker:
         known = [fetus for fetus in self.fetuses if fetus.period]
         # A trusted twin goes first, or the other could take its newest beats.
         known.sort(key=lambda fetus: not fetus.locked)
+        locked_before = sum(fetus.locked for fetus in known)
         for fetus in known:
             rival = self._rival(fetus)
             fetus.follow(segments, self._mother.beats, rival)
             trust.keep_or_drop(fetus, self._mother.beats, rival, mother_is_steady)
+        if sum(fetus.locked for fetus in known) < locked_before:
+            self._pause_steps = self._failures = 0
         if len(known) == 2 and known[0].locked and known[1].locked:
             self._identity.check(known[0], known[1], segments)
         for fetus in known:
@@ -88,10 +91,14 @@ class FetalTracker:
 
     def search(self) -> None:
         """Take the next step of a search, if one is under way or due."""
-        if self._rounds_left:
-            self._refine_lead()
-        elif self._pause_steps <= 0:
-            self._find_lead()
+        try:
+            if self._rounds_left:
+                self._refine_lead()
+            elif self._pause_steps <= 0:
+                self._find_lead()
+        except MemoryError:
+            # A search needs the most memory, and is the one job that can simply be tried again.
+            self._give_up()
 
     def _find_lead(self) -> None:
         weak = [place for place, fetus in enumerate(self.fetuses) if not trust.is_firm(fetus)]
@@ -117,6 +124,8 @@ class FetalTracker:
             lead.relearn(segments, self._mother.beats, rival)
             support = trust.own_support(lead, self._mother.beats, rival)
             needed = trust.FIRST_TOTAL if self._history.start else trust.LATER_TOTAL
+            if rival:
+                needed += trust.TWIN_TOTAL
             if support > needed and trust.looks_fetal(lead):
                 self._consider_lead(segments[0].start)
                 return

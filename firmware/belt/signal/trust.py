@@ -13,6 +13,7 @@ from belt.signal.timeline import SETTLED, samples
 # In noise alone a search scores 0, give or take 5.
 FIRST_TOTAL = 24.0
 LATER_TOTAL = 38.0  # more, since searches go on for hours and the best of them counts
+TWIN_TOTAL = 15.0  # more again for a second fetus
 TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
 TWIN_LOCKING = 0.98

@@ -17,8 +17,8 @@ MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon 
 TEMPORAL_LOADING = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
 LEAST_POWER_UV2 = 1e-3  # rounding to counts; a pattern in that is no heart
-IMPULSE_POWER = 1.0  # times the mean; more is a QRS or a spike, and is turned down
 
+# Power above the mean over this window is a QRS or a spike, not noise, and is turned down.
 _IMPULSE_SHAPE = np.array([1, 2, 3, 4, 5, 4, 3, 2, 1]) / 25
 _TAPER = np.sin(np.linspace(0.15, 3.0, SEGMENT + 2 * AROUND)) * 1.35  # mean square 1
 
@@ -26,7 +26,9 @@ _TAPER = np.sin(np.linspace(0.15, 3.0, SEGMENT + 2 * AROUND)) * 1.35  # mean squ
 class Segment:
     """A stretch of whitened residual. Column MARGIN of `white` is position `start`."""
 
-    def __init__(self, channel_count: int) -> None:
+    def __init__(self, scratch: np.ndarray) -> None:
+        channel_count = len(scratch)
+        self._scratch = scratch  # shared by all segments
         self.start = 0
         self.white = np.zeros((channel_count, WIDTH))
         self.live_channels = 0
@@ -42,6 +44,14 @@ class Segment:
             first = start - MARGIN - ORDER + lag
             past = history.residual[:, first : first + WIDTH]
             self.white += np.dot(taps[:, lag * count : (lag + 1) * count], past)
+
+    def power(self, white: np.ndarray) -> np.ndarray:
+        """The sum of squares over the channels of this segment, or of what is left of it."""
+        squares = self._scratch
+        squares *= 0.0
+        squares += white
+        squares *= white
+        return np.sum(squares, axis=0)
 
     def whitened(self, lagged_shape: np.ndarray) -> np.ndarray:
         """A shape, prepared by `lagged`, as it would look in this segment."""
@@ -59,8 +69,10 @@ class Window:
     def __init__(self, history: History) -> None:
         self._history = history
         count = history.channel_count
-        self._spare = [Segment(count) for _ in range(WINDOW // SEGMENT)]
+        scratch = np.zeros((count, WIDTH))
+        self._spare = [Segment(scratch) for _ in range(WINDOW // SEGMENT)]
         self.segments: list[Segment] = []
+        self._noise = np.zeros((count, len(_TAPER)))
         # Of ORDER + 1 samples in a row, oldest first.
         self._covariance = np.zeros((count * (ORDER + 1), count * (ORDER + 1)))
 
@@ -98,7 +110,10 @@ class Window:
         end = min(first + len(_TAPER), history.end)
         live = history.live(first, max(first + 1, end))
         if end - first > SEGMENT:
-            noise = history.residual[:, first:end] * live
+            noise = self._noise[:, : end - first]
+            noise *= 0.0
+            noise += history.residual[:, first:end]
+            noise *= live
             self._remember(_lag_covariance(noise, _TAPER[: end - first]))
         every_lag = np.concatenate((live[:, 0],) * (ORDER + 1))
         covariance = self._covariance * every_lag
@@ -129,11 +144,15 @@ class Window:
 def _lag_covariance(noise: np.ndarray, taper: np.ndarray) -> np.ndarray:
     """The block Toeplitz covariance of a stretch, which is used up."""
     count, length = noise.shape
-    power = noise * noise
-    power /= arrays.column(np.mean(power, axis=1)) + arrays.TINY
+    power = np.zeros(length)
+    for lead in noise:
+        squares = lead * lead
+        squares *= length / count / (np.sum(squares) + arrays.TINY)
+        power += squares
     reach = len(_IMPULSE_SHAPE) // 2
-    level = np.convolve(np.mean(power, axis=0), _IMPULSE_SHAPE)[reach:-reach]
-    noise *= np.sqrt(IMPULSE_POWER / np.maximum(level, IMPULSE_POWER)) * taper
+    excess = np.maximum(np.convolve(power, _IMPULSE_SHAPE)[reach:-reach], 1.0)
+    noise /= np.sqrt(excess, out=excess)
+    noise *= taper
     blocks = [np.dot(noise[:, : length - lag], noise[:, lag:].T) for lag in range(ORDER + 1)]
     strip = np.concatenate(tuple([block.T for block in blocks[:0:-1]] + blocks), axis=1)
     strip /= length
