@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Speed, growth, memory and SNR of the host's methods, on synthetic signals and one core.
+"""Speed, growth, memory and SNR of the host's methods, on one core.
 
-.venv/bin/python tools/bench_methods.py [speed] [growth] [memory] [snr]
+.venv/bin/python tools/bench_methods.py [speed] [growth] [memory] [snr] [chest]
 
-Times are CPU time, so that other load on the machine does not count.
+All but `chest` use synthetic signals. Times are CPU time, which other load changes little.
 """
 
 import os
@@ -15,6 +15,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import click
 import numpy as np
@@ -27,9 +28,12 @@ from fetalbelt.extract import extract
 from fetalbelt.measures import extraction_snr_db
 from fetalbelt.methods import Swarm
 from fetalbelt.methods.chest import anfis_estimate, lms_estimate
+from fetalbelt.records import Record
 from fetalbelt.replay import replay
+from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
 from fetalbelt.synthetic.chest_path import nonlinear_path
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 SNR_SEEDS = range(5)
 
@@ -43,13 +47,14 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times_s)
 
 
-def method_seconds(method: str, duration_s: float, repeats: int = 1) -> float:
-    return cpu_seconds(partial(extract, generate(duration_s).record, method=method), repeats)
+def method_seconds(method: str, record: Record) -> float:
+    return cpu_seconds(partial(extract, record, method=method))
 
 
 def speed() -> None:
     for method in ("reference", "sdss-pf"):
-        print(f"{method}: {300 / method_seconds(method, 300):.0f} times real time, on 300 s")
+        seconds = method_seconds(method, generate(300).record)
+        print(f"{method}: {300 / seconds:.0f} times real time, on 300 s")
     samples = clean(generate(60).record.samples_uv, 5)
     fast_ica = FastICA(whiten="unit-variance", random_state=0)
     for name, separate in (("JADE", jade), ("FastICA", fast_ica.fit)):
@@ -60,8 +65,16 @@ def speed() -> None:
 def growth() -> None:
     for method in ("reference", "sdss-pf"):
         for duration_s in (60, 120):
-            short_s = method_seconds(method, duration_s, repeats=3)
-            ratio = method_seconds(method, 10 * duration_s) / short_s
+            # The same samples whole and in ten pieces, as the work depends on what they hold.
+            record = generate(10 * duration_s).record
+            pieces = [
+                Record.from_samples(part, SAMPLE_RATE_HZ)
+                for part in np.split(record.samples_uv, 10)
+            ]
+            before_s = sum(method_seconds(method, piece) for piece in pieces[:5])
+            long_s = method_seconds(method, record)
+            after_s = sum(method_seconds(method, piece) for piece in pieces[5:])
+            ratio = 10 * long_s / (before_s + after_s)
             print(
                 f"{method}: {10 * duration_s} s takes {ratio:.1f} times as long as {duration_s} s"
             )
@@ -101,7 +114,19 @@ def snr() -> None:
         print(f"{name}: {np.mean(decibels):.2f} dB ({min(decibels):.1f} to {max(decibels):.1f})")
 
 
-PARTS = {part.__name__: part for part in (memory, speed, growth, snr)}
+def chest() -> None:
+    """nifecgdb has no fetal labels, so the reference's beats stand in for them."""
+    paths = sorted(Path(os.environ.get("FETALBELT_DATA", "")).glob("nifecgdb/*.edf"))
+    if not paths:
+        raise click.UsageError("chest needs nifecgdb under $FETALBELT_DATA: see docs/data.md.")
+    truths_s = {path: extract(path).beat_times_s() for path in paths}
+    for method in ("lms", "anfis", "anfis-pso"):
+        for path, true_s in truths_s.items():
+            found_s = extract(path, method=method, chest="Thorax_1").beat_times_s()
+            print(f"{method} on {path.stem}: F1 {score_beats(true_s, found_s).f1 or 0:.1f}")
+
+
+PARTS = {part.__name__: part for part in (memory, speed, growth, snr, chest)}
 
 
 @click.command(help=__doc__)

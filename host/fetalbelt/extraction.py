@@ -31,7 +31,7 @@ from shared_spec.constants import (
 MOTHER_NAME = HEART_NAMES[MOTHER]
 FETUS_NAMES = HEART_NAMES[MOTHER + 1 :]
 SHORTEST_RECORD_S = 5.0
-_OVERLAP_S = 5.0  # that a segment reaches into each neighbour
+_OVERLAP_S = 3.0  # that a segment reaches into each neighbour
 _RATE_QUALITY_BEATS = 7
 _LEAST_RATE_QUALITY = 0.3  # beats 2.6 standard deviations above the noise
 _SAME_BEAT_S = 0.03

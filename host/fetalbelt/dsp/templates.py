@@ -10,6 +10,7 @@ FEWEST_BEATS = 5  # to learn a template from
 TINY = 1e-30
 _MEMORIES_S = (2.5, 8.0, 1e3)  # over how long a template may be averaged
 _DISTANT_WEIGHT = 1e-4  # so that a stretch without beats still has a template
+_MOST_TRIED_BEATS = 200  # in choosing the memory; trying all would grow as their square
 _TAPERED_SHARE = 0.3
 _LARGEST_GAIN = 1.5  # of a beat over its template; more than that is noise
 
@@ -34,7 +35,8 @@ def local_templates(
         return shares @ flat / (shares.sum(axis=1, keepdims=True) + TINY)
 
     def misfit(memory_s: float) -> float:
-        return weights @ np.sum((flat - means(marks, memory_s)) ** 2, axis=1)
+        tried = slice(None, None, -(-len(marks) // _MOST_TRIED_BEATS))
+        return weights[tried] @ np.sum((flat[tried] - means(marks[tried], memory_s)) ** 2, axis=1)
 
     templates = means(places, min(_MEMORIES_S, key=misfit)).reshape(-1, *epochs.shape[1:])
     return templates * signal.windows.tukey(epochs.shape[1], _TAPERED_SHARE)[:, None]
