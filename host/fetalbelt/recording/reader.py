@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
@@ -61,6 +62,14 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.sample_count / SAMPLE_RATE_HZ
+
+    @property
+    def started(self) -> datetime | None:
+        """`started_utc` as a time in UTC."""
+        try:
+            return datetime.fromisoformat(str(self.started_utc)).astimezone(UTC)
+        except (ValueError, OverflowError):
+            return None
 
     @cached_property
     def channel_names(self) -> tuple[str, ...]:

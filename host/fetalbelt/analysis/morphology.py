@@ -1,0 +1,194 @@
+"""The averaged fetal complex and its T/QRS ratio, over 30 beats as in Martinek 2018.
+
+The board's ECG is high-passed for detection, which destroys the T wave. So this goes back to the
+raw samples, and takes only the beats' times from the detector.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from fetalbelt.analysis.trace import runs
+from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
+from fetalbelt.dsp.epochs import cut_epochs
+from fetalbelt.dsp.filters import clean, moving_mean, to_samples
+from fetalbelt.dsp.templates import fitted_complexes
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+BEATS_AVERAGED = 30
+_BAND_HZ = (0.7, 150.0)  # under the slowest fetal rate's fundamental
+_SEGMENT_S = 120.0  # the mother's shape is learned anew in each
+_EDGE_S = 1.0  # beside a gap, where filters ring
+_SHORTEST_S = 10.0
+# Her mean beat outside the QRS: a freer fit would take the fetal T wave with it.
+_MATERNAL_FILTER = BeatwiseProjectiveFilter(lead_s=0.23, other_dimensions=0)
+_LONGEST_AVERAGE_RATIO = 1.5  # over 30 usual intervals; longer, and it spans a loss of signal
+_TRIMMED_SHARE = 0.1  # of the beats, at either extreme of each sample
+
+# From the R peak.
+_BEFORE_S, _AFTER_S = 0.2, 0.4
+_QRS_S = (-0.03, 0.03)
+_LEVEL_S = (-0.055, -0.035)  # the PQ segment, which counts as zero
+_T_FROM_S = 0.1
+_T_UNTIL_SHARE = 0.6  # of an interval; then comes the next P wave
+_T_SMOOTHING_S = 0.03
+_OFFSETS_S = np.arange(-to_samples(_BEFORE_S), to_samples(_AFTER_S)) / SAMPLE_RATE_HZ
+
+
+class Morphology(NamedTuple):
+    """From the one channel in which the fetal QRS is clearest, with its larger peak upwards."""
+
+    channel: int
+    offsets_s: np.ndarray  # from the R peak
+    complex_uv: np.ndarray  # the median of the averages
+    complex_t_qrs: float
+    times_s: np.ndarray  # the middle of each average
+    t_qrs: np.ndarray  # of each average
+    t_qrs_noise: float  # in one of those, from its odd and even beats; wander inflates it
+
+
+class _Average(NamedTuple):
+    time_s: float
+    interval_s: float
+    signal_uv: np.ndarray  # (samples, channels)
+    noise_uv: np.ndarray  # half the difference between its odd and its even beats
+
+
+def t_qrs_ratio(complex_uv: ArrayLike, offsets_s: ArrayLike, interval_s: float) -> float:
+    """The T wave's height over the PQ level, as a share of the QRS from top to bottom."""
+    wave, offsets = np.asarray(complex_uv, dtype=float), np.asarray(offsets_s, dtype=float)
+    return _ratio(wave, offsets, _t_place(wave, offsets, interval_s))
+
+
+def average_complexes(
+    samples_uv: ArrayLike,
+    fetal_s: ArrayLike,
+    maternal_s: ArrayLike = (),
+    twin_s: ArrayLike = (),
+) -> Morphology | None:
+    """Average a fetus's beats in (samples, channels) raw samples at 500 Hz, NaN in their gaps.
+
+    The mother's beats and a twin's are cancelled first. None without 30 beats in a row.
+    """
+    samples = np.asarray(samples_uv, dtype=float)
+    hearts_s = fetal_s, maternal_s, twin_s
+    marks = [np.unique(np.asarray(times_s, dtype=float)) * SAMPLE_RATE_HZ for times_s in hearts_s]
+    segments = [
+        list(_averages(samples, span, marks))
+        for span in sorted(_segments(samples), key=attrgetter("start"))
+    ]
+    averages = [average for segment in segments for average in segment]
+    if not averages:
+        return None
+    typical_uv, channel = _clearest(averages)
+    if not typical_uv.any():
+        return None
+    qrs_uv = typical_uv[_within(_OFFSETS_S, _QRS_S)]
+    sign = 1.0 if qrs_uv.max() >= -qrs_uv.min() else -1.0
+    ratios, errors = np.vstack([_ratios(s, channel, sign) for s in segments if s]).T
+    interval_s = float(np.median([average.interval_s for average in averages]))
+    times_s = np.array([average.time_s for average in averages])
+    is_known = np.isfinite(ratios)
+    return Morphology(
+        channel=channel,
+        offsets_s=_OFFSETS_S,
+        complex_uv=sign * typical_uv,
+        complex_t_qrs=t_qrs_ratio(sign * typical_uv, _OFFSETS_S, interval_s),
+        times_s=times_s[is_known],
+        t_qrs=ratios[is_known],
+        t_qrs_noise=float(np.sqrt(np.mean(errors[is_known] ** 2))),
+    )
+
+
+def _segments(samples: np.ndarray) -> Iterator[slice]:
+    """Stretches in which no channel comes or goes."""
+    patterns = np.packbits(np.isfinite(samples), axis=1).sum(axis=1, dtype=np.uint8)
+    for pattern in np.unique(patterns[patterns > 0]):
+        for start, stop in runs(patterns == pattern):
+            if stop - start >= to_samples(_SHORTEST_S):
+                count = math.ceil((stop - start) / to_samples(_SEGMENT_S))
+                edges = np.linspace(start, stop, count + 1).astype(int).tolist()
+                yield from (slice(*pair) for pair in pairwise(edges))
+
+
+def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iterator[_Average]:
+    fetal, maternal, twin = (m[(span.start <= m) & (m < span.stop)] - span.start for m in marks)
+    edge = to_samples(_EDGE_S)
+    fetal = fetal[(edge <= fetal) & (fetal < span.stop - span.start - edge)]
+    if len(fetal) < BEATS_AVERAGED:
+        return
+    is_there = np.isfinite(samples[span.start])
+    residual = clean(np.nan_to_num(samples[span]), *_BAND_HZ)
+    if len(maternal) > 1:
+        residual -= _maternal_ecg(residual, maternal, fetal)
+    if len(twin) > 1:
+        residual -= fitted_complexes(residual, twin, to_samples(2 * _QRS_S[1]))
+    beats = cut_epochs(residual, fetal - to_samples(_BEFORE_S), len(_OFFSETS_S))
+    beats -= beats[:, _within(_OFFSETS_S, _LEVEL_S)].mean(axis=1, keepdims=True)
+    beats[:, :, ~is_there] = np.nan
+    for first in range(0, len(fetal) - BEATS_AVERAGED + 1, BEATS_AVERAGED):
+        group, places = beats[first : first + BEATS_AVERAGED], fetal[first : first + BEATS_AVERAGED]
+        interval = np.median(np.diff(places))
+        if np.ptp(places) <= _LONGEST_AVERAGE_RATIO * BEATS_AVERAGED * interval:
+            odd, even, both = (
+                stats.trim_mean(part, _TRIMMED_SHARE) for part in (group[::2], group[1::2], group)
+            )
+            time_s = float(span.start + places.mean()) / SAMPLE_RATE_HZ
+            yield _Average(time_s, interval / SAMPLE_RATE_HZ, both, (odd - even) / 2)
+
+
+def _maternal_ecg(samples: np.ndarray, maternal: np.ndarray, fetal: np.ndarray) -> np.ndarray:
+    """Learned again without the fetal QRS, of which the first fit takes some."""
+    first = _MATERNAL_FILTER(samples, maternal)
+    fetal_qrs = fitted_complexes(samples - first, fetal, to_samples(2 * _QRS_S[1]))
+    return _MATERNAL_FILTER(samples - fetal_qrs, maternal)
+
+
+def _clearest(averages: Sequence[_Average]) -> tuple[np.ndarray, int]:
+    """The typical complex in the channel with the most QRS for its noise and for its time on."""
+    signals = np.ma.masked_invalid([average.signal_uv for average in averages])
+    noises = np.ma.masked_invalid([average.noise_uv for average in averages])
+    typical = np.ma.median(signals, axis=0).filled(0)
+    noise = np.ma.median(np.ma.abs(noises).mean(axis=1), axis=0).filled(np.inf)
+    heights = np.ptp(typical[_within(_OFFSETS_S, _QRS_S)], axis=0)
+    channel = int(np.argmax(signals[:, 0].count(axis=0) * heights / (noise + 1e-9)))
+    return typical[:, channel], channel
+
+
+def _ratios(segment: Sequence[_Average], channel: int, sign: float) -> np.ndarray:
+    """Each average's ratio, and the noise in it.
+
+    The T wave is placed on the whole segment: the highest point of one average is mostly noise.
+    """
+    waves = sign * np.array([average.signal_uv[:, channel] for average in segment])
+    interval_s = float(np.median([average.interval_s for average in segment]))
+    place = _t_place(np.median(waves, axis=0), _OFFSETS_S, interval_s)
+    noisier = waves + [average.noise_uv[:, channel] for average in segment]
+    ratios, others = (
+        np.array([_ratio(wave, _OFFSETS_S, place) for wave in rows]) for rows in (waves, noisier)
+    )
+    return np.column_stack([ratios, others - ratios])
+
+
+def _t_place(wave: np.ndarray, offsets_s: np.ndarray, interval_s: float) -> int:
+    is_t = _within(offsets_s, (_T_FROM_S, max(_T_FROM_S, _T_UNTIL_SHARE * interval_s)))
+    return int(np.argmax(np.where(is_t, np.abs(_heights(wave, offsets_s)), -1)))
+
+
+def _ratio(wave: np.ndarray, offsets_s: np.ndarray, t_place: int) -> float:
+    qrs = np.ptp(wave[_within(offsets_s, _QRS_S)])
+    return float(_heights(wave, offsets_s)[t_place] / qrs) if qrs > 0 else np.nan
+
+
+def _heights(wave: np.ndarray, offsets_s: np.ndarray) -> np.ndarray:
+    return moving_mean(wave, _T_SMOOTHING_S) - wave[_within(offsets_s, _LEVEL_S)].mean()
+
+
+def _within(offsets_s: np.ndarray, span_s: tuple[float, float]) -> np.ndarray:
+    return (span_s[0] <= offsets_s) & (offsets_s <= span_s[1])

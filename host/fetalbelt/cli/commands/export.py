@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fetalbelt.cli import options
+from fetalbelt.cli.output import print_json, printable, progress_bar
+from fetalbelt.export import FORMATS, export
+
+
+@click.command()
+@options.folder_argument
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="[default: by the name given to --out, else edf]",
+)
+@click.option("--out", metavar="FILE", type=options.PATH, help="[default: DIR/export.*]")
+@click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
+@options.json_option
+def command(folder: Path, as_json: bool, **choices: Any) -> None:
+    """Write the recording in DIR as EDF+, BDF+, WFDB, CSV or MATLAB."""
+    with progress_bar("Exporting"):
+        exported = export(folder, **choices)
+    if as_json:
+        print_json(exported)
+        return
+    for warning in exported.warnings:
+        click.echo(f"Warning: {printable(warning)}", err=True)
+    for file in exported.files:
+        click.echo(printable(file))

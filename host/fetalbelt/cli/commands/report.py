@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fetalbelt.cli import options
+from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.labels import read_labels
+from fetalbelt.report import describe, write_report
+
+_LINES = {
+    "signal_loss_percent": "Signal loss, %",
+    "median_bpm": "Median rate, bpm",
+    "baseline_bpm": "Baseline, bpm",
+    "accelerations": "Accelerations",
+    "decelerations": "Decelerations",
+    "stv_ms": "Short-term variability, ms",
+    "ltv_ms": "Long-term variability, ms",
+    "sdnn_ms": "SDNN, ms",
+    "rmssd_ms": "RMSSD, ms",
+}
+
+
+@click.command()
+@options.folder_argument
+@click.option("--out", metavar="FILE", type=options.PATH, help="[default: DIR/report.html]")
+@click.option(
+    "--labels",
+    "label_file",
+    metavar="FILE",
+    type=options.PATH,
+    help="Score against these true beats, in any form that `score` reads.",
+)
+@click.option(
+    "--label-rate",
+    metavar="HZ",
+    type=click.FloatRange(1, 1e6),
+    help="The sampling rate that the labels count in, if the file does not say.",
+)
+@click.option("--reference", is_flag=True, help="Run the reference, and score against it.")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
+@options.json_option
+def command(
+    folder: Path,
+    out: Path | None,
+    label_file: Path | None,
+    label_rate: float | None,
+    reference: bool,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Describe the results in DIR in one HTML file that prints well."""
+    labels = read_labels(label_file, rate_hz=label_rate) if label_file else None
+    with progress_bar("Measuring"):
+        description = describe(folder, labels=labels, reference=reference)
+        path = write_report(description, out, overwrite=overwrite)
+    measures = description.measures()
+    if as_json:
+        print_json({"report": path, **measures})
+        return
+    hearts = measures["hearts"]
+    rows = [[title, *(_cell(hearts[h].get(key)) for h in hearts)] for key, title in _LINES.items()]
+    print_table(["", *hearts], rows)
+    click.echo(f"Report: {printable(path)}")
+
+
+def _cell(value: Any) -> str:
+    return str(len(value)) if isinstance(value, list) else number(value, 1)

@@ -1,0 +1,93 @@
+"""Chooses the format and the files, and sees that nothing is replaced unasked or left half done."""
+
+import re
+import tempfile
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from fetalbelt.errors import InputError
+from fetalbelt.export.contents import Contents, gather
+from fetalbelt.export.edf import write_bdf, write_edf
+from fetalbelt.export.matlab import write_mat
+from fetalbelt.export.tables import TABLE_ENDINGS, write_csv
+from fetalbelt.export.wfdb_record import BEAT_SUFFIXES, EVENT_SUFFIX, write_wfdb
+from fetalbelt.recording import read_recording
+from fetalbelt.results import BEATS_FILE, RATES_FILE
+
+_DEFAULT_STEM = "export"
+
+
+class _Format(NamedTuple):
+    suffix: str
+    write: Callable[[Contents, Path], list[str]]  # returns warnings
+    other_endings: tuple[str, ...] = ()  # of the files that may come beside the first
+
+
+_ANNOTATIONS = tuple(f".{suffix}" for suffix in (*BEAT_SUFFIXES.values(), EVENT_SUFFIX))
+_FORMATS = {
+    "edf": _Format(".edf", write_edf),
+    "bdf": _Format(".bdf", write_bdf),
+    "wfdb": _Format(".hea", write_wfdb, (".dat", *_ANNOTATIONS)),
+    "csv": _Format(".csv", write_csv, TABLE_ENDINGS),
+    "mat": _Format(".mat", write_mat),
+}
+FORMATS = tuple(_FORMATS)
+
+
+class Exported(NamedTuple):
+    format: str
+    files: list[Path]
+    warnings: list[str]
+
+
+def export(
+    folder: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+) -> Exported:
+    """Write the recording in `folder` to the file `out`; by default to `export.*` beside it.
+
+    `format` is one of FORMATS. By default the name of `out` decides, and failing that it is EDF.
+    """
+    recording = read_recording(folder)
+    name, path = _choose(format, Path(out) if out is not None else recording.path.parent)
+    form = _FORMATS[name]
+    targets = [path, *(path.with_name(path.stem + ending) for ending in form.other_endings)]
+    results = [recording.path.with_name(file).resolve() for file in (BEATS_FILE, RATES_FILE)]
+    if path.resolve() in results:
+        raise InputError(f"{path} is one of the recording's own results. Choose another name.")
+    if not overwrite and (taken := [target for target in targets if target.exists()]):
+        raise InputError(f"{taken[0]} already exists. Choose another name, or give --overwrite.")
+    contents = gather(recording)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as drafts:
+        warnings = form.write(contents, Path(drafts, path.name))
+        for target in targets:
+            if (draft := Path(drafts, target.name)).exists():
+                draft.replace(target)
+            else:
+                target.unlink(missing_ok=True)  # an earlier export's beats are not this one's
+    return Exported(name, [target for target in targets if target.exists()], warnings)
+
+
+def _choose(name: str | None, out: Path) -> tuple[str, Path]:
+    if name is not None and name not in _FORMATS:
+        raise InputError(f"The format {name!r} is none of {', '.join(FORMATS)}.")
+    path = out / _DEFAULT_STEM if out.is_dir() else out
+    named = next(
+        (key for key, form in _FORMATS.items() if form.suffix == path.suffix.lower()), None
+    )
+    if name and named and name != named:
+        raise InputError(f"{path.name} is a name for {named}, and the format is {name}.")
+    if path.suffix and not (name or named):
+        raise InputError(f"The name {path.name} tells no format. Give one with --format.")
+    name = name or named or FORMATS[0]
+    if name == "wfdb" or not named:
+        path = path.with_name((path.stem if named else path.name) + _FORMATS[name].suffix)
+    if name == "wfdb" and not re.fullmatch(r"[-\w]+", path.stem, re.ASCII):
+        raise InputError(f"A WFDB name holds only letters, digits, - and _, unlike {path.stem!r}.")
+    return name, path

@@ -1,0 +1,36 @@
+"""A MATLAB file of version 5, which Octave and SciPy read too."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from fetalbelt.analysis.trace import STEP_S
+from fetalbelt.errors import InputError
+from fetalbelt.export.contents import Contents, one_line
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+_LARGEST_VARIABLE_BYTES = 2**31
+
+
+def write_mat(contents: Contents, path: Path) -> list[str]:
+    recording = contents.recording
+    if recording.samples_uv.nbytes >= _LARGEST_VARIABLE_BYTES:
+        raise InputError("The recording is too long for a MATLAB file. Export it as BDF or WFDB.")
+    variables: dict[str, Any] = {
+        "samples_uv": recording.samples_uv,
+        "fs": float(SAMPLE_RATE_HZ),
+        "channel_names": np.array(recording.channel_names, dtype=object),
+        "started_utc": contents.started.isoformat() if contents.started else "",
+        "rate_fs": 1 / STEP_S,
+        "event_times_s": np.array([event.time_s for event in recording.events], dtype=float),
+        "event_texts": np.array([one_line(event.text) for event in recording.events], dtype=object),
+    }
+    for heart, trace in contents.traces_bpm.items():
+        variables[f"{heart}_bpm"] = trace
+        variables[f"{heart}_beats_s"] = contents.results.beat_times_s(heart)
+    for heart, ecg_uv in contents.fetal_ecgs_uv.items():
+        variables[f"{heart}_ecg_uv"] = ecg_uv
+    savemat(path, variables, oned_as="column", appendmat=False)
+    return []

@@ -1,0 +1,47 @@
+"""CSV: one table of samples, and one each of beats, rates and events."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fetalbelt.export.contents import Contents, ecg_name, one_line
+from fetalbelt.records.source import chunk_bounds
+from fetalbelt.results import Beat, Rate
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+TABLE_ENDINGS = ("-beats.csv", "-rates.csv", "-events.csv")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_csv(contents: Contents, path: Path) -> list[str]:
+    recording, results = contents.recording, contents.results
+    names = [*recording.channel_names, *map(ecg_name, contents.fetal_ecgs_uv)]
+    _write_table(path, ["time", *map(_as_text, names)], [["s", *["uV"] * len(names)]])
+    with path.open("a", encoding="utf-8", newline="") as file:
+        for start, stop in chunk_bounds(recording.sample_count):
+            columns = [recording.samples_uv, *contents.fetal_ecgs_uv.values()]
+            times_s = np.arange(start, stop) / SAMPLE_RATE_HZ
+            text = io.StringIO()
+            rows = np.column_stack([times_s, *(column[start:stop] for column in columns)])
+            np.savetxt(text, rows, fmt="%.3f", delimiter=",")
+            file.write(text.getvalue().replace("nan", ""))
+    beats, rates, events = (path.with_name(path.stem + ending) for ending in TABLE_ENDINGS)
+    _write_table(beats, Beat._fields, results.beats)
+    _write_table(rates, Rate._fields, results.rates)
+    notes = [(time_s, _as_text(text)) for time_s, text in recording.events]
+    _write_table(events, ("time_s", "text"), notes)
+    return []
+
+
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def _as_text(text: str) -> str:
+    """With an apostrophe before what a spreadsheet would run as a formula."""
+    line = one_line(text)
+    return f"'{line}" if line.lstrip().startswith(_FORMULA_STARTS) else line

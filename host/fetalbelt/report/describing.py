@@ -1,0 +1,155 @@
+"""Takes every measure of a results folder."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fetalbelt import analysis
+from fetalbelt.analysis.trace import STEP_S
+from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
+from fetalbelt.labels import Labels
+from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
+from fetalbelt.report.comparing import Comparison, compare, reference_labels
+from fetalbelt.results import Results, read_results
+from shared_spec.constants import HEART_NAMES
+
+_UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss
+
+
+class Heart(NamedTuple):
+    trace: np.ndarray
+    baseline: np.ndarray  # all NaN for the mother, to whom FIGO's terms do not apply
+    beat_count: int
+    signal_loss: analysis.SignalLoss
+    accelerations: list[analysis.Episode]
+    decelerations: list[analysis.Episode]
+    variability: analysis.Variability
+    morphology: analysis.Morphology | None
+
+
+@dataclass(frozen=True)
+class Description:
+    """Get one from `describe`. Only `measures` is an interface; the rest is for the drawing."""
+
+    folder: Path
+    recording: Recording | None = field(repr=False)
+    summary: dict[str, Any]
+    duration_s: float
+    hearts: dict[str, Heart] = field(repr=False)
+    comparisons: dict[str, dict[str, Comparison]] = field(repr=False)  # by truth, then by heart
+
+    @property
+    def events(self) -> list[Event]:
+        return sorted(self.recording.events) if self.recording else []
+
+    def measures(self) -> dict[str, Any]:
+        """What `fetalbelt report --json` prints."""
+        comparisons = {
+            truth: {
+                heart: {**vars(comparison.score), "bland_altman_bpm": comparison.limits_bpm}
+                for heart, comparison in hearts.items()
+            }
+            for truth, hearts in self.comparisons.items()
+        }
+        started = self.recording and self.recording.started
+        return {
+            "duration_s": self.duration_s,
+            "started_utc": started.isoformat() if started else None,
+            "events": self.events,
+            "hearts": {name: self._heart_measures(name) for name in self.hearts},
+            "labels": comparisons.get("labels"),
+            "reference": comparisons.get("reference"),
+        }
+
+    def _heart_measures(self, name: str) -> dict[str, Any]:
+        heart = self.hearts[name]
+        measures = {
+            "beat_count": heart.beat_count,
+            "median_bpm": _median(heart.trace),
+            "signal_loss_percent": heart.signal_loss.percent,
+            "signal_loss_spans_s": heart.signal_loss.spans_s,
+            **heart.variability._asdict(),
+        }
+        if name == MOTHER_NAME:
+            return measures
+        baseline_bpm = _median(heart.baseline)
+        return measures | {
+            "baseline_bpm": baseline_bpm,
+            "accelerations": None if baseline_bpm is None else heart.accelerations,
+            "decelerations": None if baseline_bpm is None else heart.decelerations,
+            "t_qrs": self._t_qrs(heart.morphology),
+        }
+
+    def _t_qrs(self, shape: analysis.Morphology | None) -> dict[str, Any] | None:
+        if shape is None or self.recording is None:
+            return None
+        return {
+            "channel": self.recording.channel_names[shape.channel],
+            "median": _median(shape.t_qrs),
+            "noise": shape.t_qrs_noise,
+            "times_s": shape.times_s,
+            "ratios": shape.t_qrs,
+            "complex_offsets_s": shape.offsets_s,
+            "complex_uv": shape.complex_uv,
+        }
+
+
+def describe(
+    folder: str | PathLike[str], *, labels: Labels | None = None, reference: bool = False
+) -> Description:
+    """Measure the results in a folder, and compare them with `labels` or with the `reference`.
+
+    A recording is read in place of the tables beside it. Without one there are no raw samples,
+    and so no averaged complex and no reference.
+    """
+    path = Path(folder)
+    needs_recording = reference or path.is_file() or (path / RECORDING_FILE).exists()
+    recording = read_recording(path) if needs_recording else None
+    results = recording.results() if recording else read_results(path)
+    least_s = recording.duration_s - _UNREPORTED_S if recording else 0.0
+    named = {row.heart for rows in (results.beats, results.rates) for row in rows}
+    names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
+    samples_uv = np.where(recording.left_out(), np.nan, recording.samples_uv) if recording else None
+    hearts = {name: _heart(name, results, least_s, samples_uv) for name in names}
+    truths = {"labels": labels} if labels else {}
+    if recording and reference:
+        truths["reference"] = reference_labels(recording.path.parent)
+    traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
+    return Description(
+        folder=recording.path.parent if recording else path,
+        recording=recording,
+        summary=results.summary,
+        duration_s=recording.duration_s if recording else traced_s,
+        hearts=hearts,
+        comparisons={truth: compare(results, beats) for truth, beats in truths.items()},
+    )
+
+
+def _heart(name: str, results: Results, least_s: float, samples_uv: np.ndarray | None) -> Heart:
+    trace = analysis.even_trace(*results.rate_trace(name), least_s)
+    beats_s, is_fetus = results.beat_times_s(name), name in FETUS_NAMES
+    baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
+    decelerations = analysis.decelerations(trace, baseline)
+    morphology = None
+    if is_fetus and samples_uv is not None:
+        [twin] = set(FETUS_NAMES) - {name}
+        others_s = results.beat_times_s(MOTHER_NAME), results.beat_times_s(twin)
+        morphology = analysis.average_complexes(samples_uv, beats_s, *others_s)
+    return Heart(
+        trace=trace,
+        baseline=baseline,
+        beat_count=len(beats_s),
+        signal_loss=analysis.signal_loss(trace),
+        accelerations=analysis.accelerations(trace, baseline),
+        decelerations=decelerations,
+        variability=analysis.variability(trace, beats_s, decelerations),
+        morphology=morphology,
+    )
+
+
+def _median(values: np.ndarray) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else None

@@ -1,0 +1,75 @@
+"""Fills the report's template, and writes the file."""
+
+import math
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+
+from fetalbelt.errors import InputError
+from fetalbelt.naming import FETUS_TITLES, HEART_TITLES, USUAL_FETAL_BPM, clock_text
+from fetalbelt.plots.style import HEART_COLOURS
+from fetalbelt.report import figures
+from fetalbelt.report.describing import Description
+from fetalbelt.report.strips import STRIP_S, strips
+
+REPORT_FILE = "report.html"
+_SIGNATURE = b'<meta name="generator" content="fetalbelt'
+_HEAD_BYTES = 300
+
+
+def write_report(
+    description: Description, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> Path:
+    """Write the HTML file; by default `report.html` in the folder, in place of an earlier one."""
+    path = description.folder / REPORT_FILE if out is None else Path(out)
+    path = path / REPORT_FILE if path.is_dir() else path
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report's name must end in .html, unlike {path.name}.")
+    if path.exists() and not overwrite and not (out is None and _is_a_report(path)):
+        raise InputError(f"{path} already exists. Choose another name, or give --overwrite.")
+    html = _render(description)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_text(html, encoding="utf-8", errors="replace")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def _is_a_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _SIGNATURE in file.read(_HEAD_BYTES)
+
+
+def _render(description: Description) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fetalbelt.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"clock": clock_text, "figure": _figure}
+    environment.globals |= {
+        "titles": HEART_TITLES,
+        "colours": HEART_COLOURS,
+        "shaded_bpm": USUAL_FETAL_BPM,
+        "strip_s": STRIP_S,
+    }
+    return environment.get_template(REPORT_FILE).render(
+        description=description,
+        name=description.folder.resolve().name,
+        measures=description.measures(),
+        fetuses=[name for name in description.hearts if name in FETUS_TITLES],
+        strips=strips(description),
+        figures=figures,
+        version=version("fetalbelt"),
+    )
+
+
+def _figure(value: float | None, decimals: int = 1) -> str:
+    return "–" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
