@@ -15,7 +15,7 @@ PER_ODDS = 10
 REFRACTORY = samples(0.18)
 LEAST_ODDS = -4  # below this the beat is plainly absent, however well it would fit the rhythm
 MOST_ODDS = 12  # so that no single artefact outweighs the rhythm
-MOST_AT_ONCE = 7
+MOST_AT_ONCE = 6
 OUTSHINING = 9  # no rhythm would make up for so much less evidence than a neighbour has
 
 CLUTTER_RATE_HZ = 5.0
@@ -69,6 +69,13 @@ class Candidates:
     def limit(self, start: int, most_odds: int) -> None:
         for at in range(self._index(start), len(self.odds)):
             self.odds[at] = min(self.odds[at], most_odds * PER_ODDS)
+
+    def above(self, level: float) -> "Candidates":
+        least = round(level * PER_ODDS)
+        likely = Candidates()
+        likely.places = [place for place, odds in zip(self.places, self.odds) if odds > least]
+        likely.odds = [odds for odds in self.odds if odds > least]
+        return likely
 
     def total_above(self, level: float) -> float:
         least = round(level * PER_ODDS)

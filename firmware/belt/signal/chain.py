@@ -5,7 +5,6 @@ Evidence, prices and scores are all log odds. The search runs on whole numbers, 
 
 from ulab import numpy as np
 
-from belt.signal.arrays import clamp
 from belt.signal.beat import Beat
 from belt.signal.candidates import PER_ODDS, PER_SAMPLE, REFRACTORY, Candidates
 from belt.signal.timeline import samples
@@ -16,6 +15,9 @@ REACH = samples(2.8)  # after a longer gap the chain starts again
 MISS_PRICE = 5.5
 IRREGULAR_PRICE = 9.0  # a premature beat needs this much evidence of its own
 START_PRICE = 3  # a first beat could have been anywhere
+SWITCH_PRICE = 6.0  # against the rate having been halved or doubled
+HOPELESS_ODDS = 3  # against a beat; a miss is then as good
+EXPLAINED_SHARE = 0.6
 FOLLOWING_PERCENT = 40  # how far the expected interval moves towards the last one
 LARGEST_CHANGE_PERCENT = 10  # so that one premature beat does not upset it
 SLOW_PERIOD = samples(0.46)
@@ -49,6 +51,10 @@ _SILENCE_PRICES = (
     (5.0, 3.3 * MISS_PRICE),
 )
 
+_SHORTEST, _LONGEST, _SLOW, _REFRACTORY, _REACH = (
+    length * PER_SAMPLE
+    for length in (SHORTEST_PERIOD, LONGEST_PERIOD, SLOW_PERIOD, REFRACTORY, REACH)
+)
 _PER_RATIO = 200
 _LAST_RATIO = 5 * _PER_RATIO
 _OFF_RHYTHM = round(MISS_PRICE * PER_ODDS)  # the least price of an interval far from the expected
@@ -65,6 +71,29 @@ _PRICE_AT = _table(_PRICES)
 _SILENCE_PRICE_AT = _table(_SILENCE_PRICES)
 
 
+def followed_chain(
+    candidates: Candidates, span: tuple[int, int], period: float, last: Beat | None, discount: float
+) -> list[Beat]:
+    """The best chain, after asking whether the heart is really twice as fast, or half as fast."""
+    score, chain = best_chain(candidates, span, period, last, discount)
+    if min(sum(beat.support for beat in chain[parity::2]) for parity in (0, 1)) < 0:
+        period *= 2  # every other beat is in doubt
+    elif not explains(score, candidates, discount):
+        period /= 2
+    else:
+        return chain
+    if SHORTEST_PERIOD < period < LONGEST_PERIOD:
+        other_score, other = best_chain(candidates, span, period, last, discount)
+        if other_score > score + SWITCH_PRICE:
+            return other
+    return chain
+
+
+def explains(score: float, candidates: Candidates, discount: float) -> bool:
+    """Whether a chain with this score has so much of all evidence that no other can beat it."""
+    return score > EXPLAINED_SHARE * candidates.total_above(discount) > 0
+
+
 def best_chain(
     candidates: Candidates,
     span: tuple[int, int],
@@ -78,16 +107,11 @@ def best_chain(
     taken off all evidence.
     """
     paths = _Paths(span[0], period, last)
-    less = round(discount * PER_ODDS)
-    for at, place in enumerate(candidates.places):
-        paths.add(place, candidates.odds[at] - less)
-    score, node = paths.best_until(span[1] * PER_SAMPLE)
-    chain = []
-    while node:
-        support, expected = paths.supports[node] / PER_ODDS, paths.periods[node] / PER_SAMPLE
-        chain.append(Beat(candidates.places[node - 1] / PER_SAMPLE, 0.0, support, expected))
-        node = paths.parents[node]
-    return score / PER_ODDS, chain[::-1]
+    less, hopeless = round(discount * PER_ODDS), -HOPELESS_ODDS * PER_ODDS
+    for place, odds in zip(candidates.places, candidates.odds):
+        if odds - less > hopeless:
+            paths.add(place, odds - less)
+    return paths.best_until(span[1] * PER_SAMPLE)
 
 
 class _Paths:
@@ -98,76 +122,82 @@ class _Paths:
 
     def __init__(self, start: int, period: float, last: Beat | None) -> None:
         self._start = start * PER_SAMPLE
-        self._places = [int(last.position * PER_SAMPLE) if last else self._start]
+        place = int(last.position * PER_SAMPLE) if last else self._start
+        # (place, score, period, parent, support, the node with the best score so far)
+        self._nodes = [(place, 0, int(period * PER_SAMPLE), 0, 0, 0)]
         self._first = 0 if last else 1  # the oldest node that the next can follow in rhythm
-        self._scores = [0]
-        self._leaders = [0]  # for each node, the one with the best score so far
-        self.periods = [int(period * PER_SAMPLE)]
-        self.parents = [0]
-        self.supports = [0]
 
-    def add(self, place: int, evidence: int) -> None:
-        places = self._places
-        while self._first < len(places) and places[self._first] < place - REACH * PER_SAMPLE:
-            self._first += 1
-        parent, score = self._best_parent(place)
-        if parent >= self._first:
-            price = self._scores[parent] - score
-            period = _next_period(self.periods[parent], place - places[parent])
-        else:
-            price, period = START_PRICE * PER_ODDS, self.periods[0]
-        slow = SLOW_PERIOD * PER_SAMPLE
-        if period > slow:
-            evidence -= (period - slow) * SLOW_PRICE * PER_ODDS // slow
-        leader = self._leaders[-1]
-        self._leaders.append(len(places) if score + evidence > self._scores[leader] else leader)
-        places.append(place)
-        self._scores.append(score + evidence)
-        self.periods.append(period)
-        self.parents.append(parent)
-        self.supports.append(evidence - price)
+    def add(self, place: int, odds: int) -> None:
+        nodes = self._nodes
+        count, first = len(nodes), self._first
+        while first < count and nodes[first][0] < place - _REACH:
+            first += 1
+        self._first = first
+        parent, score = self._best_in_rhythm(place, first)
+        if parent >= 0:
+            earlier, earlier_score, period = nodes[parent][:3]
+            price, period = earlier_score - score, _next_period(period, place - earlier)
+        if first and nodes[nodes[first - 1][5]][1] > score:
+            # Starting again, after the best of what is too long ago.
+            distant = nodes[first - 1][5]
+            waited = place - max(self._start, nodes[distant][0])
+            fresh_score = nodes[distant][1] - _silence_price(waited, nodes[0][2])
+            if fresh_score > score:
+                parent, score, period = distant, fresh_score, nodes[0][2]
+                price = START_PRICE * PER_ODDS
+        if parent < 0:
+            return  # too close to the last beat
+        if period > _SLOW:
+            odds -= (period - _SLOW) * SLOW_PRICE * PER_ODDS // _SLOW
+        score += odds
+        leader = nodes[-1][5]
+        leader = count if score > nodes[leader][1] else leader
+        nodes.append((place, score, period, parent, odds - price, leader))
 
-    def _best_parent(self, place: int) -> tuple[int, int]:
-        places, scores, periods, leaders = self._places, self._scores, self.periods, self._leaders
-        first, latest = self._first, place - REFRACTORY * PER_SAMPLE
-        parent, best = 0, -1_000_000
-        if first:
-            parent = leaders[first - 1]
-            waited = place - max(self._start, places[parent])
-            best = scores[parent] - _silence_price(waited, periods[0])
-        in_rhythm_from = place - periods[leaders[-1]] * 3 // 2
-        for node in range(len(places) - 1, first - 1, -1):
-            if scores[node] > best and places[node] <= latest:
-                ratio = (place - places[node]) * _PER_RATIO // periods[node]
-                score = scores[node] - _PRICE_AT[ratio if ratio < _LAST_RATIO else _LAST_RATIO]
+    def _best_in_rhythm(self, place: int, first: int) -> tuple[int, int]:
+        nodes, prices = self._nodes, _PRICE_AT
+        latest = place - _REFRACTORY
+        in_rhythm_from = place - nodes[nodes[-1][5]][2] * 3 // 2
+        parent, best = -1, -1_000_000
+        for number in range(len(nodes) - 1, first - 1, -1):
+            earlier, score, period, _, _, leader = nodes[number]
+            if score > best and earlier <= latest:
+                ratio = (place - earlier) * _PER_RATIO // period
+                score -= prices[ratio if ratio < _LAST_RATIO else -1]
                 if score > best:
-                    parent, best = node, score
-            if places[node] < in_rhythm_from and scores[leaders[node]] - _OFF_RHYTHM <= best:
+                    parent, best = number, score
+            if earlier < in_rhythm_from and nodes[leader][1] - _OFF_RHYTHM <= best:
                 break
         return parent, best
 
-    def best_until(self, end: int) -> tuple[int, int]:
-        """The best score, with the wait until `end` paid for, and its last node."""
-        best, last = -1_000_000, 0
-        for node, score in enumerate(self._scores):
+    def best_until(self, end: int) -> tuple[float, list[Beat]]:
+        """The best path, with the wait until `end` paid for."""
+        best, number = -1_000_000, 0
+        for last in range(len(self._nodes) - 1, -1, -1):
+            place, score, period, _, _, _ = self._nodes[last]
             if score > best:
-                score -= _silence_price(end - self._places[node], self.periods[node])
+                score -= _silence_price(end - place, period)
                 if score > best:
-                    best, last = score, node
-        return best, last
+                    best, number = score, last
+        chain = []
+        while number:
+            place, _, period, number, support, _ = self._nodes[number]
+            chain.append(Beat(place / PER_SAMPLE, 0.0, support / PER_ODDS, period / PER_SAMPLE))
+        return best / PER_ODDS, chain[::-1]
 
 
 def _silence_price(wait: int, period: int) -> int:
-    return _SILENCE_PRICE_AT[int(clamp(wait * _PER_RATIO // period, 0, _LAST_RATIO))]
+    ratio = wait * _PER_RATIO // period
+    return _SILENCE_PRICE_AT[0 if ratio < 0 else ratio if ratio < _LAST_RATIO else -1]
 
 
 def _next_period(period: int, interval: int) -> int:
     percent = 100 * interval // period
-    if 180 < percent < 220:
-        change = interval // 2 - period  # a beat was missed
-    elif 85 <= percent < 125:
+    if 85 <= percent < 125:
         change = interval - period
+    elif 180 < percent < 220:
+        change = interval // 2 - period  # a beat was missed
     else:
         change = period * LARGEST_CHANGE_PERCENT // (100 if percent > 100 else -100)
     period += (change * FOLLOWING_PERCENT + 50) // 100
-    return int(clamp(period, SHORTEST_PERIOD * PER_SAMPLE, LONGEST_PERIOD * PER_SAMPLE))
+    return _SHORTEST if period < _SHORTEST else period if period < _LONGEST else _LONGEST

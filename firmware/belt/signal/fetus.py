@@ -5,7 +5,7 @@ from ulab import numpy as np
 from belt.signal import arrays, quality
 from belt.signal.beat import Beat, between, mean_support, moved_back
 from belt.signal.candidates import Candidates
-from belt.signal.chain import LONGEST_PERIOD, SHORTEST_PERIOD, best_chain
+from belt.signal.chain import best_chain, explains, followed_chain
 from belt.signal.history import History
 from belt.signal.template import Lesson, Template
 from belt.signal.timeline import FINAL, NOW, SETTLED, STEP, samples
@@ -13,9 +13,9 @@ from belt.signal.window import Segment
 
 MATERNAL_REACH = samples(0.05)
 MATERNAL_TRUST_PERCENT = 80  # what is left of a maternal QRS can mimic a fetal one
-SWITCH_PRICE = 6.0  # log odds against the rate having been halved or doubled
+
 SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
-EXPLAINED_SHARE = 0.6  # a chain with this much of all evidence needs no second opinion
+
 CLUTTER_LEARNING_RATE = 0.4
 # Where a twin's beats are not yet known, a peak may be either's. So it cannot pay for a break in
 # the rhythm, or one chain would jump to the other's beats.
@@ -62,14 +62,9 @@ class Fetus:
         last = self.beats[-1] if self.beats else None
         if last:
             self.period = last.period
-        score, chain = self._chain(start, self.period, last)
-        if not rival and not self._explains(score):
-            for period in (self.period / 2, self.period * 2):
-                if SHORTEST_PERIOD < period < LONGEST_PERIOD:
-                    other_score, other = self._chain(start, period, last)
-                    if other_score - SWITCH_PRICE > score:
-                        score, chain = other_score - SWITCH_PRICE, other
-        self.beats += chain
+        arguments = self._candidates, self._span(start), self.period, last, self._clutter
+        # With a twin, twice the rate would only be both of them.
+        self.beats += best_chain(*arguments)[1] if rival else followed_chain(*arguments)
 
     def exchange_beats(self, other: "Fetus") -> None:
         """The twins have been following each other's beats."""
@@ -87,11 +82,14 @@ class Fetus:
         self._candidates = Candidates()
         self._weigh(segments, maternal, rival, lessons)
         self._clutter = self._measure_clutter(start)
-        score, self.beats = self._chain(start, self.period, None)
-        if not self._explains(score):
+        span = self._span(start)
+        score, self.beats = best_chain(self._candidates, span, self.period, None, self._clutter)
+        if not explains(score, self._candidates, self._clutter):
             for period in quality.likeliest_periods(self._candidates, start):
                 if abs(period / self.period - 1) > SAME_PERIOD:
-                    other_score, other = self._chain(start, period, None)
+                    # A quick look, at the likely candidates only.
+                    likely = self._candidates.above(self._clutter)
+                    other_score, other = best_chain(likely, span, period, None, self._clutter)
                     if other_score > score:
                         score, self.beats = other_score, other
                     break
@@ -122,9 +120,3 @@ class Fetus:
     def _measure_clutter(self, start: int) -> float:
         start, end = self._span(start)
         return self._candidates.clutter(end - start)
-
-    def _chain(self, start: int, period: float, last: Beat | None) -> tuple[float, list[Beat]]:
-        return best_chain(self._candidates, self._span(start), period, last, self._clutter)
-
-    def _explains(self, score: float) -> bool:
-        return score > EXPLAINED_SHARE * self._candidates.total_above(self._clutter) > 0

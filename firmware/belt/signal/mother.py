@@ -5,13 +5,13 @@ from ulab import numpy as np
 from belt.signal import arrays, evidence, shape
 from belt.signal.beat import Beat, between, grade, mean_support, moved_back
 from belt.signal.candidates import Candidates
-from belt.signal.chain import best_chain
+from belt.signal.chain import followed_chain
 from belt.signal.history import History
 from belt.signal.mother_search import (
     BLOCK,
-    LONGEST_LOOK,
     HALF_QRS,
     LEAST_POWER_UV2,
+    LONGEST_LOOK,
     QRS,
     MaternalSearch,
 )
@@ -162,7 +162,7 @@ class MaternalDetector:
         if last:
             self._period = last.period
         span = self._open_from, min(self._scanned, self._history.end)
-        chain = best_chain(self._candidates, span, self._period, last)[1]
+        chain = followed_chain(self._candidates, span, self._period, last, 0.0)
         self.beats += chain
         grade(chain, self._support)
         for earlier, later in zip(normal[-1:] + chain, chain if last else chain[1:]):

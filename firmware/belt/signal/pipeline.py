@@ -85,7 +85,6 @@ class Pipeline:
             had_backlog = self.window.whiten() > STEP
             is_steady = mother.is_steady()
             tracker.follow(is_steady)
-            if is_steady and not (had_backlog or mother.searched):
-                tracker.search()
-            self.canceller.learn(tracker.remove)
+            may_search = is_steady and not (had_backlog or mother.searched)
+            self.canceller.learn(tracker.remove, is_busy=may_search and tracker.search())
         self.reporter.report(findings)

@@ -1,29 +1,42 @@
 """Heart rate from beats."""
 
 from belt.signal import arrays
-from belt.signal.beat import Beat
+from belt.signal.beat import Beat, intervals
 from belt.signal.timeline import WORK_RATE_HZ, samples
 
 LONGEST_GAP = samples(2.0)  # with no beat for longer there is no rate
 LONGEST_WAIT = samples(1.3)  # nor this long before the first beat or after the last
 AGREEMENT = 0.15  # intervals within this share of their median are one rhythm
+REACH_BEATS = 3  # to either side
+
+Rate = tuple  # (beats a minute or None, quality)
+_NO_RATE = (None, 0.0)
 
 
-def rate_at(beats: list[Beat], position: float) -> tuple[float | None, float]:
-    """Beats a minute and their quality, from the five intervals around `position`.
+def rates_at(beats: list[Beat], positions: list[int]) -> list[Rate]:
+    """The rate at each of these rising positions, from the five intervals around it."""
+    rates = []
+    following, rate_for, rate = 0, -1, _NO_RATE
+    for position in positions:
+        while following < len(beats) and beats[following].position <= position:
+            following += 1
+        if following != rate_for:
+            rate = _rate(beats[max(0, following - REACH_BEATS) : following + REACH_BEATS])
+            rate_for = following
+        beside = beats[max(0, following - 1) : following + 1]
+        is_near = any(abs(beat.position - position) <= LONGEST_WAIT for beat in beside)
+        rates.append(rate if is_near else _NO_RATE)
+    return rates
 
-    Intervals that disagree with the rest, as after a missed or premature beat, are left out.
-    """
-    following = 0
-    while following < len(beats) and beats[following].position <= position:
-        following += 1
-    near = beats[max(0, following - 3) : following + 3]
-    if len(near) < 3 or min(abs(beat.position - position) for beat in near) > LONGEST_WAIT:
-        return None, 0.0
-    intervals = [later.position - earlier.position for earlier, later in zip(near, near[1:])]
-    usual = arrays.median(intervals)
-    agreeing = [gap for gap in intervals if abs(gap / usual - 1) < AGREEMENT]
-    if 2 * len(agreeing) <= len(intervals) or usual > LONGEST_GAP:
-        return None, 0.0
-    quality = sum(beat.quality for beat in near) / len(near)
+
+def _rate(beats: list[Beat]) -> Rate:
+    """Intervals that disagree with the rest, as after a missed or premature beat, are left out."""
+    if len(beats) < REACH_BEATS:
+        return _NO_RATE
+    gaps = intervals(beats)
+    usual = arrays.median(gaps)
+    agreeing = [gap for gap in gaps if abs(gap / usual - 1) < AGREEMENT]
+    if 2 * len(agreeing) <= len(gaps) or usual > LONGEST_GAP:
+        return _NO_RATE
+    quality = sum(beat.quality for beat in beats) / len(beats)
     return 60 * WORK_RATE_HZ * len(agreeing) / sum(agreeing), quality

@@ -9,7 +9,7 @@ from belt.signal.fetus import Fetus
 from belt.signal.filters import DELAY_S
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
-from belt.signal.rates import rate_at
+from belt.signal.rates import rates_at
 from belt.signal.template import BEFORE
 from belt.signal.timeline import DECIMATION, FINAL, NOW, STEP, WINDOW_START, WORK_RATE_HZ
 from belt.signal.tracker import FetalTracker
@@ -63,9 +63,9 @@ class Reporter:
 
     def report(self, findings: Findings) -> None:
         fetuses = self._tracker.fetuses
-        # The first seconds wait for a firm fetus for as long as the window holds them.
+        # The first seconds wait for a clear fetus for as long as the window holds them.
         can_wait = self._history.start >= WINDOW_START + STEP and self._history.end > FINAL
-        if can_wait and not all(trust.is_firm(fetus) for fetus in fetuses):
+        if can_wait and any(trust.is_weak(fetus) for fetus in fetuses):
             return
         trusted = [self._mother.beats] + [fetus.beats for fetus in fetuses]
         trusted = [[beat for beat in beats if beat.quality] for beats in trusted]
@@ -92,10 +92,11 @@ class Reporter:
 
     def _report_rates(self, findings: Findings, trusted: list[list[Beat]]) -> None:
         in_step = [False] + [fetus.coincident for fetus in self._tracker.fetuses]
-        while self._next_rate < self._origin + min(FINAL, self._history.end) * DECIMATION:
-            index = self._next_rate
-            self._next_rate += RATE_PERIOD_SAMPLES
-            rates = [rate_at(beats, (index - self._origin) / DECIMATION) for beats in trusted]
+        end = self._origin + min(FINAL, self._history.end) * DECIMATION
+        indices = range(self._next_rate, end, RATE_PERIOD_SAMPLES)
+        self._next_rate += len(indices) * RATE_PERIOD_SAMPLES
+        positions = [(index - self._origin) // DECIMATION for index in indices]
+        for index, rates in zip(indices, zip(*[rates_at(beats, positions) for beats in trusted])):
             shown = [bpm for bpm, _ in rates if bpm]
             for heart, (bpm, quality) in enumerate(rates):
                 alike = [other for other in shown if bpm and abs(other - bpm) < COINCIDENT_BPM]

@@ -16,12 +16,13 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-JADE_SEGMENTS = 6 * STEP // SEGMENT
+JADE_SEGMENTS = 5 * STEP // SEGMENT
 MATERNAL_GAIN = 0.3  # on what is left of her QRS, which JADE would take for a source
 IMPULSE_POWER = 6.0  # times the mean; fourth moments would see nothing but a larger spike
-# A generic fetal QRS, as samples to add and to subtract: one rise and fall in 20 ms.
-RISING = (-2, -1)
-FALLING = (1, 2)
+# Generic fetal QRS complexes, as samples to add and samples to subtract.
+NARROW = (-2, -1), (1, 2)
+WIDE = (-2, -1), (2, 3)
+ATTEMPTS = ((NARROW, 0), (WIDE, 0), (NARROW, 1))
 LEAST_PEAK = 1.0  # standard deviations
 ODDS_PER_DEVIATION = 3.0  # a rough line from a peak's height to its log odds
 EVEN_ODDS_PEAK = 1.4
@@ -32,12 +33,17 @@ class FetalSearch:
     def __init__(self, history: History) -> None:
         self._history = history
         self._jade = Jade(history.channel_count)
+        self._kernel = NARROW
         self._piece = np.zeros((history.channel_count, SEGMENT))
 
     def first_guess(
-        self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, rank: int
+        self, segments: list[Segment], maternal: list[Beat], rival: Fetus | None, attempt: int
     ) -> list[Beat]:
-        """The beats of the source of this rank, 0 being the one with the best quality index."""
+        """The beats of the source with the best quality index.
+
+        Later attempts look for a QRS of another width, or take the second best source.
+        """
+        self._kernel, rank = ATTEMPTS[attempt % len(ATTEMPTS)]
         start = segments[0].start
         span = max(start, self._history.start), min(SETTLED, self._history.end)
         gains = [np.ones(SEGMENT) for _ in segments]  # in one go, so that they lie together
@@ -72,9 +78,9 @@ class FetalSearch:
         white = rival.removed_from(segment) if rival else segment.white
         piece = self._piece
         piece *= 0.0
-        for shift in RISING:
+        for shift in self._kernel[0]:
             piece += white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
-        for shift in FALLING:
+        for shift in self._kernel[1]:
             piece -= white[:, MARGIN + shift : MARGIN + shift + SEGMENT]
         return piece
 

@@ -9,7 +9,7 @@ from belt.signal.beat import Beat, between
 from belt.signal.candidates import Candidates
 from belt.signal.history import History
 from belt.signal.timeline import SEGMENT, samples
-from belt.signal.window import HALF_QRS, MARGIN, ORDER, QRS, WIDTH, Segment, lagged
+from belt.signal.window import HALF_QRS, MARGIN, ORDER, QRS, WHITE_SPREAD, WIDTH, Segment, lagged
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ NOISE_REACH = samples(0.06)  # a beat teaches by how quiet it is this far to eit
 RECENTRING = 0.5  # share of its R peak's offset by which a new beat pulls the template back
 LEAST_MATCH = 0.15  # as an amplitude; lower peaks are not worth weighing
 FREEDOM = 0.7  # the filters leave fewer independent values than there are samples
-NOISE_POWER = 0.6  # of whitened noise, below one because of the loading
+NOISE_POWER = 0.6 * WHITE_SPREAD**2  # less than the full spread, because of the loading
 SAME_BEAT_REACH = 2.5  # samples
 
 Lesson = tuple  # a beat that was learned from: (position, share of the template)

@@ -21,7 +21,7 @@ def samples(seconds: float) -> int:
 
 STEP = samples(1.0)
 SEGMENT = samples(0.5)  # muscle noise comes and goes about this fast
-WINDOW = 10 * STEP  # how far back a search for the fetus looks
+WINDOW = 9 * STEP  # how far back a search for the fetus looks
 NOW = WINDOW + STEP
 SETTLED = NOW - samples(0.46)  # no maternal beat still to be found can reach back past here
 FINAL = SETTLED - 2 * STEP  # later beats can still change: those after them vouch for them

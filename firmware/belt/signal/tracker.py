@@ -17,8 +17,10 @@ LEAST_BEATS = 5
 PROMISING_TOTAL = 8.0  # a lead with this much support is worth another round
 MOST_ROUNDS = 3
 REPLACE_TOTAL = 10.0  # by how much a lead must beat the fetus being followed
-LATER_WINDOW = samples(8.0)  # after start-up a search has less time, as more else goes on
-LONGEST_PAUSE_STEPS = 7  # each failed search adds a step of rest, up to this
+LATER_WINDOW = samples(7.0)  # a search has less time while a fetus is being followed too
+SETTLING_STEPS = 5  # a new template improves by itself
+EAGER_SEARCHES = 3  # after these, each failed search adds a step of rest
+LONGEST_PAUSE_STEPS = 8
 WEAK_PAUSE_STEPS = 15  # when there is a fetus, and a search could only find a better one
 
 
@@ -89,28 +91,30 @@ class FetalTracker:
         if sure:
             fetus.template.learn(sure, rival.remove if rival else None)
 
-    def search(self) -> None:
-        """Take the next step of a search, if one is under way or due."""
+    def search(self) -> bool:
+        """Take the next step of a search, if one is under way or due. True if it did."""
+        weak = [place for place, fetus in enumerate(self.fetuses) if trust.is_weak(fetus)]
+        if not weak:
+            self._rounds_left = self._failures = 0
+        if not (self._rounds_left or (weak and self._pause_steps <= 0)):
+            return False
         try:
             if self._rounds_left:
                 self._refine_lead()
-            elif self._pause_steps <= 0:
-                self._find_lead()
+            else:
+                self._find_lead(weak)
         except MemoryError:
             # A search needs the most memory, and is the one job that can simply be tried again.
             self._give_up()
+        return True
 
-    def _find_lead(self) -> None:
-        weak = [place for place, fetus in enumerate(self.fetuses) if not trust.is_firm(fetus)]
-        if not weak:
-            self._failures = 0
-            return
+    def _find_lead(self, weak: list[int]) -> None:
         lost = [place for place in weak if not self.fetuses[place].locked]
         self._sought = lost[0] if lost else weak[self._failures % len(weak)]
         rival = self._rival(self.fetuses[self._sought])
-        rank = self._failures % 3 // 2  # now and then the second best source
         lead = self._lead
-        lead.beats = self._search.first_guess(self._segments(), self._mother.beats, rival, rank)
+        maternal = self._mother.beats
+        lead.beats = self._search.first_guess(self._segments(), maternal, rival, self._failures)
         lead.template.forget()
         self._rounds_left = MOST_ROUNDS
 
@@ -152,6 +156,8 @@ class FetalTracker:
             lead.locked, lead.coincident, sought.locked, sought.beats = True, False, False, []
             trust.grade_from(lead, WINDOW_START)
             self._rounds_left = self._failures = 0
+            if all(fetus.locked for fetus in self.fetuses):
+                self._pause_steps = SETTLING_STEPS
 
     def _give_up(self) -> None:
         self._lead.beats = []
@@ -160,12 +166,14 @@ class FetalTracker:
         if not self._history.start:
             is_weak = self.fetuses[self._sought].locked
             self._pause_steps = (
-                WEAK_PAUSE_STEPS if is_weak else min(self._failures - 1, LONGEST_PAUSE_STEPS)
+                WEAK_PAUSE_STEPS
+                if is_weak
+                else min(self._failures - EAGER_SEARCHES, LONGEST_PAUSE_STEPS)
             )
 
     def _segments(self) -> list[Segment]:
-        heard = any(fetus.period for fetus in self.fetuses) and not self._history.start
-        return self._window.since(SETTLED - LATER_WINDOW if heard else WINDOW_START)
+        is_late = not self._history.start and any(fetus.period for fetus in self.fetuses)
+        return self._window.since(SETTLED - LATER_WINDOW if is_late else WINDOW_START)
 
     def _rival(self, fetus: Fetus) -> Fetus | None:
         for other in self.fetuses:

@@ -12,7 +12,7 @@ from belt.signal.timeline import SETTLED, samples
 
 # In noise alone a search scores 0, give or take 5.
 FIRST_TOTAL = 24.0
-LATER_TOTAL = 38.0  # more, since searches go on for hours and the best of them counts
+LATER_TOTAL = 33.0  # more, since searches go on for hours and the best of them counts
 TWIN_TOTAL = 15.0  # more again for a second fetus
 TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
@@ -23,7 +23,7 @@ LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
 LEAST_SHARPNESS_SHARE = 0.75  # of the mother's; less means that the two have changed places
 
 LOCK_SPAN = samples(6.0)
-FIRM_SUPPORT = 4.0  # above this no search is needed
+WEAK_SUPPORT = 2.0  # below this a search may find a better template
 KEEP_SUPPORT = 0.5
 REGAIN_SUPPORT = 2.0
 REGAIN_LOCKING = 0.6
@@ -31,10 +31,6 @@ IN_STEP_LOCKING = 0.85
 IN_STEP_SUPPORT = 3.0
 SAME_QRS_REACH = samples(0.06)
 SAME_QRS_SHARE = 0.8
-
-
-def is_firm(fetus: Fetus) -> bool:
-    return fetus.locked and fetus.support(SETTLED - LOCK_SPAN) > FIRM_SUPPORT
 
 
 def _locking(beats: list[Beat], maternal: list[Beat], rival: Fetus | None) -> float:
@@ -45,6 +41,10 @@ def _locking(beats: list[Beat], maternal: list[Beat], rival: Fetus | None) -> fl
         fixed = (phase_locking(beats, rival.beats) - TWIN_LOCKING) / (1 - TWIN_LOCKING)
         locking = max(locking, fixed, share_near(beats, rival.beats, SAME_TWIN_REACH))
     return locking
+
+
+def is_weak(fetus: Fetus) -> bool:
+    return not fetus.locked or fetus.support(SETTLED - LOCK_SPAN) < WEAK_SUPPORT
 
 
 def own_support(fetus: Fetus, maternal: list[Beat], rival: Fetus | None) -> float:

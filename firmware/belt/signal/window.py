@@ -16,6 +16,8 @@ MEMORY = 0.6  # weight of the earlier segments in the noise estimate
 MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon as it is over
 TEMPORAL_LOADING = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
+WHITE_SPREAD = 64  # whitened noise is stored in 16 bits, at this scale, which saves 22 KB
+_LARGEST = 32_000
 LEAST_POWER_UV2 = 1e-3  # rounding to counts; a pattern in that is no heart
 
 # Power above the mean over this window is a QRS or a spike, not noise, and is turned down.
@@ -30,20 +32,24 @@ class Segment:
         channel_count = len(scratch)
         self._scratch = scratch  # shared by all segments
         self.start = 0
-        self.white = np.zeros((channel_count, WIDTH))
+        self.white = np.zeros((channel_count, WIDTH), dtype=np.int16)
         self.live_channels = 0
         self._taps = np.zeros((channel_count, channel_count * (ORDER + 1)))
 
     def fill(self, history: History, start: int, taps: np.ndarray, live_channels: int) -> None:
         self.start = start
         self.live_channels = live_channels
+        taps *= WHITE_SPREAD
         self._taps[:] = taps
-        self.white *= 0.0
+        white = self._scratch
+        white *= 0.0
         count = history.channel_count
         for lag in range(ORDER + 1):
             first = start - MARGIN - ORDER + lag
             past = history.residual[:, first : first + WIDTH]
-            self.white += np.dot(taps[:, lag * count : (lag + 1) * count], past)
+            white += np.dot(taps[:, lag * count : (lag + 1) * count], past)
+        tallest = max(np.max(white), -np.min(white))
+        self.white[:] = white if tallest < _LARGEST else np.clip(white, -_LARGEST, _LARGEST)
 
     def power(self, white: np.ndarray) -> np.ndarray:
         """The sum of squares over the channels of this segment, or of what is left of it."""
