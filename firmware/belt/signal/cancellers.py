@@ -27,7 +27,7 @@ OUTLIER_POWER = 2.5  # a noisier beat than this many times the usual teaches les
 POWER_LEARNING_RATE = 0.2
 MOST_FIRST_BEATS = 12  # for the first mean; more would only take memory
 LEARN_BEFORE = SETTLED - STEP  # the fetal beats up to here are nearly sure
-OVERDUE_BEFORE = LEARN_BEFORE - 4 * STEP
+
 
 QRS_BEFORE = samples(0.056)
 QRS_SPAN = samples(0.16)
@@ -93,10 +93,9 @@ class Aicf:
         """What is to be subtracted from this beat's QRS besides the mean."""
         return None
 
-    def learn(self, remove_fetal: "Remover", is_busy: bool) -> None:
-        """Learn from the beats that are old enough. In a busy step only from the overdue."""
+    def learn(self, remove_fetal: "Remover") -> None:
         history = self._history
-        end = min(OVERDUE_BEFORE if is_busy else LEARN_BEFORE, history.end - AFTER)
+        end = min(LEARN_BEFORE, history.end - AFTER)
         while self._unlearned and self._unlearned[0][0] < end:
             position, extra = self._unlearned.pop(0)
             start = position - BEFORE

@@ -15,7 +15,7 @@ PER_ODDS = 10
 REFRACTORY = samples(0.18)
 LEAST_ODDS = -4  # below this the beat is plainly absent, however well it would fit the rhythm
 MOST_ODDS = 12  # so that no single artefact outweighs the rhythm
-MOST_AT_ONCE = 6
+MOST_AT_ONCE = 7
 OUTSHINING = 9  # no rhythm would make up for so much less evidence than a neighbour has
 
 CLUTTER_RATE_HZ = 5.0

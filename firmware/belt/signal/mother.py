@@ -80,6 +80,9 @@ class MaternalDetector:
     def sharpness_hz(self) -> float:
         return shape.sharpness_hz(self._template)
 
+    def height_uv(self) -> float:
+        return np.max(abs(self._template))
+
     def doubt(self) -> None:
         """Search again, although the heart being followed is steady: it may be the fetus."""
         self._doubted = True

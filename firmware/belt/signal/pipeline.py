@@ -12,10 +12,13 @@ from belt.signal.filters import FrontEnd
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
 from belt.signal.report import Findings, Reporter
-from belt.signal.timeline import DECIMATION, FINAL, NOW, SETTLED, STEP
+from belt.signal.timeline import DECIMATION, FINAL, NOW, SEGMENT, SETTLED, STEP
 from belt.signal.tracker import FetalTracker
 from belt.signal.window import Window
 from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
+
+
+CATCHING_UP = 5 * SEGMENT  # of whitening, that a step has room for besides its other work
 
 
 class Pipeline:
@@ -77,14 +80,16 @@ class Pipeline:
             self.canceller.start(beats)
             history.clear_blanks(0)
             self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
+            self.window.whiten(CATCHING_UP)
         elif mother.search_if_lost(tracker.trusted_beats):
             self._mother_is_new = True
         elif mother.is_found():
             self.canceller.cancel(mother.detect())
             history.clear_blanks(SETTLED - STEP)
-            had_backlog = self.window.whiten() > STEP
+            had_backlog = self.window.whiten() > CATCHING_UP + STEP
             is_steady = mother.is_steady()
             tracker.follow(is_steady)
-            may_search = is_steady and not (had_backlog or mother.searched)
-            self.canceller.learn(tracker.remove, is_busy=may_search and tracker.search())
+            if is_steady and not (had_backlog or mother.searched):
+                tracker.search()
+            self.canceller.learn(tracker.remove)
         self.reporter.report(findings)

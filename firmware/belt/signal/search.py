@@ -16,13 +16,13 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-JADE_SEGMENTS = 5 * STEP // SEGMENT
+JADE_SEGMENTS = 6 * STEP // SEGMENT
 MATERNAL_GAIN = 0.3  # on what is left of her QRS, which JADE would take for a source
 IMPULSE_POWER = 6.0  # times the mean; fourth moments would see nothing but a larger spike
 # Generic fetal QRS complexes, as samples to add and samples to subtract.
 NARROW = (-2, -1), (1, 2)
 WIDE = (-2, -1), (2, 3)
-ATTEMPTS = ((NARROW, 0), (WIDE, 0), (NARROW, 1))
+ATTEMPTS = ((NARROW, 0), (WIDE, 0), (NARROW, 0), (WIDE, 1))
 LEAST_PEAK = 1.0  # standard deviations
 ODDS_PER_DEVIATION = 3.0  # a rough line from a peak's height to its log odds
 EVEN_ODDS_PEAK = 1.4

@@ -14,7 +14,7 @@ from belt.signal.window import Segment, Window
 
 LEARN_SUPPORT = -1.0  # a beat with less teaches the template nothing
 LEAST_BEATS = 5
-PROMISING_TOTAL = 8.0  # a lead with this much support is worth another round
+PROMISING_TOTAL = 5.0  # a lead with this much support is worth another round
 MOST_ROUNDS = 3
 REPLACE_TOTAL = 10.0  # by how much a lead must beat the fetus being followed
 LATER_WINDOW = samples(7.0)  # a search has less time while a fetus is being followed too
@@ -91,22 +91,19 @@ class FetalTracker:
         if sure:
             fetus.template.learn(sure, rival.remove if rival else None)
 
-    def search(self) -> bool:
-        """Take the next step of a search, if one is under way or due. True if it did."""
+    def search(self) -> None:
+        """Take the next step of a search, if one is under way or due."""
         weak = [place for place, fetus in enumerate(self.fetuses) if trust.is_weak(fetus)]
         if not weak:
             self._rounds_left = self._failures = 0
-        if not (self._rounds_left or (weak and self._pause_steps <= 0)):
-            return False
         try:
             if self._rounds_left:
                 self._refine_lead()
-            else:
+            elif weak and self._pause_steps <= 0:
                 self._find_lead(weak)
         except MemoryError:
             # A search needs the most memory, and is the one job that can simply be tried again.
             self._give_up()
-        return True
 
     def _find_lead(self, weak: list[int]) -> None:
         lost = [place for place in weak if not self.fetuses[place].locked]
@@ -130,7 +127,7 @@ class FetalTracker:
             needed = trust.FIRST_TOTAL if self._history.start else trust.LATER_TOTAL
             if rival:
                 needed += trust.TWIN_TOTAL
-            if support > needed and trust.looks_fetal(lead):
+            if support > needed and trust.looks_fetal(lead, self._mother):
                 self._consider_lead(segments[0].start)
                 return
         if support < PROMISING_TOTAL or not self._rounds_left:

@@ -8,6 +8,7 @@ from ulab import numpy as np
 from belt.signal import shape
 from belt.signal.beat import Beat, between, grade, phase_locking, share_near, total_support
 from belt.signal.fetus import Fetus
+from belt.signal.mother import MaternalDetector
 from belt.signal.timeline import SETTLED, samples
 
 # In noise alone a search scores 0, give or take 5.
@@ -21,6 +22,10 @@ SAME_TWIN_REACH = samples(0.04)
 LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
 LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
 LEAST_SHARPNESS_SHARE = 0.75  # of the mother's; less means that the two have changed places
+
+TWICE_IN_STEP_LOCKING = 0.5
+TWICE_QRS_SHARE = 0.35
+TWICE_HEIGHT_SHARE = 0.02  # of the mother's
 
 LOCK_SPAN = samples(6.0)
 WEAK_SUPPORT = 2.0  # below this a search may find a better template
@@ -55,9 +60,15 @@ def own_support(fetus: Fetus, maternal: list[Beat], rival: Fetus | None) -> floa
     return total_support(fetus.beats) * independence - TOTAL_FOR_A_BEAT * len(fetus.beats)
 
 
-def looks_fetal(fetus: Fetus) -> bool:
+def looks_fetal(fetus: Fetus, mother: MaternalDetector) -> bool:
     qrs = fetus.template.shape
-    return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > LEAST_HEIGHT_UV
+    least_height_uv = LEAST_HEIGHT_UV
+    if phase_locking(fetus.beats, mother.beats) > TWICE_IN_STEP_LOCKING:
+        # Two beats to each of hers may be traces of her QRS, P and T waves.
+        if share_near(fetus.beats, mother.beats, SAME_QRS_REACH) > TWICE_QRS_SHARE:
+            return False
+        least_height_uv = TWICE_HEIGHT_SHARE * mother.height_uv()
+    return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > least_height_uv
 
 
 def keep_or_drop(

@@ -12,7 +12,7 @@ QRS = 2 * HALF_QRS + 1
 MARGIN = HALF_QRS + 1  # a QRS at a segment's edge fits inside, and so does a peak's neighbour
 WIDTH = SEGMENT + 2 * MARGIN
 AROUND = samples(0.16)  # the noise is measured this far to either side of a segment
-MEMORY = 0.6  # weight of the earlier segments in the noise estimate
+MEMORY = 0.5  # weight of the earlier segments in the noise estimate
 MOST_REMEMBERED = 4.0  # times the fresh noise, so a burst is forgotten as soon as it is over
 TEMPORAL_LOADING = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING = 1e-4  # small: the fetus may show only in the difference of two channels
@@ -93,13 +93,15 @@ class Window:
         while self.segments and self.segments[-1].start >= position:
             self._spare.append(self.segments.pop())
 
-    def whiten(self) -> int:
-        """Add the segments that have settled since the last call. Returns their length."""
+    def whiten(self, most: int = WINDOW) -> int:
+        """Add the segments that have settled, up to a length of `most`. Returns their length."""
+        added = 0
         first = self.segments[-1].start + SEGMENT if self.segments else WINDOW_START
         for start in range(first, SETTLED, SEGMENT):
-            if start + SEGMENT > self._history.start:
+            if start + SEGMENT > self._history.start and added < most:
                 self._add(start)
-        return SETTLED - first
+                added += SEGMENT
+        return added
 
     def since(self, position: int) -> list[Segment]:
         return [segment for segment in self.segments if segment.start >= position]
