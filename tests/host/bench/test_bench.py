@@ -1,12 +1,13 @@
 import json
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from fetalbelt.bench import Case, OnHost, find_cases, run_cases, twin_summary, write_twin_set
-from fetalbelt.bench.twins import TwinMixture, write_mixture
+from fetalbelt.bench.twins import SOURCE_RECORDS, TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import InputError
 from fetalbelt.labels import Labels
@@ -90,10 +91,11 @@ def test_the_twin_mixtures_are_the_papers_and_sdss_separates_them(data_dir, tmp_
     angles_deg = write_twin_set(data_dir / "adfecgdb", tmp_path)
     cases = {case.name: case for case in find_cases(tmp_path)}
     assert len(cases) == 20
-    papers_deg = {"r01+r04": 14, "r01+r08": 3, "r04+r07": 2, "r07+r10": 41, "r10+r08": 33}
-    np.testing.assert_allclose(
-        [angles_deg[name] for name in papers_deg], list(papers_deg.values()), atol=2
-    )
+    # Table 4 of the paper. The angles rest on which fetal sources SDSS keeps, so they differ a
+    # little; its three groups (2 to 3, 12 to 14 and 33 to 41 degrees) lie 9 or more apart.
+    pairs = map("+".join, combinations(SOURCE_RECORDS, 2))
+    papers_deg = [14, 13, 3, 35, 2, 13, 40, 12, 41, 33]
+    np.testing.assert_allclose([angles_deg[pair] for pair in pairs], papers_deg, atol=4.5)
     counted = [
         score_beats(true_s, [], excluded_s=labels.excluded_for(heart)).false_negatives
         for labels in map(Case.labels, cases.values())
