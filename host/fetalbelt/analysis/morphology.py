@@ -28,6 +28,7 @@ _EDGE_S = 1.0  # beside a gap, where filters ring
 _SHORTEST_S = 10.0
 # Her mean beat outside the QRS: a freer fit would take the fetal T wave with it.
 _MATERNAL_FILTER = BeatwiseProjectiveFilter(lead_s=0.23, other_dimensions=0)
+_MATERNAL_QRS_REACH_S = 0.1
 _LONGEST_AVERAGE_RATIO = 1.5  # over 30 usual intervals; longer, and it spans a loss of signal
 _TRIMMED_SHARE = 0.1  # of the beats, at either extreme of each sample
 
@@ -47,7 +48,6 @@ class Morphology(NamedTuple):
     channel: int
     offsets_s: np.ndarray  # from the R peak
     complex_uv: np.ndarray  # the median of the averages
-    complex_t_qrs: float
     times_s: np.ndarray  # the middle of each average
     t_qrs: np.ndarray  # of each average
     t_qrs_noise: float  # in one of those, from its odd and even beats; wander inflates it
@@ -79,11 +79,8 @@ def average_complexes(
     samples = np.asarray(samples_uv, dtype=float)
     hearts_s = fetal_s, maternal_s, twin_s
     marks = [np.unique(np.asarray(times_s, dtype=float)) * SAMPLE_RATE_HZ for times_s in hearts_s]
-    segments = [
-        list(_averages(samples, span, marks))
-        for span in sorted(_segments(samples), key=attrgetter("start"))
-    ]
-    averages = [average for segment in segments for average in segment]
+    spans = sorted(_segments(samples), key=attrgetter("start"))
+    averages = [average for span in spans for average in _averages(samples, span, marks)]
     if not averages:
         return None
     typical_uv, channel = _clearest(averages)
@@ -91,15 +88,22 @@ def average_complexes(
         return None
     qrs_uv = typical_uv[_within(_OFFSETS_S, _QRS_S)]
     sign = 1.0 if qrs_uv.max() >= -qrs_uv.min() else -1.0
-    ratios, errors = np.vstack([_ratios(s, channel, sign) for s in segments if s]).T
+    # The highest point of one average is mostly noise. So the T wave is placed on them all, and
+    # moved with the root of the interval, as Bazett's formula has it.
     interval_s = float(np.median([average.interval_s for average in averages]))
+    t_s = _OFFSETS_S[_t_place(typical_uv, _OFFSETS_S, interval_s)]
+    ratios, errors = np.transpose(
+        [
+            _ratio_and_noise(one, channel, sign, t_s * math.sqrt(one.interval_s / interval_s))
+            for one in averages
+        ]
+    )
     times_s = np.array([average.time_s for average in averages])
     is_known = np.isfinite(ratios)
     return Morphology(
         channel=channel,
         offsets_s=_OFFSETS_S,
         complex_uv=sign * typical_uv,
-        complex_t_qrs=t_qrs_ratio(sign * typical_uv, _OFFSETS_S, interval_s),
         times_s=times_s[is_known],
         t_qrs=ratios[is_known],
         t_qrs_noise=float(np.sqrt(np.mean(errors[is_known] ** 2))),
@@ -144,8 +148,8 @@ def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iter
 
 
 def _maternal_ecg(samples: np.ndarray, maternal: np.ndarray, fetal: np.ndarray) -> np.ndarray:
-    """Learned again without the fetal QRS, of which the first fit takes some."""
-    first = _MATERNAL_FILTER(samples, maternal)
+    """Learned without the fetal QRS, which a rough cancellation lays bare first."""
+    first = fitted_complexes(samples, maternal, to_samples(_MATERNAL_QRS_REACH_S))
     fetal_qrs = fitted_complexes(samples - first, fetal, to_samples(2 * _QRS_S[1]))
     return _MATERNAL_FILTER(samples - fetal_qrs, maternal)
 
@@ -161,19 +165,11 @@ def _clearest(averages: Sequence[_Average]) -> tuple[np.ndarray, int]:
     return typical[:, channel], channel
 
 
-def _ratios(segment: Sequence[_Average], channel: int, sign: float) -> np.ndarray:
-    """Each average's ratio, and the noise in it.
-
-    The T wave is placed on the whole segment: the highest point of one average is mostly noise.
-    """
-    waves = sign * np.array([average.signal_uv[:, channel] for average in segment])
-    interval_s = float(np.median([average.interval_s for average in segment]))
-    place = _t_place(np.median(waves, axis=0), _OFFSETS_S, interval_s)
-    noisier = waves + [average.noise_uv[:, channel] for average in segment]
-    ratios, others = (
-        np.array([_ratio(wave, _OFFSETS_S, place) for wave in rows]) for rows in (waves, noisier)
-    )
-    return np.column_stack([ratios, others - ratios])
+def _ratio_and_noise(average: _Average, channel: int, sign: float, t_s: float) -> list[float]:
+    wave = sign * average.signal_uv[:, channel]
+    place = int(np.argmin(np.abs(_OFFSETS_S - t_s)))
+    ratio = _ratio(wave, _OFFSETS_S, place)
+    return [ratio, _ratio(wave + average.noise_uv[:, channel], _OFFSETS_S, place) - ratio]
 
 
 def _t_place(wave: np.ndarray, offsets_s: np.ndarray, interval_s: float) -> int:

@@ -66,7 +66,7 @@ class Link:
             except FetalbeltError as error:
                 self.close()
                 if self._is_emulated and isinstance(error, PortClosedError):
-                    raise BoardError("The emulated board has ended.") from None
+                    raise
                 self.state = LinkState("lost", str(error))
 
     def _connect(self) -> list[Received]:

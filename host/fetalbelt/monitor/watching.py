@@ -4,14 +4,15 @@ import math
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import datetime
-from itertools import count
+from itertools import chain, count
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 from fetalbelt.device import Received
+from fetalbelt.device.client import PortClosedError, plain_text
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.monitor.display import Display, Event
@@ -148,6 +149,7 @@ class Monitor:
         from fetalbelt_hil.emulator import EmulatedBoard
 
         board = EmulatedBoard(electrodes_uv=self._record.chunks(), speed=self._speed)
+        self._last_words = board.wait
         return stack.enter_context(board).port
 
     def _start_thread(self, job: Callable[[threading.Event], None]) -> threading.Thread:
@@ -155,19 +157,29 @@ class Monitor:
             try:
                 job(self._stopping)
             except BaseException as error:
-                if isinstance(error, BoardError):
-                    error = BoardError(f"{error} What was recorded is kept in {self.folder}.")
                 if not self._stopping.is_set():
-                    self._failure = error
+                    self._failure = self._explained(error)
                 self.stop()
 
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
         return thread
 
+    def _explained(self, error: BaseException) -> BaseException:
+        if not isinstance(error, PortClosedError):  # the link outlasts it on any other board
+            return error
+        sentences = [f"The emulated board has ended. What was recorded is kept in {self.folder}."]
+        # Its process may have outlived its port, so the wait for its last words is limited.
+        listener = threading.Thread(
+            target=lambda: sentences.append(self._last_words()), daemon=True
+        )
+        listener.start()
+        listener.join(_JOIN_S)
+        return BoardError(plain_text(" ".join(sentences)).strip())
+
     def _receive(self, stopping: threading.Event) -> None:
-        for batch in self._link.batches(stopping):
-            for item in batch:
+        with closing(self._link):  # it may connect again while the monitor is ending
+            for item in chain.from_iterable(self._link.batches(stopping)):
                 with self._changed:
                     if stopping.is_set():
                         return
