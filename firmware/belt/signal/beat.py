@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 MOST_SUPPORT = 6.0  # one beat's say in whether there is a heart
+SLOW_PERIOD = samples(0.8)  # slower beats are so few that each has more say
 LEAST_SUPPORT = -3.0
 NEAR_SPAN = samples(1.5)  # to either side of a beat
 # Log odds that a beat is right, as a sum.
@@ -81,7 +82,10 @@ def intervals(beats: list[Beat]) -> list[float]:
 
 def total_support(beats: list[Beat]) -> float:
     """Log odds that these beats are a heart's."""
-    return sum(clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT) for beat in beats)
+    most = MOST_SUPPORT
+    if beats and beats[-1].period > SLOW_PERIOD:
+        most *= beats[-1].period / SLOW_PERIOD
+    return sum(clamp(beat.support, LEAST_SUPPORT, most) for beat in beats)
 
 
 def mean_support(beats: list[Beat], start: float, end: float) -> float:

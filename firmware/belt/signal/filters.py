@@ -14,6 +14,7 @@ LOW_PASS_ORDER = 6
 MAINS_HZ = (50.0, 60.0)
 NOTCH_WIDTH_HZ = 1.0  # narrow, so that a QRS barely rings it
 MAINS_CYCLE_SAMPLES = SAMPLE_RATE_HZ // 10  # both mains frequencies repeat in 0.1 s
+PRIMING_S = 2  # six time constants of a notch
 DELAY_S = 0.008  # how much later the centre of a QRS comes out
 
 Section = tuple
@@ -107,6 +108,6 @@ class FrontEnd:
             hum = np.median(
                 self._differences[channel].reshape((cycles, MAINS_CYCLE_SAMPLES)), axis=0
             )
-            state[:] = scipy.signal.sosfilt(
-                self._sections, np.concatenate((hum,) * cycles), zi=state
-            )[1]
+            second = np.concatenate((hum,) * cycles)
+            for _ in range(PRIMING_S):
+                state[:] = scipy.signal.sosfilt(self._sections, second, zi=state)[1]

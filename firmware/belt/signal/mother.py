@@ -26,10 +26,11 @@ REFRACTORY = samples(0.25)
 LEAST_MATCH = 0.4  # as a share of the template
 LOADING = 0.03  # the beat's shape varies, so whitening must not chase its faintest directions
 NOISE_POWER = 0.1
-FREEDOM = 0.2  # the signal is whitened in space only, so neighbouring samples are alike
+FREEDOM = 0.3  # the signal is whitened in space only, so neighbouring samples are alike
 CANCEL_EVIDENCE = 1.0  # a beat with less may be reported, but is too vague to subtract
 LEARN_EVIDENCE = 5.0
 LEARNING_RATE = 0.15
+RECENTRING = 0.2
 LARGEST_CHANGE = 0.25  # as a share of its energy; a beat that differs more teaches less
 STEADY_SPAN = samples(5.0)
 STEADY_SUPPORT = 1.0
@@ -42,6 +43,7 @@ SAME_LIKENESS = 0.85
 PAUSE_RATIO = 1.5  # an interval this many times the usual may hide an ectopic beat
 ECTOPIC_ENERGY = 0.15  # as a share of the template's; its slow slopes lose much to the high-pass
 ECTOPIC_PROMINENCE = 3.0  # over the mean energy of the pause
+ECTOPIC_ONSET = 0.6  # of its peak energy, which the high-pass delays past its R wave
 ECTOPIC_QUALITY = 0.5
 
 
@@ -50,6 +52,7 @@ class MaternalDetector:
         self._history = history
         self._search = MaternalSearch(history)
         self._template = np.zeros((history.channel_count, QRS))
+        self._r_peak = 0.0  # where the search put it in the template
         self._period = 0.0  # 0 until she has been found
         self._candidates = Candidates()
         self._scanned = NOW
@@ -105,6 +108,7 @@ class MaternalDetector:
             return False
         is_same = shape.likeness(found[0], self._template) > SAME_LIKENESS
         self._template[:], self._period = found
+        self._r_peak = shape.r_peak(self._template)
         self._searches_failed = 0
         if is_same:
             return False  # the canceller's own estimate is still good
@@ -177,14 +181,13 @@ class MaternalDetector:
         start, end = int(earlier.position) + REFRACTORY, int(later.position) - REFRACTORY
         if not (earlier.quality and later.quality and QRS < end - start < 2 * earlier.period):
             return
-        usual = arrays.column(np.sum(self._template * self._template, axis=1)) + LEAST_POWER_UV2
+        usual = arrays.inner(self._template, self._template)
         pause = self._history.residual[:, start - HALF_QRS : end + HALF_QRS]
-        energy = arrays.moving_sum(np.sum(pause * pause, axis=0), QRS) / np.sum(usual)
-        at = int(np.argmax(energy))
-        if (
-            energy[at] > max(ECTOPIC_ENERGY, ECTOPIC_PROMINENCE * np.mean(energy))
-            and start + at >= self._open_from
-        ):
+        energy = arrays.moving_sum(np.sum(pause * pause, axis=0), QRS) / usual
+        peak = np.max(energy)
+        at = int(np.argmax(energy >= peak * ECTOPIC_ONSET))
+        stands_out = peak > max(ECTOPIC_ENERGY, ECTOPIC_PROMINENCE * np.mean(energy))
+        if stands_out and start + at >= self._open_from:
             self.beats.insert(self.beats.index(later), Beat(start + at, ECTOPIC_QUALITY))
 
     def _support(self, start: float, end: float) -> float:
@@ -192,6 +195,8 @@ class MaternalDetector:
         return mean_support(self.beats, max(start, self._history.start), end)
 
     def _learn(self, position: float) -> None:
+        # A template that learns from its own alignment creeps, by 20 ms in an hour.
+        position += arrays.clamp(shape.r_peak(self._template) - self._r_peak, -1, 1) * RECENTRING
         change = arrays.cut(self._history.residual, position - HALF_QRS, QRS) - self._template
         change *= self._history.live(position - QRS, position + QRS)
         size = arrays.inner(change, change) / arrays.inner(self._template, self._template)

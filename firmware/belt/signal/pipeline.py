@@ -7,6 +7,7 @@ import gc
 
 from ulab import numpy as np
 
+from belt.signal.beat import Beat, moved_back
 from belt.signal.cancellers import Aicf, Pftab
 from belt.signal.filters import FrontEnd
 from belt.signal.history import History
@@ -17,8 +18,7 @@ from belt.signal.tracker import FetalTracker
 from belt.signal.window import Window
 from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
 
-
-CATCHING_UP = 5 * SEGMENT  # of whitening, that a step has room for besides its other work
+CATCHING_UP = 6 * SEGMENT  # of whitening, that a step has room for besides its other work
 
 
 class Pipeline:
@@ -38,7 +38,7 @@ class Pipeline:
         self.window = Window(history)
         self.tracker = FetalTracker(history, self.window, self.mother, fetus_count)
         self.reporter = Reporter(history, self.window, self.mother, self.tracker)
-        self._mother_is_new = False
+        self._first_beats: list[Beat] | None = None  # of a mother who has just been found
 
     def push(self, counts: np.ndarray, unusable_mask: int = 0) -> Findings:
         """Take BLOCK_SAMPLES rows of counts. A set bit of the mask leaves that channel out."""
@@ -74,15 +74,15 @@ class Pipeline:
         self.front_end.filter_into(history.newest())
         history.clear_blanks(NOW - STEP)
         # Starting up is spread over steps, so that none is long: find, cancel, whiten, search.
-        if self._mother_is_new:
-            self._mother_is_new = False
-            beats = mother.detect()
+        if self._first_beats is not None:
+            beats = moved_back(self._first_beats) + mother.detect()
+            self._first_beats = None
             self.canceller.start(beats)
             history.clear_blanks(0)
             self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
             self.window.whiten(CATCHING_UP)
         elif mother.search_if_lost(tracker.trusted_beats):
-            self._mother_is_new = True
+            self._first_beats = mother.detect()
         elif mother.is_found():
             self.canceller.cancel(mother.detect())
             history.clear_blanks(SETTLED - STEP)

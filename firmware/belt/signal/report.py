@@ -27,6 +27,7 @@ from shared_spec.constants import (
 
 DELAY = DELAY_S * WORK_RATE_HZ
 START_UP_SAMPLES = 10 * SAMPLE_RATE_HZ  # until then a missing rate is no news
+MOST_RATE_SAMPLES = 3 * SAMPLE_RATE_HZ  # in a step: the backlog of start-up is spread over a few
 COINCIDENT_BPM = 5.0  # as cardiotocographs flag it
 
 
@@ -63,13 +64,13 @@ class Reporter:
 
     def report(self, findings: Findings) -> None:
         fetuses = self._tracker.fetuses
+        trusted = [self._mother.beats] + [fetus.beats for fetus in fetuses]
+        trusted = [[beat for beat in beats if beat.quality] for beats in trusted]
+        self._report_beats(findings, MOTHER, trusted[MOTHER], 0.0)
         # The first seconds wait for a clear fetus for as long as the window holds them.
         can_wait = self._history.start >= WINDOW_START + STEP and self._history.end > FINAL
         if can_wait and any(trust.is_weak(fetus) for fetus in fetuses):
             return
-        trusted = [self._mother.beats] + [fetus.beats for fetus in fetuses]
-        trusted = [[beat for beat in beats if beat.quality] for beats in trusted]
-        self._report_beats(findings, MOTHER, trusted[MOTHER], 0.0)
         for heart, fetus in enumerate(fetuses, FETUS1):
             if fetus.locked:
                 self._report_ecg(findings, heart, fetus)
@@ -93,10 +94,16 @@ class Reporter:
     def _report_rates(self, findings: Findings, trusted: list[list[Beat]]) -> None:
         in_step = [False] + [fetus.coincident for fetus in self._tracker.fetuses]
         end = self._origin + min(FINAL, self._history.end) * DECIMATION
+        if self._history.end == NOW:
+            end = min(end, self._next_rate + MOST_RATE_SAMPLES)
         indices = range(self._next_rate, end, RATE_PERIOD_SAMPLES)
         self._next_rate += len(indices) * RATE_PERIOD_SAMPLES
         positions = [(index - self._origin) // DECIMATION for index in indices]
-        for index, rates in zip(indices, zip(*[rates_at(beats, positions) for beats in trusted])):
+        # A mother's ectopic beats are plain to see. A fetus's odd intervals may be missed beats.
+        traces = [
+            rates_at(beats, positions, heart == MOTHER) for heart, beats in enumerate(trusted)
+        ]
+        for index, rates in zip(indices, zip(*traces)):
             shown = [bpm for bpm, _ in rates if bpm]
             for heart, (bpm, quality) in enumerate(rates):
                 alike = [other for other in shown if bpm and abs(other - bpm) < COINCIDENT_BPM]

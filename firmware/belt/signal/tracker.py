@@ -13,7 +13,7 @@ from belt.signal.twins import TwinIdentity
 from belt.signal.window import Segment, Window
 
 LEARN_SUPPORT = -1.0  # a beat with less teaches the template nothing
-LEAST_BEATS = 5
+LEAST_BEATS = 4
 PROMISING_TOTAL = 5.0  # a lead with this much support is worth another round
 MOST_ROUNDS = 3
 REPLACE_TOTAL = 10.0  # by how much a lead must beat the fetus being followed
@@ -111,7 +111,8 @@ class FetalTracker:
         rival = self._rival(self.fetuses[self._sought])
         lead = self._lead
         maternal = self._mother.beats
-        lead.beats = self._search.first_guess(self._segments(), maternal, rival, self._failures)
+        segments = self._window.since(SETTLED - LATER_WINDOW)
+        lead.beats = self._search.first_guess(segments, maternal, rival, self._failures)
         lead.template.forget()
         self._rounds_left = MOST_ROUNDS
 

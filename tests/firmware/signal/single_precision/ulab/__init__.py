@@ -1,0 +1,1 @@
+"""ulab on NumPy, in single precision: the chip's rounding, which the WebAssembly board lacks."""

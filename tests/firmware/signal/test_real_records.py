@@ -1,0 +1,47 @@
+"""The accuracy that the project promises, on the emulated board."""
+
+import numpy as np
+import pytest
+
+from fetalbelt.bench.cases import FAULTY_LABELS, find_cases
+from fetalbelt.bench.running import OnBoard, run_cases
+from fetalbelt.bench.twins import TWIN_TOLERANCE_S, twin_mixtures
+from fetalbelt.scoring import score
+
+
+def hearts_of(folder, heart="fetus1", **options):
+    cases = [case for case in find_cases(folder) if case.name not in FAULTY_LABELS]
+    return [one.hearts[heart] for one in run_cases(cases, OnBoard(**options), jobs=1)]
+
+
+@pytest.mark.parametrize(("name", "least_f1"), [("adfecgdb", 99.7), ("set-a", 99.2)])
+def test_fetal_beats_and_rates_are_right_and_prompt(data_dir, name, least_f1):
+    hearts = hearts_of(data_dir / name)
+    assert np.mean([heart.beats.f1 for heart in hearts]) >= least_f1
+    assert np.mean([heart.beats.timing_error_ms for heart in hearts]) < 4
+    assert np.mean([heart.rates.coverage for heart in hearts]) >= 97
+    assert np.mean([heart.rates.within_tolerance for heart in hearts]) >= 99
+    assert max(heart.delay.first_rate_s for heart in hearts) <= 12
+    assert max(heart.delay.percentile_99_s for heart in hearts) <= 3.5
+
+
+def test_the_aicf_is_nearly_as_good(data_dir):
+    hearts = hearts_of(data_dir / "adfecgdb", canceller="aicf")
+    assert np.mean([heart.beats.f1 for heart in hearts]) >= 97
+
+
+def test_maternal_beats_agree_with_xqrs_on_a_chest_lead(data_dir):
+    hearts = hearts_of(data_dir / "nifecgdb", "mother")
+    assert np.mean([heart.beats.f1 for heart in hearts]) >= 99
+
+
+def test_real_twins_are_told_apart(on_board, data_dir):
+    """Five of Kotas's 20 mixtures, with each record once as the first and once as the second."""
+    names = {"r01+r08", "r04+r01", "r07+r04", "r08+r10", "r10+r07"}
+    errors = []
+    for mixture in twin_mixtures(data_dir / "adfecgdb"):
+        if mixture.record.name in names:
+            scores = score(on_board(mixture.record, fetuses=2), mixture.labels, TWIN_TOLERANCE_S)
+            errors += [heart.beats.error_rate for heart in scores.values()]
+    assert len(errors) == 10
+    assert np.mean(errors) <= 6.6

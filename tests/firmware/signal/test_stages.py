@@ -1,0 +1,238 @@
+"""Each stage on MicroPython itself, against a truth from outside the firmware."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+TIMES_S = np.arange(3000) / 500
+FILTER = """
+from belt.signal.filters import FrontEnd
+front_end = FrontEnd(2, 0.05)
+for second in range(6):
+    for block in range(4 * second, 4 * second + 4):
+        front_end.collect(counts[125 * block : 125 * (block + 1)], 0)
+    output = np.zeros((2, 250))
+    front_end.filter_into(output)
+    show(output)
+"""
+
+
+def test_the_filters_match_scipys_butterworths_and_notches(on_micropython):
+    counts = np.round(np.random.default_rng(0).normal(0, 2000, (3000, 2)))
+    sections = np.vstack(
+        [
+            signal.butter(2, 10, "highpass", fs=500, output="sos"),
+            signal.butter(6, 80, fs=500, output="sos"),
+            *(np.concatenate(signal.iirnotch(hz, hz, fs=500)) for hz in (50, 60)),
+        ]
+    )
+    expected = signal.sosfilt(sections, 0.05 * counts, axis=0)[::2].T
+    filtered = np.hstack(on_micropython(FILTER, counts=counts + 6_000_000))
+    settled = slice(750, None)
+    assert np.std((filtered - expected)[:, settled]) < 0.03 * np.std(expected)
+
+
+def test_mains_hum_is_gone_from_the_first_second(on_micropython):
+    hum_uv = 500 * np.column_stack([np.sin(2 * np.pi * hz * TIMES_S + 1) for hz in (50, 60)])
+    filtered = np.hstack(on_micropython(FILTER, counts=np.round(hum_uv / 0.05)))
+    assert np.abs(filtered[:, 25:250]).max() < 30
+    assert np.abs(filtered[:, 1000:]).max() < 0.1
+
+
+def independent_sources(count, seed):
+    rng = np.random.default_rng(seed)
+    spikes = rng.normal(size=2000) * (rng.random(2000) < 0.05)
+    sources = np.array(
+        [spikes, rng.uniform(-1, 1, 2000), rng.laplace(size=2000), np.sin(0.3 * np.arange(2000))]
+    )[:count]
+    return (sources - sources.mean(axis=1, keepdims=True)) / sources.std(axis=1, keepdims=True)
+
+
+SEPARATE = """
+from belt.signal.jade import Jade
+jade = Jade(len(first))
+for block in (first, second):
+    show(jade.separate(lambda: (block[:, at : at + 250] for at in range(0, 2000, 250))))
+"""
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_jade_unmixes_and_keeps_the_order_and_sign_of_its_sources(on_micropython, count):
+    mixing = np.random.default_rng(count).normal(size=(count, count)) + 2 * np.eye(count)
+    mixing *= np.array([[1], [100], [0.1], [10]])[:count]
+    first, second = (mixing @ independent_sources(count, seed) for seed in (1, 2))
+    gains = [np.array(one) @ mixing for one in on_micropython(SEPARATE, first=first, second=second)]
+    permutation = np.round(gains[0])
+    assert np.array_equal(permutation @ permutation.T, np.eye(count))
+    for gain in gains:
+        assert np.abs(gain - permutation).max() < 0.15
+
+
+def test_jade_copes_with_an_empty_and_a_duplicated_channel(on_micropython):
+    sources = independent_sources(2, 1)
+    mixed = np.array([[1, 0.5], [0.3, 1], [1, 0.5], [0, 0]]) @ sources
+    separating = np.array(on_micropython(SEPARATE, first=mixed, second=mixed)[0])
+    correlations = np.abs(separating @ mixed @ sources.T) / 2000
+    assert correlations.max(axis=0).min() > 0.99
+
+
+def test_a_wave_is_cut_and_subtracted_between_samples(on_micropython):
+    def wave(samples):
+        return np.atleast_2d(np.exp(-(((samples - 20.3) / 3) ** 2)))
+
+    cut, left = on_micropython(
+        """
+        from belt.signal import arrays
+        shape = arrays.cut(signal, 8.6, 24)
+        show(shape)
+        arrays.subtract(signal, shape, 8.6)
+        show(signal)
+        """,
+        signal=wave(np.arange(50)),
+    )
+    assert np.abs(cut - wave(8.6 + np.arange(24))).max() < 0.003
+    assert np.abs(left).max() < 0.005
+
+
+CANCEL = """
+from belt.signal import cancellers
+from belt.signal.beat import Beat
+from belt.signal.history import History
+from belt.signal.timeline import NOW, STEP
+
+history = History(4)
+canceller = cancellers.{name}(history)
+for step in range(1, 31):
+    history.end = NOW + STEP
+    history.advance()
+    canceller.advance()
+    newest = history.newest()
+    newest += samples[:, STEP * (step - 1) : STEP * step]
+    places = [at - STEP * step + NOW for at in beats]
+    if step == 6:
+        canceller.start([Beat(at) for at in places if at < NOW - 45])
+    elif step > 6:
+        canceller.cancel([Beat(at) for at in places if NOW - STEP - 45 <= at < NOW - 45])
+        canceller.learn(lambda signal, start: None)
+show(history.residual[:, NOW - 8 * STEP : NOW - STEP])
+"""
+
+
+def maternal_and_fetal(breathing):
+    """30 s at 250 Hz. Breathing changes the height of each of the mother's two QRS components."""
+    rng = np.random.default_rng(3)
+    samples = np.arange(7500)
+
+    def pulses(beats, width, heights=1.0):
+        return (heights * np.exp(-(((samples[:, None] - beats) / width) ** 2))).sum(axis=1)
+
+    beats = 100 + np.cumsum(rng.uniform(180, 200, 38))
+    first, second = 1 + breathing * np.sin([0.9 * np.arange(38), 1.7 * np.arange(38)])
+    mother = (
+        np.outer([100, -60, 80, 40], pulses(beats, 3, first))
+        + np.outer([20, 70, -50, 60], pulses(beats + 6, 3, second))
+        + np.outer([20, 10, -10, 15], pulses(beats + 60, 10))
+    )
+    fetus = np.outer([6, 8, 7, -9], pulses(np.arange(50, 7500, 107.3), 1.5))
+    return beats, mother, fetus + rng.normal(0, 0.3, fetus.shape)
+
+
+def maternal_share_left(on_micropython, name, breathing):
+    beats, mother, fetus = maternal_and_fetal(breathing)
+    (residual,) = on_micropython(CANCEL.format(name=name), samples=mother + fetus, beats=beats)
+    shown = slice(-2000, -250)
+    fetal_gain = np.sum(residual * fetus[:, shown]) / np.sum(fetus[:, shown] ** 2)
+    assert fetal_gain == pytest.approx(1, abs=0.1)
+    return np.std(residual - fetus[:, shown]) / np.std(mother[:, shown])
+
+
+@pytest.mark.parametrize("name", ["Aicf", "Pftab"])
+def test_a_steady_mother_is_cancelled_and_the_fetus_is_left(on_micropython, name):
+    assert maternal_share_left(on_micropython, name, breathing=0) < 0.04
+
+
+def test_pftab_follows_beats_that_change_and_the_aicf_cannot(on_micropython):
+    assert maternal_share_left(on_micropython, "Pftab", breathing=0.2) < 0.04
+    assert maternal_share_left(on_micropython, "Aicf", breathing=0.2) > 0.1
+
+
+def test_whitening_leaves_coloured_shared_noise_white(on_micropython):
+    rng = np.random.default_rng(4)
+    coloured = signal.lfilter([1], [1, -0.8], rng.normal(size=(4, 2500)))
+    white = np.hstack(
+        on_micropython(
+            """
+            from belt.signal.history import History
+            from belt.signal.timeline import NOW, SEGMENT, STEP
+            from belt.signal.window import MARGIN, Window
+            history = History(4)
+            window = Window(history)
+            for step in range(10):
+                history.end = NOW + STEP
+                history.advance()
+                newest = history.newest()
+                newest += noise[:, STEP * step : STEP * (step + 1)]
+            window.whiten()
+            for segment in window.segments:
+                show(segment.white[:, MARGIN : MARGIN + SEGMENT])
+            """,
+            noise=(np.ones((4, 4)) + 0.3 * np.eye(4)) @ coloured,
+        )
+    )
+    correlations = np.corrcoef(np.vstack([white[:, 1:], white[:, :-1]]))
+    assert np.abs(correlations - np.eye(8)).max() < 0.12
+
+
+CHAIN = """
+from belt.signal.candidates import Candidates
+from belt.signal.chain import best_chain
+candidates = Candidates()
+for at in range(len(places)):
+    candidates.add(places[at : at + 1].copy(), odds[at : at + 1].copy())
+show([beat.position for beat in best_chain(candidates, (0, 1100), 100)[1]])
+"""
+
+
+@pytest.mark.parametrize(
+    ("changes", "added", "removed"),
+    [
+        pytest.param({550: -1}, [], [], id="a faint beat on the rhythm is kept"),
+        pytest.param({600: 8}, [], [], id="a strong peak off the rhythm is not"),
+        pytest.param({550: -9}, [], [550], id="a beat that is plainly absent is not invented"),
+        pytest.param({550: -9, 520: 12}, [520], [550], id="a clear premature beat is reported"),
+    ],
+)
+def test_the_chain_weighs_evidence_against_rhythm(on_micropython, changes, added, removed):
+    regular = range(50, 1100, 100)
+    places, odds = np.array(sorted((dict.fromkeys(regular, 6) | changes).items())).T
+    (chain,) = on_micropython(CHAIN, places=places, odds=odds)
+    assert chain == sorted({*regular, *added} - {*removed})
+
+
+def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
+    rng = np.random.default_rng(5)
+    noise = np.abs(rng.normal(size=512))
+    periodic = noise + 3 * (np.arange(512) % 22 == 0)
+    (index, periods), (noise_index, _) = on_micropython(
+        """
+        from belt.signal import quality
+        for detection in (periodic, noise):
+            show(quality.rhythm(detection, quality.known_part(0, 2250, [])))
+        """,
+        periodic=periodic,
+        noise=noise,
+    )
+    assert periods[0] == pytest.approx(110, abs=1)
+    assert index > 3 * noise_index
+
+
+def test_a_missed_beat_leaves_the_rate_alone_and_silence_blanks_it(on_micropython):
+    (rates,) = on_micropython(
+        """
+        from belt.signal.beat import Beat
+        from belt.signal.rates import rates_at
+        beats = [Beat(at, 1.0) for at in range(0, 1001, 100) if at != 500]
+        show([bpm for bpm, _ in rates_at(beats, [250, 500, 1100, 1400])])
+        """
+    )
+    assert rates == [150, 150, 150, None]
