@@ -62,7 +62,8 @@ def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
         turn = complex(math.cos(angle), math.sin(angle))
         once += turn
         twice += turn * turn
-    return max(abs(once), TWICE_LOCKING * abs(twice)) / len(beats)
+    is_faster = len(beats) > 1.3 * len(between(others, beats[0].position, beats[-1].position))
+    return max(abs(once), TWICE_LOCKING * abs(twice) if is_faster else 0.0) / len(beats)
 
 
 def share_near(beats: list[Beat], others: list[Beat], reach: float) -> float:

@@ -9,7 +9,7 @@ from belt.signal.chain import best_chain
 from belt.signal.fetus import MATERNAL_REACH, Fetus
 from belt.signal.history import History
 from belt.signal.jade import Jade
-from belt.signal.timeline import SEGMENT, SETTLED, STEP
+from belt.signal.timeline import SEGMENT, SETTLED, STEP, samples
 from belt.signal.window import MARGIN, Segment
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -23,6 +23,9 @@ IMPULSE_POWER = 6.0  # times the mean; fourth moments would see nothing but a la
 NARROW = (-2, -1), (1, 2)
 WIDE = (-2, -1), (2, 3)
 ATTEMPTS = ((NARROW, 0), (WIDE, 0), (NARROW, 0), (WIDE, 1))
+SLOW_PERIOD = samples(0.5)
+DOUBLE_TOLERANCE = 0.1
+SLOW_ALLOWANCE = 1.0  # log odds that noise lends each further beat of the faster chain
 LEAST_PEAK = 1.0  # standard deviations
 ODDS_PER_DEVIATION = 3.0  # a rough line from a peak's height to its log odds
 EVEN_ODDS_PEAK = 1.4
@@ -71,7 +74,13 @@ class FetalSearch:
         if not periods:
             return []
         candidates = _peaks([np.dot(separating[chosen], piece) for piece in pieces()], start)
-        return best_chain(candidates, span, periods[0])[1]
+        score, chain = best_chain(candidates, span, periods[0])
+        if periods[0] > SLOW_PERIOD and abs(periods[-1] / periods[0] - 2) < DOUBLE_TOLERANCE:
+            # The index prefers usual rates, so a slow heart shows at half its period.
+            slow_score, slow_chain = best_chain(candidates, span, periods[-1])
+            if slow_score > score - SLOW_ALLOWANCE * (len(chain) - len(slow_chain)):
+                return slow_chain
+        return chain
 
     def _filtered(self, segment: Segment, rival: Fetus | None) -> np.ndarray:
         """The segment through a filter for any fetal QRS. Valid until the next call."""
