@@ -26,7 +26,12 @@ function wakeWorker() {
 async function writeAll(bytes) {
     while (bytes.length) {
         const count = await new Promise((resolve) =>
-            fs.write(1, bytes, (error, count) => (error ? die() : resolve(count))),
+            fs.write(1, bytes, (error, count) => {
+                // The pipe does not block, so a host that is slow to read shows as EAGAIN.
+                if (error?.code === "EAGAIN") setTimeout(resolve, 5, 0);
+                else if (error) die();
+                else resolve(count);
+            }),
         );
         bytes = bytes.subarray(count);
         Atomics.sub(shared, Slot.UNSENT_BYTES, count);
