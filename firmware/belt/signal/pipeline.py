@@ -73,23 +73,28 @@ class Pipeline:
             stage.advance()
         self.front_end.filter_into(history.newest())
         history.clear_blanks(NOW - STEP)
-        # Starting up is spread over steps, so that none is long: find, cancel, whiten, search.
+        # Finding the mother and starting to cancel her take a step each, so that neither is long.
         if self._first_beats is not None:
-            beats = moved_back(self._first_beats) + mother.detect()
-            self._first_beats = None
-            self.canceller.start(beats)
-            history.clear_blanks(0)
-            self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
-            self.window.whiten(CATCHING_UP)
+            self._start_cancelling(moved_back(self._first_beats) + mother.detect())
         elif mother.search_if_lost(tracker.trusted_beats):
             self._first_beats = mother.detect()
         elif mother.is_found():
-            self.canceller.cancel(mother.detect())
-            history.clear_blanks(SETTLED - STEP)
-            had_backlog = self.window.whiten() > CATCHING_UP + STEP
-            is_steady = mother.is_steady()
-            tracker.follow(is_steady)
-            if is_steady and not (had_backlog or mother.searched):
-                tracker.search()
-            self.canceller.learn(tracker.remove)
+            self._separate()
         self.reporter.report(findings)
+
+    def _start_cancelling(self, beats: list[Beat]) -> None:
+        self._first_beats = None
+        self.canceller.start(beats)
+        self._history.clear_blanks(0)
+        self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
+        self.window.whiten(CATCHING_UP)
+
+    def _separate(self) -> None:
+        self.canceller.cancel(self.mother.detect())
+        self._history.clear_blanks(SETTLED - STEP)
+        had_backlog = self.window.whiten() > CATCHING_UP + STEP
+        is_steady = self.mother.is_steady()
+        self.tracker.follow(is_steady)
+        if is_steady and not (had_backlog or self.mother.searched):
+            self.tracker.search()
+        self.canceller.learn(self.tracker.remove)

@@ -2,7 +2,7 @@
 
 Stages work at half the ADC's rate, one step of a second at a time, on a history of fixed length.
 A *position* is a place in that history, so it moves back by STEP at every step. Positions stay
-small, and single precision holds them to a microsecond however long the belt has run.
+small, and single precision holds them to a few microseconds however long the belt has run.
 
     0   WINDOW_START                       FINAL          SETTLED   NOW
     |   |  segment | segment | ... | segment | segment | segment |     |

@@ -17,22 +17,22 @@ LATER_TOTAL = 33.0  # more, since searches go on for hours and the best of them 
 TWIN_TOTAL = 15.0  # more again for a second fetus
 TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
-TWIN_LOCKING = 0.98
-SAME_TWIN_REACH = samples(0.04)
+TWIN_LOCKING = 0.98  # more is a wave of the other twin
+SAME_TWIN_REACH = samples(0.04)  # what is left of its QRS lies this close
 LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
 LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
 LEAST_SHARPNESS_SHARE = 0.75  # of the mother's; less means that the two have changed places
 
 TWICE_IN_STEP_LOCKING = 0.5
-TWICE_QRS_SHARE = 0.35
+TWICE_QRS_SHARE = 0.35  # of the beats, on her QRS
 TWICE_HEIGHT_SHARE = 0.02  # of the mother's
 
 LOCK_SPAN = samples(6.0)
 WEAK_SUPPORT = 2.0  # below this a search may find a better template
-KEEP_SUPPORT = 0.5
+KEEP_SUPPORT = 0.5  # an old template finds about -1 in noise
 REGAIN_SUPPORT = 2.0
 REGAIN_LOCKING = 0.6
-IN_STEP_LOCKING = 0.85
+IN_STEP_LOCKING = 0.85  # a rate that only passes through hers stays below
 IN_STEP_SUPPORT = 3.0
 SAME_QRS_REACH = samples(0.06)
 SAME_QRS_SHARE = 0.8

@@ -11,6 +11,7 @@ from fetalbelt.extraction import MOTHER_NAME
 from fetalbelt.labels import Labels, find_labels, read_labels
 from fetalbelt.measures import channel_sets
 from fetalbelt.records import read_lead, read_record
+from fetalbelt.scoring import match_beats
 from fetalbelt.text import parse_number, read_table
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -18,7 +19,8 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 FAULTY_LABELS = frozenset({"a33", "a38", "a47"})
 _RECORD_SUFFIXES = (".edf", ".hea", ".csv")
 _NIFECGDB_PREFIX = "ecgca"  # its label files hold the mother's beats, with some missing or doubled
-_NIFECGDB_CHEST_LEAD = "Thorax_1"
+_NIFECGDB_CHEST_LEADS = ("Thorax_1", "Thorax_2")
+_DISPUTE_REACH_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Case:
     def labels(self) -> Labels:
         if self.label_file:
             return read_labels(self.label_file)
-        return Labels({MOTHER_NAME: chest_beats_s(read_lead(self.path, _NIFECGDB_CHEST_LEAD))})
+        return Labels({MOTHER_NAME: chest_beats_s(read_lead(self.path, _NIFECGDB_CHEST_LEADS[0]))})
 
 
 def find_cases(folder: Path) -> list[Case]:
@@ -66,6 +68,15 @@ def chest_beats_s(chest_uv: np.ndarray) -> np.ndarray:
     from wfdb.processing import xqrs_detect  # slow to load
 
     return xqrs_detect(chest_uv / 1000, SAMPLE_RATE_HZ, verbose=False) / SAMPLE_RATE_HZ
+
+
+def undisputed_maternal_labels(path: Path) -> Labels:
+    """XQRS on a `nifecgdb` record's first chest lead, except where its second lead disagrees."""
+    first, second = (chest_beats_s(read_lead(path, lead)) for lead in _NIFECGDB_CHEST_LEADS)
+    matches = match_beats(first, second)
+    disputed_s = (*np.delete(first, matches[0]), *np.delete(second, matches[1]))
+    spans_s = tuple((at - _DISPUTE_REACH_S, at + _DISPUTE_REACH_S) for at in disputed_s)
+    return Labels({MOTHER_NAME: first}, spans_s)
 
 
 def read_peers(path: Path) -> dict[str, dict[str, float]]:

@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
-from fetalbelt.bench.cases import FAULTY_LABELS, find_cases
+from fetalbelt.bench.cases import FAULTY_LABELS, find_cases, undisputed_maternal_labels
 from fetalbelt.bench.running import OnBoard, run_cases
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S, twin_mixtures
+from fetalbelt.records import read_record
 from fetalbelt.scoring import score
 
 
-def hearts_of(folder, heart="fetus1", **options):
+def hearts_of(folder, **options):
     cases = [case for case in find_cases(folder) if case.name not in FAULTY_LABELS]
-    return [one.hearts[heart] for one in run_cases(cases, OnBoard(**options), jobs=1)]
+    return [one.hearts["fetus1"] for one in run_cases(cases, OnBoard(**options), jobs=1)]
 
 
 @pytest.mark.parametrize(("name", "least_f1"), [("adfecgdb", 99.7), ("set-a", 99.2)])
@@ -30,9 +31,12 @@ def test_the_aicf_is_nearly_as_good(data_dir):
     assert np.mean([heart.beats.f1 for heart in hearts]) >= 97
 
 
-def test_maternal_beats_agree_with_xqrs_on_a_chest_lead(data_dir):
-    hearts = hearts_of(data_dir / "nifecgdb", "mother")
-    assert np.mean([heart.beats.f1 for heart in hearts]) >= 99
+def test_maternal_beats_agree_with_xqrs_wherever_both_chest_leads_agree(on_board, data_dir):
+    scores = [
+        score(on_board(read_record(case.path)), undisputed_maternal_labels(case.path))["mother"]
+        for case in find_cases(data_dir / "nifecgdb")
+    ]
+    assert np.mean([heart.beats.f1 for heart in scores]) >= 99
 
 
 def test_real_twins_are_told_apart(on_board, data_dir):

@@ -1,0 +1,157 @@
+"""What the emulated board's accuracy rests on. The records come from $FETALBELT_DATA."""
+
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+
+from fetalbelt.bench.cases import (
+    FAULTY_LABELS,
+    Case,
+    chest_beats_s,
+    find_cases,
+    undisputed_maternal_labels,
+)
+from fetalbelt.bench.running import OnBoard, run_cases
+from fetalbelt.cli.output import print_table
+from fetalbelt.records import read_lead
+from fetalbelt.scoring import match_beats, outside, score, score_beats
+
+FIRMWARE = Path(__file__).resolve().parent.parent / "firmware"
+HARD_RECORDS = ("a01", "a02", "a07", "a10", "a11", "a18", "a27", "a29", "a46", "a50")
+CONTROLS = ("ecgca473", "ecgca997")
+CHEST_LEADS = ("Thorax_1", "Thorax_2")
+QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
+
+# Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.
+ABLATIONS = {
+    "nothing": (),
+    "PFTAB's projection": ("subspace.RIDGE=1e9",),
+    "whitening in time": ("window.TEMPORAL_LOADING=100.0",),
+    "whitening across channels": ("window.SPATIAL_LOADING=10.0",),
+    "following the noise's changes": ("window.MEMORY=0.97", "window.MOST_REMEMBERED=1e9"),
+    "leaving a beat out of its own template": ("template.SAME_BEAT_REACH=0",),
+    "the clutter level": ("candidates.MOST_CLUTTER=0.0",),
+    "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
+}
+# The tuned constants that matter most, each moved to either side.
+NEIGHBOURS = (
+    "filters.HIGH_PASS_HZ=7.0",
+    "filters.HIGH_PASS_HZ=14.0",
+    "window.MEMORY=0.35",
+    "window.MEMORY=0.65",
+    "window.TEMPORAL_LOADING=0.01",
+    "window.TEMPORAL_LOADING=0.04",
+    "trust.FIRST_TOTAL=20.0",
+    "trust.FIRST_TOTAL=30.0",
+)
+
+data_option = click.option(
+    "--data",
+    envvar="FETALBELT_DATA",
+    required=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+)
+
+
+@click.group(help=__doc__)
+def main() -> None:
+    pass
+
+
+@main.command()
+@data_option
+def ablation(data: Path) -> None:
+    """Switch off one idea at a time: F1 on the hard records, and false rates on chest leads."""
+    controls = [Case(data / f"nifecgdb/{name}.edf", None, CHEST_LEADS) for name in CONTROLS]
+    rows = []
+    for idea, changes in ABLATIONS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            board = changed_board(Path(folder), changes)
+            f1 = hard_f1(data, board)
+            traces = [board(case, 1, None).rate_trace()[1] for case in controls]
+        false_share = 100 * np.isfinite(np.concatenate(traces)).mean()
+        rows.append((idea, f"{f1.mean():.1f}", f"{f1.min():.1f}", f"{false_share:.1f}"))
+    print_table(("without", "mean F1", "worst F1", "false rate, % of time"), rows)
+
+
+@main.command()
+@data_option
+def cross_validation(data: Path) -> None:
+    """Score each hard record with the settings that do best on the other nine."""
+    settings = ("as shipped", *NEIGHBOURS)
+    f1 = []
+    for changes in ((), *zip(NEIGHBOURS, strict=True)):
+        with tempfile.TemporaryDirectory() as folder:
+            f1.append(hard_f1(data, changed_board(Path(folder), changes)))
+    table = np.array(f1)
+    chosen = (table.sum(axis=1, keepdims=True) - table).argmax(axis=0)
+    rows = [(name, f"{row.mean():.1f}") for name, row in zip(settings, table, strict=True)]
+    rows.append(("left out", f"{table[chosen, np.arange(table.shape[1])].mean():.1f}"))
+    print_table(("settings", "mean F1"), rows)
+
+
+@main.command()
+@data_option
+def quality(data: Path) -> None:
+    """The share of fetal beats that are right, in each band of their quality."""
+    qualities, is_right = [], []
+    for case in find_cases(data / "set-a"):
+        if case.name not in FAULTY_LABELS:
+            true_s = case.labels().beat_times_s["fetus1"]
+            beats = [beat for beat in OnBoard()(case, 1, None).beats if beat.heart == "fetus1"]
+            times_s = np.array([beat.time_s for beat in beats])
+            right = np.isin(np.arange(len(beats)), match_beats(true_s, times_s).detected_indices)
+            # Some records lack labels at either end.
+            labelled = outside(times_s, [(0, true_s[0] - 0.1), (true_s[-1] + 0.1, np.inf)])
+            qualities += np.array([beat.quality for beat in beats])[labelled].tolist()
+            is_right += right[labelled].tolist()
+    counts = np.histogram(qualities, QUALITY_EDGES)[0]
+    rights = np.histogram(qualities, QUALITY_EDGES, weights=np.array(is_right, float))[0]
+    rows = [
+        (f"from {edge:.2f}", str(count), f"{100 * right / count:.2f}" if count else "")
+        for edge, count, right in zip(QUALITY_EDGES, counts, rights, strict=False)
+    ]
+    print_table(("quality", "beats", "right, %"), rows)
+
+
+@main.command()
+@data_option
+def maternal(data: Path) -> None:
+    """The mother's beats against XQRS on a chest lead, and XQRS against itself on the other."""
+    rows = []
+    for case in find_cases(data / "nifecgdb"):
+        results, labels = OnBoard()(case, 1, None), case.labels()
+        other_lead_s = chest_beats_s(read_lead(case.path, CHEST_LEADS[1]))
+        figures = (
+            score(results, labels)["mother"].beats.f1,
+            score(results, undisputed_maternal_labels(case.path))["mother"].beats.f1,
+            score_beats(labels.beat_times_s["mother"], other_lead_s).f1,
+        )
+        rows.append((case.name, *(f"{figure:.2f}" for figure in figures)))
+    print_table(("record", "board", "board, where both leads agree", "XQRS on lead 2"), rows)
+
+
+def hard_f1(data: Path, board: OnBoard) -> np.ndarray:
+    cases = [case for case in find_cases(data / "set-a") if case.name in HARD_RECORDS]
+    return np.array([one.hearts["fetus1"].beats.f1 for one in run_cases(cases, board, jobs=1)])
+
+
+def changed_board(folder: Path, changes: tuple[str, ...]) -> OnBoard:
+    """The emulated board, on a copy of the firmware in `folder` with these constants changed."""
+    shutil.copytree(FIRMWARE, folder, dirs_exist_ok=True)
+    for change in changes:
+        module, name, value = re.split(r"[.=]", change, maxsplit=2)
+        path = folder / f"belt/signal/{module}.py"
+        source, count = re.subn(rf"(?m)^{name} = .*$", f"{name} = {value}", path.read_text("utf-8"))
+        if count != 1:
+            raise click.ClickException(f"The firmware has no constant {module}.{name}.")
+        path.write_text(source, "utf-8")
+    return OnBoard(firmware_dir=folder)
+
+
+if __name__ == "__main__":
+    main()
