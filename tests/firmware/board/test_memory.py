@@ -13,8 +13,8 @@ from fetalbelt_hil.micropython import run_script
 from shared_spec import messages
 from shared_spec.framing import encode_frame
 
-MAX_ALLOCATED_BYTES_PER_S = 1_500_000
-MAX_LIVE_BYTES = 620_000
+MAX_ALLOCATED_BYTES_PER_S = 630_000
+MAX_LIVE_BYTES = 430_000
 MAX_GROWTH_BYTES = 4_000
 SCRIPT = """
 import circuit, gc, json
