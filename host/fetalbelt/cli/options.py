@@ -29,6 +29,12 @@ channels_option = click.option(
     callback=_split_names,
     help="2 to 4 channels to use.  [default: the abdominal ones]",
 )
+label_rate_option = click.option(
+    "--label-rate",
+    metavar="HZ",
+    type=click.FloatRange(1, 1e6),
+    help="The sampling rate that the labels count in, if the file does not say.",
+)
 fetuses_option = click.option(
     "--fetuses",
     type=click.IntRange(1, MAX_FETUSES),

@@ -31,12 +31,7 @@ _LINES = {
     type=options.PATH,
     help="Score against these true beats, in any form that `score` reads.",
 )
-@click.option(
-    "--label-rate",
-    metavar="HZ",
-    type=click.FloatRange(1, 1e6),
-    help="The sampling rate that the labels count in, if the file does not say.",
-)
+@options.label_rate_option
 @click.option("--reference", is_flag=True, help="Run the reference, and score against it.")
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 @options.json_option

@@ -42,12 +42,7 @@ def _parse_spans(_ctx: click.Context, _param: click.Parameter, texts: list[str])
     show_default=True,
     help="Whose beats the labels are, if the file does not say.",
 )
-@click.option(
-    "--label-rate",
-    metavar="HZ",
-    type=click.FloatRange(1, 1e6),
-    help="The sampling rate that the labels count in, if the file does not say.",
-)
+@options.label_rate_option
 @click.option(
     "--exclude",
     metavar="START-STOP",
