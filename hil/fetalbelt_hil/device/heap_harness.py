@@ -1,0 +1,47 @@
+"""Runs on MicroPython: replays the file `samples`, and prints the heap's use for each second."""
+
+import gc
+import json
+
+import circuit  # type: ignore[import-not-found]
+from micropython import RingIO
+
+circuit.power_up()
+
+from belt.app import Belt  # noqa: E402 (it must find the emulated clock)
+from shared_spec import constants, framing, messages  # noqa: E402
+
+_BLOCKS_PER_S = constants.SAMPLE_RATE_HZ // constants.BLOCK_SAMPLES
+
+
+def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
+    with open("job") as file:
+        job = json.load(file)
+    to_board, from_board = RingIO(2500), RingIO(2500)
+    belt = Belt(to_board, from_board)
+
+    def allocated_by(command: tuple) -> int:
+        to_board.write(framing.encode_frame(messages.to_frame(command, 0)))
+        before = gc.mem_alloc()  # type: ignore[attr-defined]
+        while to_board.any():
+            belt.step()
+        allocated = gc.mem_alloc() - before  # type: ignore[attr-defined]
+        while from_board.read():
+            belt.step()
+        return allocated
+
+    allocated_by(messages.Configure(job["options"]))
+    allocated_by(messages.Start(constants.SOURCE_REPLAY))
+    channels = job["options"]["channel_count"]
+    block = bytearray(constants.BLOCK_SAMPLES * channels * constants.BYTES_PER_SAMPLE)
+    with open("samples", "rb") as samples:
+        for second in range(job["seconds"]):
+            gc.collect()
+            yield
+            live, allocated = gc.mem_alloc(), 0  # type: ignore[attr-defined]
+            for index in range(second * _BLOCKS_PER_S, (second + 1) * _BLOCKS_PER_S):
+                while not samples.readinto(block):
+                    samples.seek(0)
+                first = index * constants.BLOCK_SAMPLES
+                allocated += allocated_by(messages.Replay(first, channels, 0, bytes(block)))
+            print(json.dumps([live, allocated, belt.monitor.state()]))

@@ -1,0 +1,42 @@
+"""What the whole firmware asks of the WebAssembly build's heap. It is the same on every run."""
+
+import json
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+
+from fetalbelt.errors import BoardError
+from fetalbelt.records import Record
+from fetalbelt.replay import replay_blocks, replay_options
+from fetalbelt_hil.micropython import run_script
+from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
+
+_SCRIPT = "from heap_harness import main"
+
+
+class HeapUse(NamedTuple):
+    """One value for each second of signal."""
+
+    live_bytes: np.ndarray  # before that second
+    allocated_bytes: np.ndarray
+
+
+def probe_heap(
+    record: Record,
+    seconds: int,
+    firmware_dir: str | PathLike[str] | None = None,
+    *,
+    canceller: str = CANCELLERS[0],
+    fetuses: int = 1,
+) -> HeapUse:
+    """Replay that many seconds of a record, in a loop if it is shorter."""
+    whole_s = min(seconds, int(record.duration_s))
+    blocks = replay_blocks([record.samples_uv[: whole_s * SAMPLE_RATE_HZ]])
+    job = {"seconds": seconds, "options": replay_options(record, canceller, fetuses)}
+    files = {"job": json.dumps(job).encode(), "samples": b"".join(block.data for block in blocks)}
+    printed = run_script(_SCRIPT, files, firmware_dir=firmware_dir)
+    live, allocated, states = zip(*map(json.loads, printed.splitlines()), strict=True)
+    if set(states) != {"replay"}:
+        raise BoardError("The firmware left the replay while its heap was measured.")
+    return HeapUse(np.array(live), np.array(allocated))

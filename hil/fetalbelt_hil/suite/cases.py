@@ -1,0 +1,80 @@
+"""The signals that the suite replays."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fetalbelt.bench.cases import Case, find_cases
+from fetalbelt.errors import InputError
+from fetalbelt.labels import Labels, find_labels
+from fetalbelt.records import Record, read_record
+from fetalbelt.records.reading import find_record_file
+from fetalbelt.synthetic import FETUS, MOTHER, TWIN, Noise, generate
+from shared_spec.constants import CANCELLERS
+
+DATA_SETS = ("adfecgdb", "set-a", "nifecgdb")
+USUAL_RECORDS = ("adfecgdb/r04", "set-a/a02", "set-a/a03", "set-a/a08")
+_SYNTHETIC_S = 40
+
+
+@dataclass(frozen=True)
+class SuiteCase:
+    name: str
+    load: Callable[[], tuple[Record, Labels | None]]
+    canceller: str = CANCELLERS[0]
+    is_synthetic: bool = False
+    # Checks whose fixed limits it may miss, if the baseline says so. Some records are too hard.
+    may_miss: tuple[str, ...] = ("labels", "reference")
+
+
+def _synthetic(name: str, canceller: str = CANCELLERS[0], **settings: Any) -> SuiteCase:
+    def load() -> tuple[Record, Labels]:
+        pregnancy = generate(_SYNTHETIC_S, **settings)
+        return pregnancy.record, pregnancy.labels
+
+    # The AICF subtracts a mean beat, so it can leave more of the mother than `verify` allows.
+    may_miss = ("reference",) if canceller == "aicf" else ()
+    return SuiteCase(f"synthetic/{name}", load, canceller, True, may_miss)
+
+
+_SLOWING = replace(FETUS, rate_bpm=[(14, 150), (24, 95), (28, 95), (38, 140)])
+SYNTHETIC_CASES = (
+    _synthetic("deceleration", fetuses=[_SLOWING], noise=Noise(mains_uv=100), seed=1),
+    _synthetic("aicf-60hz", "aicf", noise=Noise(mains_uv=100, mains_hz=60), seed=2),
+    _synthetic("twins", fetuses=[FETUS, TWIN], seed=0),
+    _synthetic("no-fetus", mother=replace(MOTHER, rate_bpm=115), fetuses=[], seed=4),
+)
+
+
+def physionet_cases(data_dir: Path, everything: bool) -> list[SuiteCase]:
+    if everything:
+        return [case for name in DATA_SETS for case in cases_at(data_dir / name)]
+    return [case for name in USUAL_RECORDS for case in cases_at(data_dir / name)]
+
+
+def cases_at(path: Path) -> list[SuiteCase]:
+    """One record, with or without labels, or each labelled record in a folder."""
+    try:
+        file = find_record_file(path)
+    except InputError:
+        if not path.is_dir():
+            raise
+        return [_recorded(case, is_labelled=True) for case in find_cases(path)]
+    label_file = find_labels(file)
+    # The benchmark knows whose beats a data set's labels are.
+    with suppress(InputError):
+        if known := [case for case in find_cases(file.parent) if case.path == file]:
+            return [_recorded(known[0], is_labelled=True)]
+    return [_recorded(Case(file, label_file), is_labelled=label_file is not None)]
+
+
+def _recorded(case: Case, is_labelled: bool) -> SuiteCase:
+    name = f"{case.path.absolute().parent.name}/{case.name}"
+    return SuiteCase(name, partial(_read, case, is_labelled))
+
+
+def _read(case: Case, is_labelled: bool) -> tuple[Record, Labels | None]:
+    return read_record(case.path), case.labels() if is_labelled else None

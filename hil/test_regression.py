@@ -1,0 +1,35 @@
+from typing import Any
+
+import pytest
+
+from fetalbelt.errors import FetalbeltError
+from fetalbelt_hil.suite.baseline import Baseline
+from fetalbelt_hil.suite.cases import SuiteCase
+from fetalbelt_hil.suite.checking import SuiteBoard, check_case
+from fetalbelt_hil.suite.summary import plain_outcome
+
+
+@pytest.mark.timeout(0)  # a record may be of any length, and a silent board is an error anyway
+def test_nothing_got_worse(
+    case: SuiteCase,
+    board: SuiteBoard,
+    baseline: Baseline,
+    summary_row: dict[str, Any],
+    request: pytest.FixtureRequest,
+) -> None:
+    option, old = request.config.option, baseline.entries.get(case.name)
+    try:
+        outcome = check_case(case, board, old, option.results, option.update_baseline)
+    except FetalbeltError as error:
+        raise pytest.fail.Exception(f"{case.name}: {error}", pytrace=False) from None
+    summary_row |= plain_outcome(case.name, outcome)
+    request.node.user_properties += [
+        ("firmware_id", outcome.entry.firmware_id),
+        ("board", outcome.board),
+    ]
+    if outcome.findings:
+        lines = [f"{case.name} {finding}" for finding in outcome.findings]
+        pytest.fail("\n".join([*lines, f"Picture: {outcome.picture}"]), pytrace=False)
+    if not (old or option.update_baseline):
+        report = pytest.fail if case.is_synthetic else pytest.skip
+        report(f"{case.name} is within its limits, but has no baseline: give --update-baseline.")
