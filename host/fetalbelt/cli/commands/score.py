@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from fetalbelt.cli.options import PATH, folder_argument, json_option
+from fetalbelt.cli.options import PATH, folder_argument, json_option, label_rate_option
 from fetalbelt.cli.output import print_json
 from fetalbelt.cli.scores import print_scores, tolerance_option
 from fetalbelt.labels import Span, read_labels
@@ -42,7 +42,7 @@ def _parse_spans(_ctx: click.Context, _param: click.Parameter, texts: list[str])
     show_default=True,
     help="Whose beats the labels are, if the file does not say.",
 )
-@options.label_rate_option
+@label_rate_option
 @click.option(
     "--exclude",
     metavar="START-STOP",
