@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt.datasets import find_data
 from fetalbelt.errors import InputError
 from fetalbelt.records.source import reading_as
 from fetalbelt.results import parse_heart
@@ -56,7 +57,7 @@ def read_labels(
     The beats are those of `heart`, unless a CSV has a column of that name. `rate_hz` is what
     sample numbers count, for files that do not say.
     """
-    file = Path(path)
+    file = find_data(path)
     if not file.is_file():
         raise InputError(f"There is no label file at {file}.")
     if file.suffix.lower() == ".csv":

@@ -3,8 +3,10 @@
 import codecs
 import csv
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Iterator
-from itertools import islice, zip_longest
+from itertools import islice, takewhile, zip_longest
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -12,9 +14,10 @@ from fetalbelt.errors import InputError
 
 MAX_LINE_CHARACTERS = 65_536
 _SNIFFED_BYTES = 65_536
-_SNIFFED_LINES = 50
+_SNIFFED_LINES = 250
 # A comma comes last: beside any of the others it is a decimal comma.
 _SEPARATORS = ("\t", ";", "|", ",")
+_SPACED_DECIMAL_COMMAS = re.compile(r"^[-+\d ]+,\d+ +[-+]?\d+,\d")
 # UTF-32's marks begin like UTF-16's, so they come first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,17 +37,21 @@ class Row(NamedTuple):
 
 def read_rows(path: Path) -> Iterator[Row]:
     """The rows that hold anything, without comment lines and the space or quotes around cells."""
-    separator = _find_separator([line for _, line in islice(_lines(path), _SNIFFED_LINES)])
-    for line_number, line in _lines(path):
-        cells = _split(line, separator)
-        if any(cells):
-            yield Row(line_number, cells)
+    return _rows(path, _lines(path))
+
+
+def read_comments(path: Path, before_line: int) -> Iterator[Row]:
+    """The comment lines as rows. NumPy writes the names of columns in one."""
+    lines = takewhile(lambda line: line[0] < before_line, _all_lines(path))
+    comments = ((number, line.lstrip("# ")) for number, line in lines if _is_comment(line))
+    return _rows(path, islice(comments, _SNIFFED_LINES))
 
 
 def parse_number(cell: str) -> float:
     """A finite number, with a decimal point or comma. Raises ValueError for anything else."""
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
+        value = float(plain.replace(",", ".").replace("−", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
@@ -86,15 +93,36 @@ def read_table(
     return parsed
 
 
+def _rows(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
+    separator = _find_separator([line for _, line in islice(_lines(path), _SNIFFED_LINES)])
+    for line_number, line in lines:
+        cells = _split(line, separator)
+        if any(cells):
+            yield Row(line_number, cells)
+
+
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    return (line for line in _all_lines(path) if not _is_comment(line[1]))
+
+
+def _is_comment(line: str) -> bool:
+    # A spreadsheet's #VALUE! is no comment.
+    return "#" in line and line.split(maxsplit=1)[0] == "#"
+
+
+def _all_lines(path: Path) -> Iterator[tuple[int, str]]:
     with path.open(encoding=_find_encoding(path), errors="replace") as file:
         lines = iter(lambda: file.readline(MAX_LINE_CHARACTERS), "")
         for line_number, line in enumerate(lines, 1):
-            if len(line) >= MAX_LINE_CHARACTERS or "\0" in line:
+            if len(line) >= MAX_LINE_CHARACTERS:
+                raise InputError(
+                    f"{path}, line {line_number}: longer than the limit of {MAX_LINE_CHARACTERS} "
+                    "characters. A table needs a row for each sample or beat."
+                )
+            if "\0" in line:
                 raise InputError(f"{path} is not a text table (see its line {line_number}).")
             line = line.rstrip("\n\x1a")
-            # A spreadsheet's #VALUE! is no comment.
-            if line.strip() and line.split(maxsplit=1)[0] != "#":
+            if line.strip():
                 yield line_number, line
 
 
@@ -103,6 +131,10 @@ def _find_encoding(path: Path) -> str:
         start = file.read(_SNIFFED_BYTES)
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each digit.
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
             return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
@@ -115,7 +147,8 @@ def _find_separator(lines: list[str]) -> str | None:
     """The separator that most lines hold; None stands for white space."""
     for separator in _SEPARATORS:
         if 2 * sum(separator in line.strip(" ") for line in lines) > len(lines):
-            return separator
+            spaced = sum(bool(_SPACED_DECIMAL_COMMAS.search(line)) for line in lines)
+            return None if separator == "," and 2 * spaced > len(lines) else separator
     return None
 
 

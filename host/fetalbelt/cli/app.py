@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import warnings
 from typing import Any
 
 import click
@@ -25,7 +26,9 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
         except FetalbeltError as error:
             message, exit_code = f"Error: {error}", error.exit_code
         except BrokenPipeError:
@@ -35,8 +38,19 @@ class _Commands(click.Group):
             message, exit_code = f"Error: {place}{error.strerror or error}", InputError.exit_code
         except KeyboardInterrupt:
             message, exit_code = "Interrupted.", EXIT_INTERRUPTED
-        click.echo(message, err=True)
+        _complain(message)
         raise click.exceptions.Exit(exit_code)
+
+
+def _show_warning(message: Warning | str, *_origin: Any, **_more: Any) -> None:
+    _complain(f"Warning: {message}")
+
+
+def _complain(message: str) -> None:
+    """Messages quote users' files, whose control characters must not steer the terminal."""
+    from fetalbelt.cli.output import printable  # slow to load
+
+    click.echo("\n".join(map(printable, message.splitlines())), err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -29,6 +29,18 @@ channels_option = click.option(
     callback=_split_names,
     help="2 to 4 channels to use.  [default: the abdominal ones]",
 )
+rate_option = click.option(
+    "--rate",
+    "rate_hz",
+    metavar="HZ",
+    type=float,
+    help="The record's sampling rate, if the file does not say.",
+)
+unit_option = click.option(
+    "--unit",
+    metavar="V|mV|uV|nV",
+    help="The unit of the record's values, if the file does not say.",
+)
 label_rate_option = click.option(
     "--label-rate",
     metavar="HZ",

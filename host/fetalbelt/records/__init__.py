@@ -2,5 +2,6 @@
 
 from fetalbelt.records.reading import read_lead, read_record
 from fetalbelt.records.record import Record
+from fetalbelt.records.source import InputWarning
 
-__all__ = ["Record", "read_lead", "read_record"]
+__all__ = ["InputWarning", "Record", "read_lead", "read_record"]

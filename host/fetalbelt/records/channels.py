@@ -4,14 +4,15 @@ import re
 from collections.abc import Sequence
 
 from fetalbelt.errors import InputError
-from fetalbelt.records.source import Channel
+from fetalbelt.records.limits import check_rate, is_usable_rate
+from fetalbelt.records.source import Channel, warn
+from fetalbelt.records.units import microvolts_per, split_unit
 from shared_spec.constants import MAX_CHANNELS, MIN_CHANNELS
 
 _ABDOMINAL = re.compile(r"(?<![a-z])(abd|aecg)", re.IGNORECASE)
-_ONLY_NUMBERED = re.compile(r"ch(an|annel)?[ _-]?\d+", re.IGNORECASE)
-# The micro sign, the Greek mu, and the micro sign's UTF-8 bytes taken for Latin-1.
-_MICRO = re.compile("Âµ|µ|μ|micro")
-_MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+_ONLY_NUMBERED = re.compile(r"(exg )?(ch|chan|channel)?[ _-]?\d+", re.IGNORECASE)
+# A stated rate and --rate are the same if they differ by no more than a clock's error.
+_RATE_TOLERANCE = 0.005
 
 
 def check_channel_count(count: int) -> None:
@@ -40,20 +41,44 @@ def named_channels(available: Sequence[str], wanted: Sequence[str], record_name:
     return chosen
 
 
-def microvolts_per_unit(channel: Channel, record_name: str) -> float:
-    spelling = _MICRO.sub("u", channel.unit.strip()).lower().replace("milli", "m")
-    scale = _MICROVOLTS_PER_UNIT.get(re.sub("volts?$", "v", spelling))
-    if scale is None:
-        raise InputError(
-            f"Channel {channel.name} of {record_name} has the unit {channel.unit!r}, "
-            "where V, mV, uV or nV is needed."
-        )
+def microvolts_per_unit(channel: Channel, given: str | None, record_name: str) -> float:
+    stated = microvolts_per(channel.unit)
+    if given is None:
+        if stated is None:
+            has = f"the unit {channel.unit!r}" if channel.unit.strip() else "no unit"
+            raise InputError(
+                f"Channel {channel.name} of {record_name} has {has}. "
+                "Give V, mV, uV or nV with --unit."
+            )
+        return stated
+    if (scale := microvolts_per(given)) is None:
+        raise InputError(f"--unit takes V, mV, uV or nV, not {given!r}.")
+    if stated not in (None, scale):
+        warn(f"{record_name} states the unit {channel.unit}, but is read in {given} as asked.")
     return scale
 
 
+def sampling_rate_hz(channel: Channel, given_hz: float | None, record_name: str) -> float:
+    stated_hz = channel.rate_hz
+    rate_hz = stated_hz if given_hz is None else given_hz
+    if rate_hz is None:
+        raise InputError(
+            f"{record_name} states no rate and has no time column in a known unit, "
+            "so its sampling rate is unknown. Give it with --rate."
+        )
+    check_rate(rate_hz, record_name)
+    if stated_hz and is_usable_rate(stated_hz) and abs(rate_hz / stated_hz - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"{record_name} is sampled at {stated_hz:g} Hz by its own account, "
+            f"not at {rate_hz:g} Hz. Leave out --rate, or correct the file."
+        )
+    return rate_hz
+
+
 def _find(available: Sequence[str], name: str, record_name: str) -> int:
+    spellings = (name.casefold(), split_unit(name)[0].casefold())
     found = [index for index, other in enumerate(available) if other == name] or [
-        index for index, other in enumerate(available) if other.casefold() == name.casefold()
+        index for index, other in enumerate(available) if other.casefold() in spellings
     ]
     if len(found) != 1:
         problem = "several channels" if found else "no channel"

@@ -1,4 +1,7 @@
-"""EDF and EDF+ files."""
+"""EDF, EDF+, BDF and BDF+ files.
+
+edfio holds a whole file, so it is given the header with a few data records at a time.
+"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,32 +10,123 @@ import edfio
 import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.records.source import Channel, chunk_bounds, reading_as
+from fetalbelt.records.limits import check_file_channels, check_held_bytes
+from fetalbelt.records.source import Channel, reading_as, warn, warn_cut_short
+
+_BLOCK_BYTES = 256  # the header has one block for the file, and one for each signal
+_PART_BYTES = 2**19
+_BDF_MARK = b"\xff"
+_HEADER_SIZE, _RECORD_COUNT = slice(184, 192), slice(236, 244)
+_RECORD_DURATION, _SIGNAL_COUNT = slice(244, 252), slice(252, 256)
+# Where a field starts among the signals' blocks, in bytes for each signal.
+_RANGES_AT, _FILTERS_AT, _SAMPLE_COUNTS_AT = 104, 136, 216
+_NUMBER_BYTES = 8
+_DECODING_GROWTH = 8  # a data record's size in memory, to its size in the file
 
 
 class EdfSource:
     def __init__(self, path: Path) -> None:
         self._path = path
         with reading_as("EDF", path):
-            # The standard asks for ASCII, but "µV" is common, and Latin-1 decodes any byte.
-            edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-            if edf.reserved.startswith("EDF+D") and not edf.is_continuous:
-                raise InputError(f"{path} has breaks in time (EDF+D). Export one unbroken part.")
-            self._signals = edf.signals
+            self._header = _read_header(path)
+            self._is_bdf = self._header.startswith(_BDF_MARK)
+            self._record_bytes = _samples_per_record(self._header) * (3 if self._is_bdf else 2)
+            check_held_bytes(
+                _DECODING_GROWTH * self._record_bytes,
+                f"A data record of {path}",
+                "Export it with shorter data records.",
+            )
+            self._record_count = self._count_records()
+            self._records_per_part = max(1, _PART_BYTES // self._record_bytes)
+            first = self._part(0, 1)
+            if first.reserved.startswith(("EDF+D", "BDF+D")):
+                self._check_unbroken()
+            signals: Sequence[edfio.EdfSignal | edfio.BdfSignal] = first.signals
             self.channels = [
                 Channel(
-                    signal.label.strip(),
-                    signal.physical_dimension,
+                    _text(signal.label) or f"ch{number}",
+                    _text(signal.physical_dimension),
                     signal.sampling_frequency,
-                    signal.samples_per_data_record * edf.num_data_records,
+                    signal.samples_per_data_record * self._record_count,
                 )
-                for signal in self._signals
+                for number, signal in enumerate(signals, 1)
             ]
 
     def chunks(self, indices: Sequence[int]) -> Iterator[np.ndarray]:
-        first = self.channels[indices[0]]
-        for start, stop in chunk_bounds(first.sample_count):
-            span_s = start / first.rate_hz, stop / first.rate_hz
+        for start in range(0, self._record_count, self._records_per_part):
             with reading_as("EDF", self._path):
-                columns = [self._signals[index].get_data_slice(*span_s) for index in indices]
+                signals = self._part(start, self._records_per_part).signals
+                columns = [self._values(signals[index]) for index in indices]
             yield np.column_stack(columns)
+
+    def _values(self, signal: edfio.EdfSignal | edfio.BdfSignal) -> np.ndarray:
+        if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
+            raise InputError(
+                f"Channel {_text(signal.label)} of {self._path} has no scale: its minimum and "
+                "maximum are the same. Choose others with --channels."
+            )
+        return signal.data
+
+    def _count_records(self) -> int:
+        stated = int(self._header[_RECORD_COUNT].strip() or -1)  # -1 until a recorder closes it
+        data_bytes = self._path.stat().st_size - len(self._header)
+        present, spare_bytes = divmod(data_bytes, self._record_bytes)
+        if present == 0:
+            raise InputError(f"{self._path} holds no samples: it ends in its first data record.")
+        if present < stated or (stated <= 0 and spare_bytes):
+            warn_cut_short(self._path, f"{present * float(self._header[_RECORD_DURATION]):g} s")
+        elif 0 < stated < present:
+            warn(f"{self._path} holds {present} data records, not {stated}. All are used.")
+        return present
+
+    def _check_unbroken(self) -> None:
+        for start in range(0, self._record_count, self._records_per_part):
+            if not self._part(start, self._records_per_part + 1).is_continuous:
+                raise InputError(
+                    f"{self._path} has breaks in time (EDF+D). Export one unbroken part."
+                )
+
+    def _part(self, start: int, count: int) -> edfio.Edf | edfio.Bdf:
+        count = min(count, self._record_count - start)
+        header = bytearray(self._header)
+        header[_RECORD_COUNT] = b"%-8d" % count
+        with self._path.open("rb") as file:
+            file.seek(len(header) + start * self._record_bytes)
+            data = bytes(header) + file.read(count * self._record_bytes)
+        # The standard asks for ASCII, but accents and "µV" are common. Latin-1 keeps every byte.
+        if self._is_bdf:
+            return edfio.read_bdf(data, header_encoding="latin-1")
+        return edfio.read_edf(data, header_encoding="latin-1")
+
+
+def _read_header(path: Path) -> bytes:
+    """The header, without the zero padding and decimal commas that some recorders write."""
+    with path.open("rb") as file:
+        header = bytearray(file.read(_BLOCK_BYTES).replace(b"\0", b" "))
+        if not header[_SIGNAL_COUNT].strip().isdigit() or not (count := int(header[_SIGNAL_COUNT])):
+            raise ValueError("it does not begin with such a header")
+        check_file_channels(count, path)
+        header += file.read(_BLOCK_BYTES * count).replace(b"\0", b" ")
+    if len(header) < _BLOCK_BYTES * (count + 1):
+        raise ValueError("it ends inside its header")
+    header[_HEADER_SIZE] = b"%-8d" % len(header)
+    ranges = slice(_BLOCK_BYTES + _RANGES_AT * count, _BLOCK_BYTES + _FILTERS_AT * count)
+    for numbers in (_RECORD_DURATION, ranges):
+        header[numbers] = header[numbers].replace(b",", b".")
+    return bytes(header)
+
+
+def _samples_per_record(header: bytes) -> int:
+    signal_count = int(header[_SIGNAL_COUNT])
+    fields = header[_BLOCK_BYTES + _SAMPLE_COUNTS_AT * signal_count :]
+    counts = [int(fields[_NUMBER_BYTES * i :][:_NUMBER_BYTES]) for i in range(signal_count)]
+    if min(counts) < 1:
+        raise ValueError("a signal has no samples")
+    return sum(counts)
+
+
+def _text(latin_1: str) -> str:
+    try:
+        return latin_1.encode("latin-1").decode("utf-8").strip()
+    except UnicodeDecodeError:
+        return latin_1.strip()

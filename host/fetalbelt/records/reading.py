@@ -2,121 +2,150 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from fetalbelt.datasets.catalogue import data_folders, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.recording import RECORDING_FILE
+from fetalbelt.records.board_recording import RecordingSource
 from fetalbelt.records.channels import (
     check_channel_count,
     default_channels,
     microvolts_per_unit,
     named_channels,
+    sampling_rate_hz,
 )
-from fetalbelt.records.record import Record, check_rate
+from fetalbelt.records.limits import check_duration
+from fetalbelt.records.numpy_files import open_npy, open_npz
+from fetalbelt.records.record import Record
 from fetalbelt.records.source import Source
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
+from fetalbelt.records.text_table import TextTableSource
 
 
 # A format's library is imported only when a file needs it: some take a second to load.
-def _open_edf(path: Path) -> Source:
+def _open_edf(path: Path, _rate_is_given: bool) -> Source:
     from fetalbelt.records.edf import EdfSource
 
     return EdfSource(path)
 
 
-def _open_wfdb(path: Path) -> Source:
+def _open_wfdb(path: Path, _rate_is_given: bool) -> Source:
     from fetalbelt.records.wfdb_record import WfdbSource
 
     return WfdbSource(path)
 
 
-def _open_text(path: Path) -> Source:
-    from fetalbelt.records.text_table import TextTableSource
+def _open_matlab(path: Path, _rate_is_given: bool) -> Source:
+    from fetalbelt.records.matlab import open_matlab
 
-    return TextTableSource(path)
-
-
-def _open_recording(path: Path) -> Source:
-    from fetalbelt.records.board_recording import RecordingSource
-
-    return RecordingSource(path)
+    return open_matlab(path)
 
 
-_FORMATS: dict[str, Callable[[Path], Source]] = {
-    ".edf": _open_edf,
+_FORMATS: dict[str, Callable[[Path, bool], Source]] = {
+    **dict.fromkeys((".edf", ".bdf"), _open_edf),
     ".hea": _open_wfdb,
-    ".csv": _open_text,
-    ".tsv": _open_text,
-    ".txt": _open_text,
-    Path(RECORDING_FILE).suffix: _open_recording,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), TextTableSource),
+    ".mat": _open_matlab,
+    ".npy": lambda path, _: open_npy(path),
+    ".npz": lambda path, _: open_npz(path),
+    Path(RECORDING_FILE).suffix: lambda path, _: RecordingSource(path),
 }
 
 
-def read_record(path: str | PathLike[str], channels: Sequence[str] | str | None = None) -> Record:
-    """Open an EDF, WFDB or CSV record, with or without its extension, or a recording's folder.
+def read_record(
+    path: str | PathLike[str],
+    channels: Sequence[str] | str | None = None,
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+) -> Record:
+    """Open an EDF, BDF, WFDB, text, MATLAB or NumPy record, or a recording's folder.
 
     `channels` names 2 to 4 channels, as a sequence or joined by commas. By default they are the
-    abdominal ones: a scalp or chest lead is never taken unless it is named.
+    abdominal ones: a scalp or chest lead is never taken unless it is named. `rate_hz` and `unit`
+    are for files that do not state them. A truncated file gives an `InputWarning`.
     """
-    file = find_record_file(path)
-    source = _FORMATS[file.suffix.lower()](file)
-    available = [channel.name for channel in source.channels]
+    file, source = _open(path, rate_hz)
     if channels is None:
-        return _record_of(source, default_channels(source.channels, file.name), file)
-    wanted = channels.split(",") if isinstance(channels, str) else channels
-    check_channel_count(len(wanted))
-    return _record_of(source, named_channels(available, wanted, file.name), file)
+        indices = default_channels(source.channels, file.name)
+    else:
+        wanted = channels.split(",") if isinstance(channels, str) else channels
+        check_channel_count(len(wanted))
+        indices = named_channels([channel.name for channel in source.channels], wanted, file.name)
+    return _record_of(source, indices, file, rate_hz, unit)
 
 
-def read_lead(path: str | PathLike[str], name: str) -> np.ndarray:
+def read_lead(
+    path: str | PathLike[str], name: str, *, rate_hz: float | None = None, unit: str | None = None
+) -> np.ndarray:
     """One channel, such as a chest lead, in microvolts and in step with `read_record`'s samples."""
-    file = find_record_file(path)
-    source = _FORMATS[file.suffix.lower()](file)
+    file, source = _open(path, rate_hz)
     indices = named_channels([channel.name for channel in source.channels], [name], file.name)
-    return _record_of(source, indices, file).samples_uv[:, 0]
+    return _record_of(source, indices, file, rate_hz, unit).samples_uv[:, 0]
 
 
 def find_record_file(path: str | PathLike[str]) -> Path:
-    """The file to open for a record that is named by any of its files, or without an extension."""
+    """The file to open for a record that is named by any of its files, or without an extension.
+
+    A relative path that leads nowhere is looked for among the data sets.
+    """
     given = Path(path)
-    candidates = [given, given / RECORDING_FILE, *(Path(f"{given}{suffix}") for suffix in _FORMATS)]
-    if given.suffix.lower() == ".dat":
-        candidates.append(given.with_suffix(".hea"))
-    for candidate in candidates:
+    places = [given] if given.exists() else [given, *(folder / given for folder in data_folders())]
+    for candidate in chain.from_iterable(map(_candidates, places)):
         if candidate.suffix.lower() in _FORMATS and candidate.is_file():
             return candidate
     if not given.exists():
-        raise InputError(f"There is no record at {given}.")
+        raise InputError(f"There is no record at {given}.{fetch_hint(given)}")
     raise InputError(
-        f"{given} is not a record that fetalbelt reads: give an EDF file (.edf), "
+        f"{given} is not a record that fetalbelt reads: give an EDF file (.edf, .bdf), "
         "a WFDB record with its header (.hea), a text table (.csv, .tsv, .txt), "
-        "or a folder with a board's recording."
+        "an array (.mat, .npy, .npz), or a folder with a board's recording."
     )
 
 
-def _record_of(source: Source, indices: list[int], file: Path) -> Record:
+def _candidates(given: Path) -> list[Path]:
+    suffixes = (*_FORMATS, *map(str.upper, _FORMATS))
+    headers = [given.with_suffix(".hea")] if given.suffix.lower() == ".dat" else []
+    return [given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes), *headers]
+
+
+def _open(path: str | PathLike[str], rate_hz: float | None) -> tuple[Path, Source]:
+    file = find_record_file(path)
+    return file, _FORMATS[file.suffix.lower()](file, rate_hz is not None)
+
+
+def _record_of(
+    source: Source, indices: list[int], file: Path, rate_hz: float | None, unit: str | None
+) -> Record:
     chosen = [source.channels[index] for index in indices]
-    scales = np.array([microvolts_per_unit(channel, file.name) for channel in chosen])
-    for channel in chosen:
-        check_rate(channel.rate_hz, file.name)
-    sample_count = resampled_count(chosen[0].sample_count, chosen[0].rate_hz)
+    rates_hz = [sampling_rate_hz(channel, rate_hz, file.name) for channel in chosen]
+    scales = np.array([microvolts_per_unit(channel, unit, file.name) for channel in chosen])
+    check_duration(chosen[0].sample_count / rates_hz[0], file)
+    sample_count = min(
+        resampled_count(channel.sample_count, own_hz)
+        for channel, own_hz in zip(chosen, rates_hz, strict=True)
+    )
     if sample_count == 0:
         raise InputError(f"{file} holds no samples.")
     names = tuple(channel.name for channel in chosen)
     name = file.resolve().parent.name if file.name == RECORDING_FILE else file.stem
-    return Record(name, names, sample_count, partial(_stream, source, indices, scales))
+    return Record(name, names, sample_count, partial(_stream, source, indices, rates_hz, scales))
 
 
-def _stream(source: Source, indices: list[int], scales: np.ndarray) -> Iterator[np.ndarray]:
-    rates_hz = {source.channels[index].rate_hz for index in indices}
-    groups = [indices] if len(rates_hz) == 1 else [[index] for index in indices]
-    for parts in zip(*(_stream_group(source, group) for group in groups), strict=True):
-        yield np.hstack(parts) * scales
-
-
-def _stream_group(source: Source, indices: list[int]) -> Iterator[np.ndarray]:
-    rate_hz = source.channels[indices[0]].rate_hz
-    return rechunk(resample(bridge_gaps(source.chunks(indices), rate_hz), rate_hz))
+def _stream(
+    source: Source, indices: list[int], rates_hz: list[float], scales: np.ndarray
+) -> Iterator[np.ndarray]:
+    groups = [indices] if len(set(rates_hz)) == 1 else [[index] for index in indices]
+    streams = (
+        rechunk(resample(bridge_gaps(source.chunks(group), rate_hz), rate_hz))
+        for group, rate_hz in zip(groups, rates_hz, strict=False)
+    )
+    # Channels of different rates can end a sample apart.
+    for parts in zip(*streams, strict=False):
+        length = min(map(len, parts))
+        yield np.hstack([part[:length] for part in parts]) * scales

@@ -9,11 +9,9 @@ from numpy.typing import ArrayLike
 
 from fetalbelt.errors import InputError
 from fetalbelt.records.channels import check_channel_count
+from fetalbelt.records.limits import check_rate
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
 from shared_spec.constants import SAMPLE_RATE_HZ
-
-MIN_RATE_HZ = 100  # a fetal QRS reaches past 50 Hz
-MAX_RATE_HZ = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +58,6 @@ class Record:
     def chunks(self) -> Iterator[np.ndarray]:
         """The signal as consecutive (samples, channels) arrays, without holding all of it."""
         return self._stream()
-
-
-def check_rate(rate_hz: float, record_name: str) -> None:
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        raise InputError(
-            f"{record_name} is sampled at {rate_hz:g} Hz, "
-            f"where {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz is needed."
-        )
 
 
 def _of_array(samples: np.ndarray, rate_hz: float) -> Iterator[np.ndarray]:

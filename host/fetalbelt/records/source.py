@@ -1,5 +1,6 @@
 """What each file format's module provides."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,14 @@ from fetalbelt.errors import FetalbeltError, InputError
 CHUNK_SAMPLES = 30_000  # about a megabyte of four channels
 
 
+class InputWarning(UserWarning):
+    """A file can be used, but not all of it or not quite as it says."""
+
+
 class Channel(NamedTuple):
     name: str
     unit: str  # as the file spells it; empty if it does not say
-    rate_hz: float
+    rate_hz: float | None  # None if the file does not say
     sample_count: int
     is_input: bool = False  # known to be an input, whatever its name
 
@@ -34,6 +39,14 @@ class Source(Protocol):
         ...
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def warn_cut_short(path: Path, kept: str) -> None:
+    warn(f"{path} is truncated. What is there is used: {kept}.")
+
+
 def chunk_bounds(sample_count: int) -> Iterator[tuple[int, int]]:
     for start in range(0, sample_count, CHUNK_SAMPLES):
         yield start, min(start + CHUNK_SAMPLES, sample_count)
@@ -44,7 +57,9 @@ def reading_as(format_name: str, path: Path) -> Iterator[None]:
     """Name the file when a format's library trips on it. They raise errors of every kind."""
     try:
         yield
-    except (FetalbeltError, OSError):
+    except FetalbeltError:
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise
         raise InputError(f"{path} cannot be read as {format_name}: {error}") from error

@@ -86,9 +86,9 @@ def test_a_dash_in_a_csv_is_a_missing_sample(tmp_path):
         (lambda lines: [*lines[:9], "0.007,1,x,3", *lines[10:]], "line 10"),
         (lambda lines: [*lines[:9], "0.007,1", *lines[10:]], "line 10: 2 cells"),
         (lambda lines: [line.partition(",")[2] for line in lines], "sampling rate is unknown"),
-        (lambda lines: lines[2:], "row of channel names"),
+        (lambda lines: lines[2:], "no unit.*--unit"),
         (lambda lines: lines[:3], "one sample"),
-        (lambda lines: [], "row of channel names"),
+        (lambda lines: [], "row of numbers for each sample"),
     ],
 )
 def test_a_bad_csv_is_refused_with_its_cause(tmp_path, damage, message):

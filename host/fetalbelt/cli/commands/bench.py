@@ -24,12 +24,12 @@ from fetalbelt.cli.bench_tables import figures_of, print_records, print_twins
 from fetalbelt.cli.board_options import firmware_option
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
+from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S
 from shared_spec.constants import MAX_FETUSES
 
-DATA_VARIABLE = "FETALBELT_DATA"
 TWINS = "twins"
 DEFAULT_SETS = ("adfecgdb", "set-a")
 _BOARD_OPTIONS = ("canceller", "image", "firmware_dir")
@@ -128,11 +128,14 @@ def _folder(name: str, data_dir: Path | None) -> Path:
     """Where a set's records are; for the twins, the records that they are made from."""
     inside = "adfecgdb" if name == TWINS else name
     candidates = [data_dir / inside] if data_dir else []
-    folder = next((path for path in (*candidates, Path(inside)) if path.is_dir()), None)
+    folder = next(
+        (path for path in (*candidates, Path(inside), cache_folder() / inside) if path.is_dir()),
+        None,
+    )
     if folder is None:
         raise InputError(
             f"The data set {inside} was not found. Give its folder, or set {DATA_VARIABLE} or "
-            "--data to the folder that holds it. docs/data.md says how to get the data."
+            f"--data to the folder that holds it.{fetch_hint(Path(inside))}"
         )
     return folder
 

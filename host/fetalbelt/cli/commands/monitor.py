@@ -11,6 +11,7 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.live_line import LiveLine
+from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.errors import InputError
 from fetalbelt.monitor import Monitor, RateLimits, demo_record
 from fetalbelt.recording.writer import refuse_own_input
@@ -25,7 +26,7 @@ _USUAL = RateLimits()
 @click.option(
     "--record", type=options.PATH, metavar="RECORD", help="Play this on an emulated board."
 )
-@options.channels_option
+@reading_options
 @click.option("--demo", is_flag=True, help="Play a synthetic pregnancy on an emulated board.")
 @click.option("--speed", default=1.0, help="Play this many times faster than real time.")
 @click.option(
@@ -74,7 +75,6 @@ _USUAL = RateLimits()
 @click.option("--json", "as_json", is_flag=True, help="Print one event a line; open no page.")
 def command(
     record: Path | None,
-    channels: list[str] | None,
     demo: bool,
     range_bpm: tuple[float, float],
     range_seconds: float,
@@ -85,7 +85,7 @@ def command(
 ) -> None:
     """Show a belt live as a cardiotocograph, and record it."""
     limits = RateLimits(*range_bpm, range_seconds)
-    settings |= _signal_settings(record, channels, demo, settings)
+    settings |= _signal_settings(record, demo, settings)
     show = _print_event if as_json else LiveLine().show
     monitor = Monitor(limits=limits, reference=not no_reference, **settings)
     with monitor, _stopped_by_signals(monitor):
@@ -96,18 +96,15 @@ def command(
             show(event)
 
 
-def _signal_settings(
-    path: Path | None, channels: list[str] | None, demo: bool, settings: dict[str, Any]
-) -> dict[str, Any]:
+def _signal_settings(path: Path | None, demo: bool, settings: dict[str, Any]) -> dict[str, Any]:
     if path and demo:
         raise InputError("Give --record or --demo, not both.")
+    reading = take_reading(settings, has_record=path is not None)
     if path is None:
-        if channels:
-            raise InputError("--channels chooses from a record: give one with --record.")
         return {"record": demo_record(settings["fetuses"] or 1)} if demo else {}
     if settings["out_dir"]:
         refuse_own_input(path, settings["out_dir"])
-    record, duration_s = read_record(path, channels), settings["duration_s"]
+    record, duration_s = read_record(path, **reading), settings["duration_s"]
     return {"record": record, "duration_s": record.duration_s if duration_s is None else duration_s}
 
 

@@ -6,6 +6,9 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.cli.record_options import reading_options, take_reading
+from fetalbelt.recording.writer import refuse_own_input
+from fetalbelt.records import read_record
 from fetalbelt.replay import Progress, replay
 from fetalbelt.results import Results
 
@@ -21,20 +24,22 @@ from fetalbelt.results import Results
     help="Run on this Cortex-M image of MicroPython and ulab under QEMU, and measure the cost.",
 )
 @options.canceller_option
-@options.channels_option
+@reading_options
 @options.fetuses_option
 @board_options.firmware_option
 @options.overwrite_option
 @options.json_option
 def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
     """Send a record through the firmware: on the emulated board, unless another is named."""
+    refuse_own_input(record, out_dir)
+    signal = read_record(record, **take_reading(choices))
     with progress_bar(record.name) as update:
 
         def show(progress: Progress) -> None:
             rates = (f"{heart} {number(bpm, 0):>3} bpm" for heart, bpm in progress.bpm.items())
             update(progress.done_s, progress.total_s, "  ".join(rates))
 
-        results = replay(record, out_dir, on_progress=show, **choices)
+        results = replay(signal, out_dir, on_progress=show, **choices)
     if as_json:
         print_json(results.summary)
         return

@@ -1,0 +1,34 @@
+"""Units of voltage and time, however a file spells them."""
+
+import re
+import unicodedata
+
+# The micro sign, the Greek mu, and the UTF-8 bytes of each taken for Windows-1252.
+_MICRO = re.compile("âµ|î¼|µ|μ|micro")
+_MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+_SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_NAME_AND_UNIT = re.compile(r"(.*?\S)(?:\s*[(\[]\s*|\s*/\s*|_|\s+in\s+|\s+)([^\s_/()\[\]]+)[)\]]?")
+
+
+def microvolts_per(unit: str) -> float | None:
+    return _MICROVOLTS_PER_UNIT.get(re.sub("volts?$", "v", _spelling(unit)))
+
+
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS_PER_UNIT.get(re.sub("sec(ond)?s?$", "s", _spelling(unit)))
+
+
+def is_unit(text: str) -> bool:
+    return bool(microvolts_per(text) or seconds_per(text))
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """The name and unit in a title such as `abd1 (mV)` or `time_s`. The unit may be empty."""
+    found = _NAME_AND_UNIT.fullmatch(unicodedata.normalize("NFKC", title[:200]))
+    return (found[1], found[2]) if found and is_unit(found[2]) else (title, "")
+
+
+def _spelling(unit: str) -> str:
+    # A capital mu is what upper-casing makes of the micro sign.
+    plain = unit.strip(" ()[]").lower()
+    return _MICRO.sub("u", plain).replace("milli", "m").replace("nano", "n")

@@ -1,0 +1,272 @@
+"""One signal in every form that users have it in, whole and damaged."""
+
+import json
+import tracemalloc
+
+import edfio
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from scipy.io import savemat
+
+from fetalbelt.cli.app import cli
+from fetalbelt.errors import InputError
+from fetalbelt.records import InputWarning, Record, read_record
+from fetalbelt.synthetic import generate
+
+SIGNAL_UV = np.random.default_rng(1).integers(-300, 300, (2000, 4)).astype(float)
+NAMES = ["abd1", "abd2", "abd3", "abd4"]
+STATED = {"rate_hz": 1000, "unit": "uV"}
+
+
+def assert_is_the_signal(record, rate_hz=1000, length=None):
+    expected = Record.from_samples(SIGNAL_UV[:length], rate_hz)
+    assert record.sample_count == expected.sample_count
+    np.testing.assert_allclose(record.samples_uv, expected.samples_uv, atol=1e-6)
+
+
+def write_edf(path, samples=SIGNAL_UV):
+    is_bdf = path.suffix == ".bdf"
+    signal, file = (edfio.BdfSignal, edfio.Bdf) if is_bdf else (edfio.EdfSignal, edfio.Edf)
+    ranges = {"physical_range": (-1000, 1000), "digital_range": (-1000, 1000)}
+    signals = [
+        signal(column, 1000, label=name, physical_dimension="uV", **ranges)
+        for name, column in zip(NAMES, samples.T, strict=True)
+    ]
+    file(signals, annotations=[edfio.EdfAnnotation(0, None, "start")]).write(path)
+    return path
+
+
+def write_wfdb(path, samples=SIGNAL_UV, first_line=None, unit="uV"):
+    samples.astype("<i2").tofile(path.with_suffix(".dat"))
+    lines = [f"r.dat 16 1/{unit} 16 0 0 0 0 {name}" for name in NAMES]
+    path.write_text("\n".join([first_line or f"r 4 1000 {len(samples)}", *lines, ""]), "utf-8")
+    return path
+
+
+def write_npy(path, samples=SIGNAL_UV):
+    np.save(path, samples)
+    return path
+
+
+def write_npz(path, samples=SIGNAL_UV):
+    np.savez(path, ecg=samples.T.copy())
+    return path
+
+
+def write_text(path, samples=SIGNAL_UV, above=(), row="{v}", separator=","):
+    rows = (
+        row.format(i=i, wrapped=i % 256, s=i / 1000, v=separator.join(map(str, values)))
+        for i, values in enumerate(samples.tolist())
+    )
+    path.write_text("\n".join([*above, *rows, ""]), "utf-8")
+    return path
+
+
+WRITERS = {
+    "r.edf": write_edf,
+    "r.bdf": write_edf,
+    "r.hea": write_wfdb,
+    "r.npy": write_npy,
+    "r.npz": write_npz,
+    "r.csv": write_text,
+}
+OPENBCI = ["%OpenBCI Raw EXG Data", "%Number of channels = 4", "%Sample Rate = 1000 Hz"]
+OPENBCI_NAMES = "Sample Index, " + "".join(f"EXG Channel {i}, " for i in range(4)) + "Timestamp"
+
+
+def patch(path, at, data):
+    content = bytearray(path.read_bytes())
+    content[at : at + len(data)] = data
+    path.write_bytes(content)
+
+
+@pytest.mark.filterwarnings("error::fetalbelt.records.InputWarning")
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_gives_the_same_samples_and_no_warning(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    assert_is_the_signal(read_record(tmp_path / "r", **STATED))
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "r.csv"])  # text is too slow
+def test_memory_does_not_grow_with_the_length(tmp_path, name):
+    def peak_bytes(repeats):
+        path = WRITERS[name](tmp_path / name, np.tile(SIGNAL_UV, (repeats, 1)))
+        tracemalloc.start()
+        try:
+            for _ in read_record(path, **STATED).chunks():
+                pass
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(400) < 1.2 * peak_bytes(130)
+
+
+@pytest.mark.parametrize(
+    ("above", "row", "given"),
+    [
+        (["time_s," + ",".join(f"{name}_uV" for name in NAMES)], "{s},{v}", {}),
+        (["TIME (MS)," + ",".join(f"{name} [µV]".upper() for name in NAMES)], "{i},{v}", {}),
+        (["Ward 3,,,,", "", "time," + ",".join(NAMES)], "{s},{v}", {"unit": "uV"}),
+        (["Time," + ",".join(NAMES)], "10:00:{s:06.3f},{v}", {"unit": "uV"}),
+        (["Time," + ",".join(NAMES)], "2024-03-01T10:00:{s:06.3f},{v}", {"unit": "uV"}),
+        (["Sampling rate: 1 kHz", ",".join(NAMES), "uV,uV,uV,uV"], "{v}", {}),
+        (["# t," + ",".join(NAMES)], "{s},{v}", {"unit": "uV"}),
+        (["time（s）," + ",".join(f"{name}（µV）" for name in NAMES) + ",note"], "{s},{v},ok", {}),
+        (["time,1,2,3,4"], "{s},{v}", {"unit": "uV"}),
+        ([], "{s},{v}", {"unit": "uV"}),
+        (["sample,ch1,ch2,ch3,ch4"], "{i},{v}", STATED),
+        ([",0,1,2,3"], "{i},{v}", STATED),
+        (["0,1,2,3"], "{v}", STATED),
+        ([*OPENBCI, OPENBCI_NAMES], "{wrapped}, {v}, 1.6e9", {}),
+        (OPENBCI, "{wrapped}, {v}, 0.0, 0.0, 0.0, 12:00:00.000", {}),
+    ],
+)
+def test_text_is_read_whatever_stands_above_and_beside_it(tmp_path, above, row, given):
+    assert_is_the_signal(read_record(write_text(tmp_path / "r.txt", above=above, row=row), **given))
+
+
+def test_spaces_may_separate_decimal_commas_in_utf_16_without_a_mark(tmp_path):
+    path = write_text(tmp_path / "r.txt", separator="  ")
+    path.write_text(path.read_text().replace(".", ","), "utf-16-le")
+    assert_is_the_signal(read_record(path, **STATED))
+
+
+@pytest.mark.parametrize("rate_hz", [250, 256, 360, 2048, 4000])
+def test_rounded_times_give_the_exact_rate(tmp_path, rate_hz):
+    table = np.column_stack([np.arange(2000) / rate_hz, SIGNAL_UV])
+    np.savetxt(tmp_path / "r.txt", table, fmt="%.5f")
+    assert_is_the_signal(read_record(tmp_path / "r.txt", unit="uV"), rate_hz)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"ecg": SIGNAL_UV, "Fs": 1000, "unit": "uV", "t": np.arange(2000.0)},
+        {"ecg_mV": SIGNAL_UV.T / 1000, "sample_rate_hz": 1000.0, "qrs": np.arange(9)},
+        {"fs": 1000, "units": "uV", **dict(zip(NAMES, SIGNAL_UV.T, strict=True))},
+        {"samples_uv": SIGNAL_UV, "fs": 1000, "channel_names": list("abcd"), "x": SIGNAL_UV[:, 0]},
+    ],
+)
+def test_variables_beside_an_array_describe_it(tmp_path, variables):
+    savemat(tmp_path / "r.mat", variables)
+    np.savez_compressed(tmp_path / "r.npz", **variables)
+    assert_is_the_signal(read_record(tmp_path / "r.mat"))
+    assert_is_the_signal(read_record(tmp_path / "r.npz"))
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("samples", [SIGNAL_UV, SIGNAL_UV.T])
+def test_an_array_may_lie_either_way(tmp_path, samples, order):
+    path = write_npy(tmp_path / "r.npy", samples.astype(">i2", order=order))
+    assert_is_the_signal(read_record(path, **STATED))
+
+
+def test_an_edf_header_may_be_unclosed_and_hold_accents(tmp_path):
+    path = write_edf(tmp_path / "r.edf")
+    patch(path, 8, "Müller Zoë".encode("latin-1"))
+    patch(path, 236, b"-1      ")
+    patch(path, 256, "abd é".encode())
+    patch(path, 256 + 96 * 5, "µV".encode("latin-1").ljust(8, b"\0") + "µV".encode())
+    assert read_record(path).channel_names[0] == "abd é"
+    assert_is_the_signal(read_record(path))
+
+
+def test_an_edf_with_a_break_in_time_is_refused(tmp_path):
+    path = write_edf(tmp_path / "r.edf")
+    patch(path, 192, b"EDF+D")
+    assert_is_the_signal(read_record(path))
+    path.write_bytes(path.read_bytes().replace(b"+1\x14\x14", b"+7\x14\x14"))
+    with pytest.raises(InputError, match="breaks in time"):
+        read_record(path)
+
+
+def test_a_micro_sign_in_a_wfdb_header_is_not_lost(tmp_path):
+    assert_is_the_signal(read_record(write_wfdb(tmp_path / "r.hea", unit="µV")))
+
+
+@pytest.mark.parametrize(
+    ("name", "length"),
+    [("r.edf", 1000), ("r.bdf", 1000), ("r.hea", 1998), ("r.npy", 1999), ("r.csv", 1999)],
+)
+def test_a_truncated_file_gives_what_is_there_with_a_warning(tmp_path, name, length):
+    path = WRITERS[name](tmp_path / name)
+    data_file = path.with_suffix(".dat") if name == "r.hea" else path
+    data_file.write_bytes(data_file.read_bytes()[:-13])
+    with pytest.warns(InputWarning, match="truncated"):
+        record = read_record(path, **STATED)
+    assert_is_the_signal(record, length=length)
+
+
+def test_lost_openbci_packets_are_reported(tmp_path):
+    path = write_text(tmp_path / "r.txt", above=OPENBCI, row="{wrapped}, {v}, 0, 0, 0")
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[:50] + lines[53:]))
+    with pytest.warns(InputWarning, match="skips in 1 place"):
+        read_record(path)
+
+
+@pytest.mark.parametrize(
+    ("write", "given", "message"),
+    [
+        (lambda at: write_npy(at / "r.npy"), {"unit": "uV"}, "--rate"),
+        (lambda at: write_npy(at / "r.npy"), {"rate_hz": 1000}, "no unit.*--unit"),
+        (lambda at: write_npy(at / "r.npy"), {"rate_hz": 1000, "unit": "kg"}, "--unit takes"),
+        (lambda at: write_npy(at / "r.npy", np.tile(SIGNAL_UV, 2)), STATED, "--channels"),
+        (lambda at: write_npy(at / "r.npy", np.array([{}, {}])), STATED, "no plain matrix"),
+        (lambda at: write_wfdb(at / "r.hea", first_line="r 4"), {}, "--rate"),
+        (lambda at: write_edf(at / "r.edf"), {"rate_hz": 500}, "1000 Hz by its own account"),
+        (lambda at: write_text(at / "r.csv", row="{i},{v}"), {"unit": "uV"}, "--rate"),
+        (lambda at: write_text(at / "r.csv", np.tile(SIGNAL_UV.T, 9)), STATED, "limit of 65536"),
+        (lambda at: write_wfdb(at / "r.hea", first_line="r 999999999 1000"), {}, "limit of 1024"),
+    ],
+)
+def test_what_is_ambiguous_or_too_large_is_refused_with_the_remedy(tmp_path, write, given, message):
+    with pytest.raises(InputError, match=message):
+        read_record(write(tmp_path), **given)
+
+
+@pytest.mark.parametrize(
+    ("at", "claim", "message"),
+    [(252, b"9999", "limit of 1024"), (256 + 216 * 5, b"99999999", "limit of 1 GiB")],
+)
+def test_what_an_edf_header_claims_is_checked_first(tmp_path, at, claim, message):
+    patch(write_edf(tmp_path / "r.edf"), at, claim)
+    with pytest.raises(InputError, match=message):
+        read_record(tmp_path / "r.edf")
+
+
+def test_a_record_past_the_longest_is_refused(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "r.npy", "w+", np.int8, (73 * 3600 * 100, 2))
+    with pytest.raises(InputError, match="limit of 72"):
+        read_record(tmp_path / "r.npy", rate_hz=100, unit="uV")
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["r.edf", "r.bdf", "r.hea", "r.npy", "r.npz"])
+def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, name):
+    path = WRITERS[name](tmp_path / name)
+    sound, random = path.read_bytes(), np.random.default_rng(0)
+    refused = 0
+    for _ in range(40):
+        path.write_bytes(sound)
+        for at in random.integers(min(len(sound), 1500 if "df" in name else 128), size=4):
+            patch(path, at, bytes([random.choice(list(b"09-. x\xff"))]))
+        try:
+            assert np.isfinite(read_record(path, **STATED).samples_uv).all()
+        except (InputError, FileNotFoundError):
+            refused += 1
+    assert refused
+
+
+def test_the_flags_settle_a_bare_array_and_warnings_are_plain_lines(tmp_path):
+    path = write_npy(tmp_path / "r.npy", generate(8).record.samples_uv.copy() / 1000)
+    path.write_bytes(path.read_bytes()[:-32])
+    arguments = ["extract", str(path), "--out", str(tmp_path / "out"), "--json"]
+    refused = CliRunner().invoke(cli, arguments)
+    assert refused.exit_code == 2, refused.exception
+    assert "--rate" in refused.stderr
+    result = CliRunner().invoke(cli, [*arguments, "--rate", "500", "--unit", "mV"])
+    assert result.stderr.startswith("Warning: ")
+    assert json.loads(result.stdout)["beat_counts"]["fetus1"] > 14
