@@ -13,7 +13,7 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 45
     env:
-      FETALBELT_DATA: ${{ github.workspace }}/../physionet
+      FETALBELT_DATA: /tmp/physionet
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -22,8 +22,10 @@ jobs:
       - name: Fetch the recordings
         run: |
           for name in adfecgdb set-a nifecgdb; do
-            python3 tools/run.py data fetch "$name"
+            python3 tools/run.py data fetch "$name" --data "$FETALBELT_DATA"
           done
+          curl --fail --retry 5 --create-dirs --output "$FETALBELT_DATA/adult/s0010_re.#1" \
+            "https://physionet.org/files/ptbdb/1.0.0/patient001/s0010_re.{hea,dat,xyz}"
       - name: Lint, test and run the regression suite
         run: .ci/run
       - uses: actions/upload-artifact@v4

@@ -38,7 +38,7 @@ def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
         for second in range(job["seconds"]):
             gc.collect()
             yield
-            live, allocated = gc.mem_alloc(), 0  # type: ignore[attr-defined]
+            live, allocated = gc.mem_alloc(), 0
             for index in range(second * _BLOCKS_PER_S, (second + 1) * _BLOCKS_PER_S):
                 while not samples.readinto(block):
                     samples.seek(0)

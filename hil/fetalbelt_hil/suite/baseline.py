@@ -10,7 +10,7 @@ from fetalbelt.errors import InputError
 from fetalbelt_hil.suite.figures import Figure, Figures
 
 BASELINE_VERSION = 1
-_FIGURE = re.compile(r"\[\s+[-\d][^\[\]]*\[[^\[\]]*\]\s+\]")
+_FIGURE = re.compile(r"\[\n\s+[-\d][^\[\]]*\[[^\[\]]*\]\s+\]")
 
 
 class Entry(NamedTuple):

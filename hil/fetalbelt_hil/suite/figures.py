@@ -37,7 +37,7 @@ Figures = dict[str, Figure]
 
 def label_figures(results: Results, labels: Labels) -> Figures:
     """Each labelled heart; and the fetus even with no beats, where any rate is a wrong one."""
-    figures = {}
+    figures: Figures = {}
     for heart, found_as in pair_hearts(results, labels, DEFAULT_TOLERANCE_S).items():
         true_s, excluded_s = labels.beat_times_s[heart], labels.excluded_for(heart)
         measures = _beat_figures(true_s, results.beat_times_s(found_as), excluded_s)
@@ -48,7 +48,7 @@ def label_figures(results: Results, labels: Labels) -> Figures:
 
 
 def reference_figures(verification: Verification) -> Figures:
-    figures = {}
+    figures: Figures = {}
     for heart, comparison in verification.hearts.items():
         traces, leftovers = verification.traces[heart], comparison.leftovers
         measures = {
