@@ -17,7 +17,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 # Challenge 2013 records with faulty labels (Behar, Oster and Clifford, CinC 2013).
 FAULTY_LABELS = frozenset({"a33", "a38", "a47"})
-_RECORD_SUFFIXES = (".edf", ".hea", ".csv")
+_RECORD_SUFFIXES = (".edf", ".bdf", ".hea", ".csv", ".mat", ".npz")
 _NIFECGDB_PREFIX = "ecgca"  # its label files hold the mother's beats, with some missing or doubled
 _NIFECGDB_CHEST_LEADS = ("Thorax_1", "Thorax_2")
 _DISPUTE_REACH_S = 1.0

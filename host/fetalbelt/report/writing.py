@@ -13,8 +13,8 @@ from fetalbelt.plots.style import HEART_COLOURS
 from fetalbelt.report import figures
 from fetalbelt.report.describing import Description
 from fetalbelt.report.strips import STRIP_S, strips
+from fetalbelt.results import REPORT_FILE
 
-REPORT_FILE = "report.html"
 _SIGNATURE = b'<meta name="generator" content="fetalbelt'
 _HEAD_BYTES = 300
 
