@@ -18,6 +18,7 @@ from fetalbelt_hil.heap_probe import probe_heap
 
 LOOP_S = 120  # one signal over and over, so that every period should score the same
 SEAM_S = 5  # to either side of a jump back to its start; not scored
+START_UP_S = 20  # the stages are still filling, so the heap does not count yet
 PERIODS = 8
 LEAST_F1 = 95.0
 MOST_F1_LOSS = 0.5
@@ -57,7 +58,7 @@ def main(minutes: int, firmware_dir: Path | None) -> None:
     for loops in np.array_split(np.arange(loop_count), min(PERIODS, loop_count)):
         start_s, end_s = LOOP_S * loops[0], LOOP_S * (loops[-1] + 1)
         f1, bias_ms = period_figures(results, pregnancy.beat_times_s["fetus1"], loops)
-        heap_bytes = np.mean(live_bytes[start_s:end_s])
+        heap_bytes = np.mean(live_bytes[max(start_s, START_UP_S) : end_s])
         rows.append((f1, bias_ms, heap_bytes))
         click.echo(
             f"{start_s // 60:4}–{end_s // 60:<4} {f1:6.2f} {bias_ms:8.2f} {heap_bytes:10.0f}"

@@ -92,8 +92,8 @@ def test_a_host_that_stops_reading_for_a_minute_gets_every_beat_and_a_marked_gap
         Recorder(tmp_path) as recorder,
     ):
         recorder.add(board.start(channel_count=3))
-        time.sleep(4)  # up to 80 s of the board's time
-        while recorder.duration_s < 90:
+        time.sleep(6)  # up to 120 s of the board's time
+        while recorder.duration_s < 130:
             recorder.add(board.receive())
     assert board.health.lost_samples == 0
     assert board.lost_frames == board.health.shed_frames > 0
