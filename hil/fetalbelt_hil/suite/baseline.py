@@ -31,7 +31,7 @@ class Baseline:
         if not path.exists():
             return cls(path)
         try:
-            stored = json.loads(path.read_bytes())
+            stored = json.loads(path.read_bytes(), parse_constant=int)  # NaN would pass any check
             if stored["baseline_version"] > BASELINE_VERSION:
                 raise InputError(f"{path} is of a later release. Update fetalbelt to read it.")
             return cls(path, {name: parse_entry(one) for name, one in stored["cases"].items()})
