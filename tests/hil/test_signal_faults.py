@@ -85,11 +85,6 @@ FAULTS = [
     *(spikes, spikes_at_a_fetal_rate, saturation, flat, one_channel_left, duplicated),
     *(stuck_adc, stuck_but_for_its_last_bit, garbage),
 ]
-# Open faults of the pipeline. Take an entry out once it is mended.
-KNOWN_FALSE_RATES = {
-    spikes: "the chain coasts on weak beats between the spikes, and reads too slow",
-    garbage: "the rate is halved as the garbage sets in",
-}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -109,6 +104,4 @@ def test_a_broken_signal_leaves_no_nan_gives_no_false_rate_and_is_outlived(fault
     assert np.sum(times_s >= RECOVERED_S) >= 4 * 7
     found_s = [at / 500 for step in beats for heart, at, *_ in step if heart]
     assert score_beats(true_s, found_s, excluded_s=[(0, RECOVERED_S), (39, 42)]).f1 >= 95
-    if fault in KNOWN_FALSE_RATES and is_wrong.any():
-        pytest.xfail(f"{KNOWN_FALSE_RATES[fault]}: at {times_s[is_wrong].tolist()} s")
     assert times_s[is_wrong].tolist() == []

@@ -8,6 +8,7 @@ LONGEST_GAP = samples(2.0)  # with no beat for longer there is no rate
 LONGEST_WAIT = samples(1.3)  # nor this long before the first beat or after the last
 AGREEMENT = 0.15  # intervals within this share of their median are one rhythm
 LONGEST_PAUSE_SHARE = 1.6  # of the median; a longer interval has lost a beat
+LEAST_QUALITY = 0.8  # on average; doubtful beats may follow the rhythm, or noise, and not the heart
 REACH_BEATS = 3  # to either side
 
 Rate = tuple  # (beats a minute or None, quality)
@@ -48,4 +49,6 @@ def _rate(beats: list[Beat], may_be_irregular: bool) -> Rate:
     if usual > LONGEST_GAP:
         return _NO_RATE
     quality = sum(beat.quality for beat in beats) / len(beats)
+    if quality < LEAST_QUALITY:
+        return _NO_RATE
     return 60 * WORK_RATE_HZ * len(agreeing) / sum(agreeing), quality
