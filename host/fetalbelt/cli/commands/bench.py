@@ -135,7 +135,8 @@ def _folder(name: str, data_dir: Path | None) -> Path:
     if folder is None:
         raise InputError(
             f"The data set {inside} was not found. Give its folder, or set {DATA_VARIABLE} or "
-            f"--data to the folder that holds it.{fetch_hint(Path(inside))}"
+            "--data to the folder that holds it. docs/data.md says how to get one."
+            f"{fetch_hint(Path(inside))}"
         )
     return folder
 
