@@ -13,8 +13,9 @@ from fetalbelt.extraction import HeartSignal, as_results
 from fetalbelt.recording import read_recording
 from fetalbelt.replay import replay
 from fetalbelt.results import write_results
-from fetalbelt.synthetic import FETUS, TWIN, generate
+from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
 from fetalbelt.verify import Thresholds, verify
+from fetalbelt.verify.leftovers import leftovers_in
 from fetalbelt.verify.verdict import judge
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
@@ -105,6 +106,17 @@ def test_faulty_firmware_exits_1(record, tmp_path, fault, reason):
     exit_code, report = run_verify(tmp_path / "out")
     assert (exit_code, report["verdict"]) == (1, "disagree")
     assert any(reason in text for text in report["reasons"]), report["reasons"]
+
+
+def test_what_a_sound_aicf_leaves_of_the_mother_is_no_fault(tmp_path):
+    pregnancy = generate(40, noise=Noise(mains_uv=100, mains_hz=60), seed=2)
+    replay(pregnancy.record, tmp_path, canceller="aicf")
+    assert verify(tmp_path).reasons == []
+
+
+def test_a_faint_fetus_does_not_fail_sound_firmware(data_dir, tmp_path):
+    replay(data_dir / "set-a" / "a03", tmp_path)
+    assert verify(tmp_path).reasons == []
 
 
 def test_no_fetus_is_its_own_verdict_and_no_pass(tmp_path, sound_folder):
@@ -213,3 +225,11 @@ def test_right_beats_with_something_left_in_the_ecg_fail(part, reasons):
     found = judge(results, results, {"fetus1": ecg_uv}, Thresholds(), []).reasons
     assert bool(found) == bool(reasons)
     assert all(reason in " ".join(found) for reason in reasons)
+
+
+def test_a_fetus_in_step_with_the_mother_is_not_her_residue():
+    fetal_s = np.arange(1, 59, 0.4)
+    parts = generate(60, fetuses=[replace(FETUS, beat_times_s=fetal_s)]).components_uv
+    leftovers = leftovers_in(clean(parts["fetus1"], 4)[:, 0], fetal_s[::2] + 0.02, fetal_s)
+    assert leftovers.median_residue > 80
+    assert leftovers.maternal_residue < 10

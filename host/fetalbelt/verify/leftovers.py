@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from fetalbelt.dsp.epochs import cut_around
+from fetalbelt.dsp.epochs import add_epochs, cut_around
 from fetalbelt.dsp.filters import to_samples
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _QRS_REACH_S = 0.05
 _FEWEST_COMPLEXES = 10
+_COMPLEXES_PER_SHAPE = 30  # the board's mix of channels drifts, and her shape in the ECG with it
+# A canceller learns from her past beats, so it errs one way and another, and lags when she changes.
+# That can outweigh a faint fetus. Only a canceller that does not work leaves her in most beats.
+_SPARED_PERCENT = 25
 _PIECE_S = 2.0
 _BASELINE_HZ = 1.0
 _MAINS_HZ = (50, 60)
@@ -24,29 +28,57 @@ _MAINS_REACH_HZ = 0.5
 class Leftovers(NamedTuple):
     """In %; None where there is too little ECG to tell."""
 
-    maternal_residue: float | None = None  # the size of her QRS over the fetus's
+    maternal_residue: float | None = None  # the size of her QRS in 3 of 4 beats, over the fetus's
     interference: float | None = None  # the share of the power that is mains or baseline wander
+    median_residue: float | None = None  # of her median QRS: for comparing runs on one record
 
 
 def leftovers_in(ecg_uv: np.ndarray, maternal_s: np.ndarray, fetal_s: np.ndarray) -> Leftovers:
     """`ecg_uv` is NaN or zero where the board sent none. The beat times are the reference's."""
-    maternal, fetal = (_repeating_energy(ecg_uv, times_s) for times_s in (maternal_s, fetal_s))
-    residue = 100 * (maternal / fetal) ** 0.5 if fetal and maternal is not None else None
-    return Leftovers(residue, _interference(ecg_uv))
+    interference = _interference(ecg_uv)
+    maternal, fetal = (_complexes(ecg_uv, times_s) for times_s in (maternal_s, fetal_s))
+    is_sent = _is_sent(maternal)
+    maternal, fetal = maternal[is_sent], fetal[_is_sent(fetal)]
+    if min(len(maternal), len(fetal)) < _FEWEST_COMPLEXES or not (size := _median_size(fetal)):
+        return Leftovers(interference=interference)
+    # A fetus that keeps step with her would pass for her residue.
+    fetal_uv = _repeated(np.median(fetal, axis=0), fetal_s, len(ecg_uv))
+    hers_alone = maternal - _complexes(fetal_uv, maternal_s)[is_sent]
+    return Leftovers(
+        100 * _persistent_size(hers_alone) / size, interference, 100 * _median_size(maternal) / size
+    )
 
 
-def _repeating_energy(ecg_uv: np.ndarray, times_s: np.ndarray) -> float | None:
-    """The product of the even and the odd beats' median complexes, in which noise cancels."""
+def _complexes(ecg_uv: np.ndarray, times_s: np.ndarray) -> np.ndarray:
     marks = np.round(times_s * SAMPLE_RATE_HZ)
-    complexes = _sent(cut_around(ecg_uv[:, None], marks, to_samples(_QRS_REACH_S))[:, :, 0])
-    if len(complexes) < _FEWEST_COMPLEXES:
-        return None
-    return max(0.0, float(np.median(complexes[::2], axis=0) @ np.median(complexes[1::2], axis=0)))
+    return cut_around(ecg_uv[:, None], marks, to_samples(_QRS_REACH_S))[:, :, 0]
+
+
+def _repeated(complex_uv: np.ndarray, times_s: np.ndarray, sample_count: int) -> np.ndarray:
+    starts = np.round(times_s * SAMPLE_RATE_HZ) - to_samples(_QRS_REACH_S)
+    return add_epochs(np.tile(complex_uv[:, None], (len(starts), 1, 1)), starts, sample_count)[:, 0]
+
+
+def _median_size(complexes: np.ndarray) -> float:
+    """From the product of the even and the odd beats' median complexes, in which noise cancels."""
+    even, odd = (np.median(complexes[first::2], axis=0) for first in (0, 1))
+    return max(0.0, float(even @ odd)) ** 0.5
+
+
+def _persistent_size(complexes: np.ndarray) -> float:
+    """How much of their neighbours' shape most of the complexes hold. None vouches for itself."""
+    sizes = []
+    for run in np.array_split(complexes, max(1, round(len(complexes) / _COMPLEXES_PER_SHAPE))):
+        for measured, others in ((run[::2], run[1::2]), (run[1::2], run[::2])):
+            shape = np.median(others, axis=0)
+            sizes.append(measured @ shape / (np.linalg.norm(shape) or 1.0))
+    return max(0.0, float(np.percentile(np.concatenate(sizes), _SPARED_PERCENT)))
 
 
 def _interference(ecg_uv: np.ndarray) -> float | None:
     length = to_samples(_PIECE_S)
-    pieces = _sent(ecg_uv[: len(ecg_uv) // length * length].reshape(-1, length))
+    pieces = ecg_uv[: len(ecg_uv) // length * length].reshape(-1, length)
+    pieces = pieces[_is_sent(pieces)]
     if len(pieces) == 0:
         return None
     hertz, power = signal.periodogram(pieces, SAMPLE_RATE_HZ, "hann", detrend=False)
@@ -55,5 +87,5 @@ def _interference(ecg_uv: np.ndarray) -> float | None:
     return 100 * float(np.median(unwanted / power.sum(axis=1)))
 
 
-def _sent(rows: np.ndarray) -> np.ndarray:
-    return rows[np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)]
+def _is_sent(rows: np.ndarray) -> np.ndarray:
+    return np.isfinite(rows).all(axis=1) & (np.ptp(rows, axis=1) > 0)

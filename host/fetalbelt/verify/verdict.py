@@ -35,7 +35,7 @@ class Thresholds(Limited):
     min_rate_agreement: float = within(95.0, 0, 100)
     min_rate_coverage: float = within(80.0, 0, 100)
     max_rate_bias_bpm: float = within(1.5, 0, 1000)
-    max_maternal_residue: float = within(25.0, 0, 1e6)
+    max_maternal_residue: float = within(20.0, 0, 1e6)
     max_interference: float = within(20.0, 0, 100)
 
 

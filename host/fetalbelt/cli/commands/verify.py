@@ -36,7 +36,8 @@ def _threshold(name: str, text: str) -> Callable[..., Any]:
 @_threshold("max_rate_bias_bpm", "Largest median difference of the rates.")
 @_threshold("min_rate_coverage", "Least % of the reference's rates for which the board has one.")
 @_threshold(
-    "max_maternal_residue", "Largest size of her QRS in the fetal ECG, as % of the fetus's."
+    "max_maternal_residue",
+    "Largest size of her QRS in most beats of the fetal ECG, as % of the fetus's.",
 )
 @_threshold("max_interference", "Largest % of the fetal ECG's power that is mains or wander.")
 @click.option(
@@ -87,7 +88,7 @@ def _print_report(verification: Verification, picture: Path) -> None:
 
 def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, str]]:
     """Each line's title, value and threshold."""
-    beats, (residue, interference) = heart.beats, heart.leftovers
+    beats, (residue, interference, _) = heart.beats, heart.leftovers
     return [
         ("Beats of both", str(beats.true_positives), ""),
         ("Of the board only", str(beats.false_positives), ""),
