@@ -15,9 +15,9 @@ from fetalbelt.records.units import split_unit
 
 MAX_FACT_SIZE = 100 * MAX_FILE_CHANNELS  # elements of a variable that describes the signal
 _EXPORTED_NAME = "samples_uv"
-_RATE = re.compile(r"fs|sfreq|s?rate|sampl(e|ing)_?(rate|freq(uency)?)", re.IGNORECASE)
+_RATE = re.compile(r"fs|fsample|sfreq|s?rate|sampl(e|ing)_?(rate|freq(uency)?)", re.IGNORECASE)
 _UNIT = re.compile(r"units?", re.IGNORECASE)
-_NAMES = re.compile(r"(ch|channel|sig)_?names|channels|labels", re.IGNORECASE)
+_NAMES = re.compile(r"(ch|channel|sig)_?names|channels|labels?", re.IGNORECASE)
 _TIME = re.compile(r"t|tm|times?", re.IGNORECASE)
 
 
@@ -40,6 +40,10 @@ def is_fact(name: str) -> bool:
     return any(kind.fullmatch(name.removesuffix("_hz")) for kind in (_RATE, _UNIT, _NAMES))
 
 
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(split_unit(name)[0]))
+
+
 def is_matrix(shape: tuple[int, ...]) -> bool:
     return len(shape) in (1, 2) and min(shape) > 0 and max(shape) > 1
 
@@ -50,7 +54,7 @@ class ArraySource:
     def __init__(
         self, path: Path, matrices: Mapping[str, Matrix], facts: Mapping[str, np.ndarray]
     ) -> None:
-        signals = {n: m for n, m in matrices.items() if not _TIME.fullmatch(split_unit(n)[0])}
+        signals = {n: m for n, m in matrices.items() if not is_time(n)}
         if not signals:
             raise InputError(f"{path} holds no plain matrix of real numbers, samples by channels.")
         length = max(signals.values(), key=lambda matrix: math.prod(matrix.shape)).length

@@ -4,8 +4,10 @@ import json
 import tracemalloc
 
 import edfio
+import h5py
 import numpy as np
 import pytest
+import wfdb
 from click.testing import CliRunner
 from scipy.io import savemat
 
@@ -38,7 +40,7 @@ def write_edf(path, samples=SIGNAL_UV):
 
 
 def write_wfdb(path, samples=SIGNAL_UV, first_line=None, unit="uV"):
-    samples.astype("<i2").tofile(path.with_suffix(".dat"))
+    samples.astype("<i2").tofile(path.with_name("r.dat"))
     lines = [f"r.dat 16 1/{unit} 16 0 0 0 0 {name}" for name in NAMES]
     path.write_text("\n".join([first_line or f"r 4 1000 {len(samples)}", *lines, ""]), "utf-8")
     return path
@@ -51,6 +53,44 @@ def write_npy(path, samples=SIGNAL_UV):
 
 def write_npz(path, samples=SIGNAL_UV):
     np.savez(path, ecg=samples.T.copy())
+    return path
+
+
+def write_mat(path, samples=SIGNAL_UV):
+    """The name gives the version."""
+    variables = {"ecg": samples}
+    if "73" in path.stem:
+        return save_hdf5(path, variables)
+    savemat(
+        path, variables, format="4" if "4" in path.stem else "5", do_compression="7" in path.stem
+    )
+    return path
+
+
+def save_hdf5(path, variables):
+    """As MATLAB's -v7.3 does."""
+
+    def store(group, name, value):
+        if isinstance(value, dict):
+            kind, item = "struct", group.create_group(name)
+            for field in value.items():
+                store(item, *field)
+        elif isinstance(value, list):
+            texts = [store(references, f"{name}{i}", text).ref for i, text in enumerate(value)]
+            kind, item = "cell", group.create_dataset(name, data=[texts], dtype=h5py.ref_dtype)
+        elif isinstance(value, str):
+            codes = np.array([[ord(letter)] for letter in value], np.uint16)
+            kind, item = "char", group.create_dataset(name, data=codes)
+        else:
+            kind, item = "double", group.create_dataset(name, data=np.atleast_2d(value).T)
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        references = file.create_group("#refs#")
+        for variable in variables.items():
+            store(file, *variable)
+    patch(path, 0, b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
     return path
 
 
@@ -70,6 +110,8 @@ WRITERS = {
     "r.npy": write_npy,
     "r.npz": write_npz,
     "r.csv": write_text,
+    **dict.fromkeys(("v4.mat", "v6.mat", "v7.mat", "v73.mat"), write_mat),
+    "endless.hea": lambda path, samples=SIGNAL_UV: write_wfdb(path, samples, "endless 4 1000"),
 }
 OPENBCI = ["%OpenBCI Raw EXG Data", "%Number of channels = 4", "%Sample Rate = 1000 Hz"]
 OPENBCI_NAMES = "Sample Index, " + "".join(f"EXG Channel {i}, " for i in range(4)) + "Timestamp"
@@ -85,7 +127,7 @@ def patch(path, at, data):
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_same_samples_and_no_warning(tmp_path, name):
     WRITERS[name](tmp_path / name)
-    assert_is_the_signal(read_record(tmp_path / "r", **STATED))
+    assert_is_the_signal(read_record((tmp_path / name).with_suffix(""), **STATED))
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "r.csv"])  # text is too slow
@@ -100,6 +142,7 @@ def test_memory_does_not_grow_with_the_length(tmp_path, name):
         finally:
             tracemalloc.stop()
 
+    peak_bytes(1)  # a format's library is imported on first use
     assert peak_bytes(400) < 1.2 * peak_bytes(130)
 
 
@@ -152,8 +195,40 @@ def test_rounded_times_give_the_exact_rate(tmp_path, rate_hz):
 def test_variables_beside_an_array_describe_it(tmp_path, variables):
     savemat(tmp_path / "r.mat", variables)
     np.savez_compressed(tmp_path / "r.npz", **variables)
+    save_hdf5(tmp_path / "v73.mat", variables)
+    for name in ("r.mat", "r.npz", "v73.mat"):
+        assert_is_the_signal(read_record(tmp_path / name))
+
+
+@pytest.mark.parametrize("save", [savemat, save_hdf5])
+def test_a_signal_in_a_struct_takes_its_own_rate_and_not_another_struct_s(tmp_path, save):
+    ecg = {"data": SIGNAL_UV.T, "hdr": {"label": NAMES, "unit": "µV"}}
+    motion = {"data": np.ones((500, 3)), "fs": 250}
+    save(tmp_path / "r.mat", {"visit": {"ecg": ecg | {"fs": 1000}, "motion": motion}})
+    assert read_record(tmp_path / "r.mat").channel_names == tuple(NAMES)
     assert_is_the_signal(read_record(tmp_path / "r.mat"))
-    assert_is_the_signal(read_record(tmp_path / "r.npz"))
+    save(tmp_path / "r.mat", {"visit": {"ecg": ecg, "motion": motion}})
+    with pytest.raises(InputError, match="--rate"):
+        read_record(tmp_path / "r.mat")
+
+
+def test_two_structs_of_one_size_need_a_choice(tmp_path):
+    savemat(tmp_path / "r.mat", {"raw": {"x": SIGNAL_UV}, "smooth": {"x": SIGNAL_UV / 2}})
+    with pytest.raises(InputError, match=r"--channels.*smooth\.x4"):
+        read_record(tmp_path / "r.mat", **STATED)
+    assert_is_the_signal(read_record(tmp_path / "r.mat", "raw.x1,raw.x2,raw.x3,raw.x4", **STATED))
+
+
+@pytest.mark.parametrize("form", ["16", "212", "8", "16+6", "16:3"])
+@pytest.mark.parametrize("length", ["", " 61001"])
+def test_a_wfdb_record_read_in_pieces_is_what_wfdb_reads_whole(tmp_path, form, length):
+    frame_bytes = {"212": 4.5, "8": 3}.get(form, 6)
+    data = np.random.default_rng(0).integers(1, 100, round(61001.2 * frame_bytes), np.uint8)
+    (tmp_path / "r.dat").write_bytes(bytes(6 * ("+" in form)) + data.tobytes())
+    lines = [f"r.dat {form} 2(7)/uV 12 0 5 0 0 {name}" for name in NAMES[:3]]
+    (tmp_path / "r.hea").write_text("\n".join([f"r 3 500{length}", *lines, ""]))
+    expected = Record.from_samples(wfdb.rdrecord(tmp_path / "r").p_signal, 500)
+    np.testing.assert_allclose(read_record(tmp_path / "r").samples_uv, expected.samples_uv)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
@@ -188,7 +263,15 @@ def test_a_micro_sign_in_a_wfdb_header_is_not_lost(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "length"),
-    [("r.edf", 1000), ("r.bdf", 1000), ("r.hea", 1998), ("r.npy", 1999), ("r.csv", 1999)],
+    [
+        ("r.edf", 1000),
+        ("r.bdf", 1000),
+        ("r.hea", 1998),
+        ("r.npy", 1999),
+        ("r.csv", 1999),
+        ("v4.mat", 1998),
+        ("v6.mat", 1998),
+    ],
 )
 def test_a_truncated_file_gives_what_is_there_with_a_warning(tmp_path, name, length):
     path = WRITERS[name](tmp_path / name)
@@ -197,6 +280,19 @@ def test_a_truncated_file_gives_what_is_there_with_a_warning(tmp_path, name, len
     with pytest.warns(InputWarning, match="truncated"):
         record = read_record(path, **STATED)
     assert_is_the_signal(record, length=length)
+
+
+def test_a_compressed_matlab_file_may_be_truncated_but_not_damaged(tmp_path):
+    path = write_mat(tmp_path / "v7.mat", SIGNAL_UV.T)
+    sound = path.read_bytes()
+    path.write_bytes(sound[: len(sound) // 2])
+    with pytest.warns(InputWarning, match="truncated"):
+        record = read_record(path, rate_hz=500, unit="uV")
+    assert record.sample_count > 900
+    np.testing.assert_array_equal(record.samples_uv, SIGNAL_UV[: record.sample_count])
+    path.write_bytes(sound[:-1] + bytes([sound[-1] ^ 1]))
+    with pytest.raises(InputError, match="cannot be read as MATLAB"):
+        read_record(path, **STATED)
 
 
 def test_lost_openbci_packets_are_reported(tmp_path):
@@ -244,14 +340,14 @@ def test_a_record_past_the_longest_is_refused(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["r.edf", "r.bdf", "r.hea", "r.npy", "r.npz"])
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "r.csv"])
 def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, name):
     path = WRITERS[name](tmp_path / name)
     sound, random = path.read_bytes(), np.random.default_rng(0)
-    refused = 0
+    refused, header_bytes = 0, 1500 if name.endswith(("df", "73.mat")) else 200
     for _ in range(40):
         path.write_bytes(sound)
-        for at in random.integers(min(len(sound), 1500 if "df" in name else 128), size=4):
+        for at in random.integers(min(len(sound), header_bytes), size=4):
             patch(path, at, bytes([random.choice(list(b"09-. x\xff"))]))
         try:
             assert np.isfinite(read_record(path, **STATED).samples_uv).all()
@@ -268,5 +364,6 @@ def test_the_flags_settle_a_bare_array_and_warnings_are_plain_lines(tmp_path):
     assert refused.exit_code == 2, refused.exception
     assert "--rate" in refused.stderr
     result = CliRunner().invoke(cli, [*arguments, "--rate", "500", "--unit", "mV"])
-    assert result.stderr.startswith("Warning: ")
+    assert f"Warning: {path} is truncated." in result.stderr
+    assert "InputWarning" not in result.stderr
     assert json.loads(result.stdout)["beat_counts"]["fetus1"] > 14
