@@ -26,6 +26,8 @@ def extract(
     *,
     method: str = DEFAULT_METHOD,
     channels: Sequence[str] | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
     fetuses: int = 1,
     chest: str | np.ndarray | None = None,
     seed: int = 0,
@@ -34,16 +36,18 @@ def extract(
 ) -> Results:
     """Find the beats and rates in a record. With `out_dir`, write them and the extracted ECG.
 
+    `channels`, `rate_hz` and `unit` say how to read a file, as in `read_record`.
     `chest` is a channel's name or its samples, for the methods that cancel with a chest lead.
     `parameters` changes a method's defaults by name.
     """
-    arguments = settings_for(method, parameters) | _chest_argument(method, chest, record)
+    reading: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit}
+    arguments = settings_for(method, parameters) | _chest_argument(method, chest, record, reading)
     if takes(method, "seed"):
         arguments["seed"] = seed
     if not isinstance(record, Record):
-        record = read_record(record, channels)
-    elif channels is not None:
-        raise InputError("A Record's channels are already chosen: pass them to read_record.")
+        record = read_record(record, channels, **reading)
+    elif any(given is not None for given in (channels, rate_hz, unit)):
+        raise InputError("A Record is already read: pass channels, rate and unit to read_record.")
     if out_dir is not None:
         _check_folder(Path(out_dir), overwrite)
 
@@ -69,7 +73,10 @@ def extract(
 
 
 def _chest_argument(
-    method: str, chest: str | np.ndarray | None, record: Record | str | PathLike[str]
+    method: str,
+    chest: str | np.ndarray | None,
+    record: Record | str | PathLike[str],
+    reading: dict[str, Any],
 ) -> dict[str, np.ndarray]:
     if not takes(method, "chest_uv"):
         if chest is not None:
@@ -81,7 +88,7 @@ def _chest_argument(
         return {"chest_uv": np.asarray(chest, dtype=float)}
     if isinstance(record, Record):
         raise InputError("With a Record, give the chest lead's samples: see read_lead.")
-    return {"chest_uv": read_lead(record, chest)}
+    return {"chest_uv": read_lead(record, chest, **reading)}
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:

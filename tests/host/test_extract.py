@@ -64,6 +64,14 @@ def test_a_boards_recording_is_a_record_and_its_folder_is_never_written_to(tmp_p
         extract(tmp_path, tmp_path, overwrite=True)
 
 
+def test_the_chest_lead_of_a_bare_array_is_named_in_the_summary(tmp_path):
+    np.save(tmp_path / "r.npy", PREGNANCY.record.samples_uv[:4000])
+    reading = {"channels": ["ch1", "ch2"], "rate_hz": 500, "unit": "uV"}
+    assert (
+        extract(tmp_path / "r.npy", method="lms", chest="ch4", **reading).summary["chest"] == "ch4"
+    )
+
+
 def test_a_record_too_short_to_learn_from_is_refused():
     with pytest.raises(InputError, match="5 s are needed"):
         extract(generate(2).record)

@@ -10,14 +10,14 @@ from fetalbelt.errors import InputError
 from fetalbelt.extraction import MOTHER_NAME
 from fetalbelt.labels import Labels, find_labels, read_labels
 from fetalbelt.measures import channel_sets
-from fetalbelt.records import read_lead, read_record
+from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.scoring import match_beats
 from fetalbelt.text import parse_number, read_table
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 # Challenge 2013 records with faulty labels (Behar, Oster and Clifford, CinC 2013).
 FAULTY_LABELS = frozenset({"a33", "a38", "a47"})
-_RECORD_SUFFIXES = (".edf", ".bdf", ".hea", ".csv", ".mat", ".npz")
+_RECORD_SUFFIXES = (".edf", ".bdf", ".hea", ".csv", ".tsv", ".txt", ".mat", ".npy", ".npz")
 _NIFECGDB_PREFIX = "ecgca"  # its label files hold the mother's beats, with some missing or doubled
 _NIFECGDB_CHEST_LEADS = ("Thorax_1", "Thorax_2")
 _DISPUTE_REACH_S = 1.0
@@ -28,14 +28,20 @@ class Case:
     path: Path
     label_file: Path | None  # None: score the mother's beats, against a chest lead
     channels: tuple[str, ...] | None = None
+    rate_hz: float | None = None  # these three are for files that do not state them
+    unit: str | None = None
+    label_rate_hz: float | None = None
 
     @property
     def name(self) -> str:
         return self.path.stem
 
+    def record(self) -> Record:
+        return read_record(self.path, self.channels, rate_hz=self.rate_hz, unit=self.unit)
+
     def labels(self) -> Labels:
         if self.label_file:
-            return read_labels(self.label_file)
+            return read_labels(self.label_file, rate_hz=self.label_rate_hz)
         return Labels({MOTHER_NAME: chest_beats_s(read_lead(self.path, _NIFECGDB_CHEST_LEADS[0]))})
 
 
@@ -59,7 +65,7 @@ def find_cases(folder: Path) -> list[Case]:
 def swept(cases: list[Case]) -> Iterator[Case]:
     """Each case on every set of two or more of its channels."""
     for case in cases:
-        for channels in channel_sets(read_record(case.path, case.channels).channel_names):
+        for channels in channel_sets(case.record().channel_names):
             yield replace(case, channels=channels)
 
 

@@ -34,7 +34,7 @@ class OnBoard:
     def __call__(self, case: Case, fetuses: int, out_dir: Path | None) -> Results:
         with tempfile.TemporaryDirectory() as scratch:
             folder = out_dir or scratch
-            return replay(case.path, folder, channels=case.channels, fetuses=fetuses, **vars(self))
+            return replay(case.record(), folder, fetuses=fetuses, **vars(self))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,12 @@ class OnHost:
     seed: int = 0
 
     def __call__(self, case: Case, fetuses: int, out_dir: Path | None) -> Results:
-        return extract(case.path, out_dir, channels=case.channels, fetuses=fetuses, **vars(self))
+        reading: dict[str, Any] = {
+            "channels": case.channels,
+            "rate_hz": case.rate_hz,
+            "unit": case.unit,
+        }
+        return extract(case.path, out_dir, fetuses=fetuses, **reading, **vars(self))
 
 
 Detector = OnBoard | OnHost

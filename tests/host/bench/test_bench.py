@@ -10,7 +10,7 @@ from fetalbelt.bench import Case, OnHost, find_cases, run_cases, twin_summary, w
 from fetalbelt.bench.twins import SOURCE_RECORDS, TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels
+from fetalbelt.labels import Labels, write_labels
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
 
@@ -50,6 +50,21 @@ def test_a_method_is_scored_in_a_table(folder):
     lines = bench(folder, "--method", "reference", "--jobs", 1).stdout.splitlines()
     assert lines[2].split()[:4] == ["a01", "100.00", "100.00", "100.00"]
     assert lines[4].startswith("Mean of 1 (sound)")
+
+
+@pytest.mark.parametrize("detector", [[], ["--method", "reference"]])
+def test_flags_settle_what_a_set_of_bare_arrays_does_not_state(tmp_path, detector):
+    pregnancy = generate(15)
+    np.save(tmp_path / "r.npy", pregnancy.record.samples_uv / 1000)
+    write_labels(tmp_path / "r.labels.csv", pregnancy.labels)
+    assert "--rate" in bench(tmp_path, *detector).stderr
+    result = bench(tmp_path, *detector, "--rate", 500, "--unit", "mV", "--json")
+    assert (
+        json.loads(result.stdout)["sets"][str(tmp_path)]["records"][0]["hearts"]["fetus1"]["beats"][
+            "f1"
+        ]
+        > 95
+    )
 
 
 def test_the_sweep_scores_eleven_sets_of_channels_for_each_record(folder):

@@ -24,6 +24,7 @@ from fetalbelt.cli.bench_tables import figures_of, print_records, print_twins
 from fetalbelt.cli.board_options import firmware_option
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
+from fetalbelt.cli.record_options import reading_options
 from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import FETUS_NAMES
@@ -63,7 +64,8 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
 @set_option
 @chest_option
 @options.seed_option
-@options.channels_option
+@reading_options
+@options.label_rate_option
 @click.option("--sweep", is_flag=True, help="Score every set of 2, 3 and 4 channels.")
 @click.option(
     "--fetuses",
@@ -189,5 +191,10 @@ def _bench(
 
 def _cases(folder: Path, given: dict[str, Any]) -> list[Case]:
     channels = given["channels"] and tuple(given["channels"])
-    cases = [replace(case, channels=channels) for case in find_cases(folder)]
+    reading = {
+        "rate_hz": given["rate_hz"],
+        "unit": given["unit"],
+        "label_rate_hz": given["label_rate"],
+    }
+    cases = [replace(case, channels=channels, **reading) for case in find_cases(folder)]
     return list(swept(cases)) if given["sweep"] else cases

@@ -7,10 +7,9 @@ import numpy as np
 from fetalbelt.cli import options
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
-from fetalbelt.cli.record_options import reading_options, take_reading
+from fetalbelt.cli.record_options import reading_options
 from fetalbelt.extract import extract
 from fetalbelt.methods.catalogue import DEFAULT_METHOD
-from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.results import Results
 
 
@@ -28,26 +27,13 @@ from fetalbelt.results import Results
 def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None:
     """Find the beats in RECORD on the host, at full precision."""
     with progress_bar(f"Running {settings['method']}"):
-        signal = _signal(record, settings)
-        results = extract(signal, out_dir, **settings)
+        results = extract(record, out_dir, **settings)
     if as_json:
         print_json({"out": out_dir, **results.summary})
         return
     rows = [_row(results, heart, count) for heart, count in results.summary["beat_counts"].items()]
     print_table(["Heart", "Beats", "Median rate, bpm", "Time with a rate, %"], rows)
     click.echo(f"Results are in {printable(out_dir)}")
-
-
-def _signal(path: Path, settings: dict[str, Any]) -> Record | Path:
-    """The path, if `extract` can read it unaided. Otherwise read it and its chest lead here."""
-    reading = take_reading(settings)
-    channels = reading.pop("channels")
-    if all(value is None for value in reading.values()):
-        settings["channels"] = channels
-        return path
-    if settings["chest"]:
-        settings["chest"] = read_lead(path, settings["chest"], **reading)
-    return read_record(path, channels, **reading)
 
 
 def _row(results: Results, heart: str, beat_count: int) -> list[str]:
