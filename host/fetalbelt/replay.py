@@ -1,6 +1,6 @@
 """Sends a record through a board's firmware, and stores what comes back."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import chain
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fetalbelt.device import Board, Received
+from fetalbelt.device import Board
 from fetalbelt.errors import InputError
 from fetalbelt.packing import pack_counts
 from fetalbelt.recording import Recorder
@@ -58,11 +58,13 @@ def replay(
     firmware_dir: str | PathLike[str] | None = None,
     overwrite: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
+    keep_rows: bool = True,
 ) -> Results:
     """Replay a record on the board at `port`, on a Cortex-M `image`, or on the emulated board.
 
     `out_dir` gets the recording, `beats.csv`, `rates.csv` and `summary.json`. The board has each
     block only once it has answered for the last, so the result is the same at any speed.
+    Without `keep_rows` only the summary is returned, and memory does not grow with the record.
     """
     _check_arguments(port, image, firmware_dir, canceller, fetuses)
     record = _as_record(record, channels, Path(out_dir))
@@ -75,9 +77,15 @@ def replay(
         recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
         recorder.add(greeting)
         replies = map(board.request, chain(replay_blocks(record.chunks()), [messages.Flush()]))
-        beats, rates = _collect(replies, recorder, record.duration_s, on_progress)
-        recorder.update_summary(_last_facts(board, beats) | (cortex.costs() if cortex else {}))
-    return Results(beats, rates, recorder.summary)
+        tally = _Tally(keep_rows)
+        for reply in replies:
+            tally.add(recorder.add(reply))
+            if on_progress:
+                on_progress(
+                    Progress(recorder.duration_s, record.duration_s, dict(tally.latest_bpm))
+                )
+        recorder.update_summary(_last_facts(board, tally) | (cortex.costs() if cortex else {}))
+    return Results(tally.beats, tally.rates, recorder.summary)
 
 
 def replay_options(record: Record, canceller: str, fetuses: int) -> dict[str, Any]:
@@ -144,23 +152,39 @@ def _connect(
     return stack.enter_context(Board(port, patience_s=_EMULATED_PATIENCE_S)), cortex
 
 
-def _collect(
-    replies: Iterator[list[Received]],
-    recorder: Recorder,
-    total_s: float,
-    on_progress: Callable[[Progress], None] | None,
-) -> tuple[list[Beat], list[Rate]]:
-    beats, rates, latest_bpm = [], [], {}
-    for reply in replies:
-        for row in recorder.add(reply):
-            if isinstance(row, Beat):
-                beats.append(row)
-            else:
-                rates.append(row)
-                latest_bpm[row.heart] = row.bpm
-        if on_progress:
-            on_progress(Progress(recorder.duration_s, total_s, dict(latest_bpm)))
-    return beats, rates
+class _Tally:
+    """Counts the rows that a board sends, and keeps them if asked to."""
+
+    def __init__(self, keeps_rows: bool) -> None:
+        self.beats: list[Beat] = []
+        self.rates: list[Rate] = []
+        self.latest_bpm: dict[str, float | None] = {}
+        self.beat_counts: Counter[str] = Counter()
+        self._bpm_counts: defaultdict[str, Counter[int | None]] = defaultdict(Counter)
+        self._keeps_rows = keeps_rows
+
+    def add(self, rows: list[Beat | Rate]) -> None:
+        beats = [row for row in rows if isinstance(row, Beat)]
+        rates = [row for row in rows if isinstance(row, Rate)]
+        self.beat_counts.update(beat.heart for beat in beats)
+        for rate in rates:
+            self.latest_bpm[rate.heart] = rate.bpm
+            self._bpm_counts[rate.heart][None if rate.bpm is None else round(rate.bpm)] += 1
+        if self._keeps_rows:
+            self.beats += beats
+            self.rates += rates
+
+    def median_bpm(self, heart: str) -> int | None:
+        counts = self._bpm_counts[heart]
+        shown = [bpm for bpm in counts if bpm is not None]
+        if not shown:
+            return None
+        weights = [counts[bpm] for bpm in shown]
+        return int(np.quantile(shown, 0.5, weights=weights, method="inverted_cdf"))
+
+    def shown_percent(self, heart: str) -> float | None:
+        counts = self._bpm_counts[heart]
+        return round(100 * (1 - counts[None] / counts.total()), 1) if counts else None
 
 
 def _first_facts(record: Record, board: Board, board_kind: str) -> dict[str, Any]:
@@ -174,11 +198,12 @@ def _first_facts(record: Record, board: Board, board_kind: str) -> dict[str, Any
     }
 
 
-def _last_facts(board: Board, beats: list[Beat]) -> dict[str, Any]:
-    counts = Counter(beat.heart for beat in beats)
+def _last_facts(board: Board, tally: _Tally) -> dict[str, Any]:
     hearts = HEART_NAMES[: 1 + board.hello["fetus_count"]]
     return {
-        "beat_counts": {heart: counts[heart] for heart in hearts},
+        "beat_counts": {heart: tally.beat_counts[heart] for heart in hearts},
+        "median_bpm": {heart: tally.median_bpm(heart) for heart in hearts},
+        "rate_shown_percent": {heart: tally.shown_percent(heart) for heart in hearts},
         "retries": board.retries,
         "damaged_frames": board.damaged_frames,
         "complete": True,

@@ -1,5 +1,4 @@
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import click
@@ -10,7 +9,6 @@ from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import read_record
 from fetalbelt.replay import Progress, replay
-from fetalbelt.results import Results
 
 
 @click.command()
@@ -39,14 +37,14 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
             rates = (f"{heart} {number(bpm, 0):>3} bpm" for heart, bpm in progress.bpm.items())
             update(progress.done_s, progress.total_s, "  ".join(rates))
 
-        results = replay(signal, out_dir, on_progress=show, **choices)
+        results = replay(signal, out_dir, on_progress=show, keep_rows=False, **choices)
     if as_json:
         print_json(results.summary)
         return
     hearts = results.summary["beat_counts"]
     print_table(
         ("heart", "beats", "median bpm", "rate shown, %"),
-        [_row(results, heart) for heart in hearts],
+        [_row(results.summary, heart) for heart in hearts],
     )
     if "instructions_per_s" in results.summary:
         click.echo(_COSTS.format(**results.summary))
@@ -59,12 +57,10 @@ _COSTS = (
 )
 
 
-def _row(results: Results, heart: str) -> tuple[str, ...]:
-    rates = [rate.bpm for rate in results.rates if rate.heart == heart]
-    shown = [bpm for bpm in rates if bpm is not None]
+def _row(summary: dict[str, Any], heart: str) -> tuple[str, ...]:
     return (
         heart,
-        str(results.summary["beat_counts"][heart]),
-        number(median(shown) if shown else None, 0),
-        number(100 * len(shown) / len(rates) if rates else None, 1),
+        str(summary["beat_counts"][heart]),
+        number(summary["median_bpm"][heart], 0),
+        number(summary["rate_shown_percent"][heart], 1),
     )
