@@ -110,6 +110,8 @@ def test_set_a_is_taken_from_its_projects_list_or_else_unverified(server):
     server.files = {f"{project}set-a/{name}": b"" for name in names}
     assert fetch("set-a", base_url=server.url)[2:] == (225, 225, False)
     empty = hashlib.sha256().hexdigest()
+    server.files[project + "SHA256SUMS.txt"] = f"{empty} set-a.tar.gz\n".encode()
+    assert fetch("set-a", base_url=server.url)[2:] == (225, 0, False)
     server.files[project + "SHA256SUMS.txt"] = (
         f"{empty} set-a/a01.dat\n{empty} set-b/a02.dat".encode()
     )

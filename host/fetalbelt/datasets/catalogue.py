@@ -16,7 +16,7 @@ class DataSet(NamedTuple):
     folder: str  # within the project
     file_pattern: str
     credit: str
-    known_files: tuple[str, ...] = ()  # in case the list of checksums is absent
+    known_files: tuple[str, ...] = ()  # in case the list of checksums is absent, or omits them
 
 
 DATA_SETS = {

@@ -82,6 +82,6 @@ def _list_files(
         text = listing.read_text("utf-8", "replace")
     line = rf"^([0-9a-f]{{64}}) +\*?(?:\./)?{re.escape(data_set.folder)}({data_set.file_pattern})$"
     found = sorted((match[2], match[1]) for match in re.finditer(line, text, re.MULTILINE))
-    if not found:
+    if not (found or data_set.known_files):
         raise DownloadError(f"{project_url}{_CHECKSUM_FILE} lists no file of this data set.")
-    return dict(found)
+    return dict(found) or dict.fromkeys(data_set.known_files)
