@@ -48,10 +48,8 @@ class Recording:
         self.summary: dict[str, Any] = {}
         self.started_utc: str | None = None
         self._size = path.stat().st_size  # so that a file that still grows reads the same each time
-        self._rows: list[Beat | Rate] = []
         timeline, decoder = Timeline(), FrameDecoder()
         for message in self._messages(timeline, decoder):
-            self._rows += timeline.rows(message)
             if isinstance(message, messages.Note):
                 self._take_note(message.facts)
         self.sample_count = timeline.end_sample
@@ -136,8 +134,10 @@ class Recording:
 
     def results(self) -> Results:
         """What `beats.csv`, `rates.csv` and `summary.json` hold, made again."""
-        beats = [row for row in self._rows if isinstance(row, Beat)]
-        rates = [row for row in self._rows if isinstance(row, Rate)]
+        timeline = Timeline()
+        rows = [row for message in self._messages(timeline) for row in timeline.rows(message)]
+        beats = [row for row in rows if isinstance(row, Beat)]
+        rates = [row for row in rows if isinstance(row, Rate)]
         return Results(beats, rates, dict(self.summary))
 
     def _blank(self, width: int) -> np.ndarray:
