@@ -185,6 +185,13 @@ def test_a_fetus_that_only_one_finds_is_a_disagreement(board_s, host_s, reason):
     assert reason in verification.reasons[0]
 
 
+@pytest.mark.parametrize(("shift_s", "hearts"), [(0.017, ["fetus1"]), (0.03, ["mother", "fetus1"])])
+def test_the_mothers_wider_qrs_allows_her_marks_to_differ_a_little_more(shift_s, hearts):
+    board = results_of(mother=MOTHER_S + shift_s, fetus1=FIRST_S + shift_s)
+    reasons = judged(board, results_of(mother=MOTHER_S, fetus1=FIRST_S)).reasons
+    assert [reason.partition(": beats differ")[0] for reason in reasons] == hearts
+
+
 def test_the_stretch_that_differs_is_named_unless_its_samples_were_lost():
     holed, whole = (
         results_of(fetus1=FIRST_S[(FIRST_S < 20) | (FIRST_S > 30)]),

@@ -22,6 +22,8 @@ Verdict = Literal["agree", "disagree", "no_fetus"]
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
 _SETTLING_S = 2.0  # filters ring after lost samples
+# Her QRS is wider than a fetus's, and often has two like peaks for detectors to choose between.
+MATERNAL_TIMING_FACTOR = 4 / 3
 _MOSTLY = 50  # %; chance alone puts one fetal beat in six on one of the mother's
 
 
@@ -87,7 +89,9 @@ def judge(
                 aligned, host, partners[name], tolerance_s, ecgs_uv.get(name)
             )
     fetuses = [name for name in hearts if name in FETUS_NAMES]
-    reasons = [f"{name}: {fault}" for name in hearts for fault in _faults(hearts[name], thresholds)]
+    reasons = [
+        f"{name}: {fault}" for name in hearts for fault in _faults(name, hearts[name], thresholds)
+    ]
     for name in fetuses:
         hers = score_beats(host.beat_times_s(MOTHER_NAME), traces[name].board_s).ppv or 0
         if hers > max(_MOSTLY, hearts[name].beats.ppv or 0):
@@ -96,8 +100,9 @@ def judge(
     return Verification(verdict, reasons, thresholds, hearts, excluded_s, traces)
 
 
-def _faults(heart: HeartComparison, limits: Thresholds) -> Iterator[str]:
+def _faults(name: str, heart: HeartComparison, limits: Thresholds) -> Iterator[str]:
     beats, leftovers = heart.beats, heart.leftovers
+    max_timing_ms = limits.max_timing_ms * (MATERNAL_TIMING_FACTOR if name == MOTHER_NAME else 1)
     if beats.sensitivity is None:
         yield "the board reports this heart, and the reference finds none"
         return
@@ -110,7 +115,7 @@ def _faults(heart: HeartComparison, limits: Thresholds) -> Iterator[str]:
         ("rate coverage is", heart.rate_coverage, limits.min_rate_coverage),
     )
     ceilings = (
-        ("beats differ by", beats.timing_error_ms, limits.max_timing_ms, " ms"),
+        ("beats differ by", beats.timing_error_ms, max_timing_ms, " ms"),
         ("rates differ by", heart.rate_bias_bpm, limits.max_rate_bias_bpm, " bpm"),
         (
             "the maternal residue in its ECG is",

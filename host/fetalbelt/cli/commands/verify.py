@@ -12,7 +12,7 @@ from fetalbelt.plots.verification import plot_verification
 from fetalbelt.results import VERIFY_PICTURE_FILE
 from fetalbelt.verify import Thresholds, Verification, verify
 from fetalbelt.verify.comparing import HeartComparison
-from fetalbelt.verify.verdict import DEFAULT_THRESHOLDS
+from fetalbelt.verify.verdict import DEFAULT_THRESHOLDS, MATERNAL_TIMING_FACTOR
 
 _LISTED_STRETCHES = 12
 _VERDICTS = {
@@ -31,7 +31,7 @@ def _threshold(name: str, text: str) -> Callable[..., Any]:
 @options.folder_argument
 @_threshold("tolerance_ms", "How far apart two beats may be and still match.")
 @_threshold("min_f1", "Least agreement of the beats, as F1 in %.")
-@_threshold("max_timing_ms", "Largest mean distance between matched beats.")
+@_threshold("max_timing_ms", "Largest mean distance between matched beats; hers may be 4/3 of it.")
 @_threshold("min_rate_agreement", "Least % of the board's rates within 10% of the reference's.")
 @_threshold("max_rate_bias_bpm", "Largest median difference of the rates.")
 @_threshold("min_rate_coverage", "Least % of the reference's rates for which the board has one.")
@@ -89,6 +89,7 @@ def _print_report(verification: Verification, picture: Path) -> None:
 def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, str]]:
     """Each line's title, value and threshold."""
     beats, (residue, interference, _) = heart.beats, heart.leftovers
+    maternal_ms = MATERNAL_TIMING_FACTOR * limits.max_timing_ms
     return [
         ("Beats of both", str(beats.true_positives), ""),
         ("Of the board only", str(beats.false_positives), ""),
@@ -97,7 +98,7 @@ def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, s
         (
             "Mean timing difference, ms",
             number(beats.timing_error_ms),
-            f"<= {limits.max_timing_ms:g}",
+            f"<= {limits.max_timing_ms:g} (mother {maternal_ms:.3g})",
         ),
         ("Timing, 95% limits, ms", _limits(heart.timing_limits_ms), ""),
         ("Rates within 10%, %", number(heart.rate_agreement), f">= {limits.min_rate_agreement:g}"),
