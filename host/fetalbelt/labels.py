@@ -57,6 +57,8 @@ def read_labels(
     The beats are those of `heart`, unless a CSV has a column of that name. `rate_hz` is what
     sample numbers count, for files that do not say.
     """
+    if rate_hz is not None and not 0 < rate_hz < np.inf:
+        raise InputError(f"The labels' rate must be above 0 Hz, not {rate_hz:g}.")
     file = find_data(path)
     if not file.is_file():
         raise InputError(f"There is no label file at {file}.")

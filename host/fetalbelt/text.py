@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 from fetalbelt.errors import InputError
 
 MAX_LINE_CHARACTERS = 65_536
+MISSING_CELLS = frozenset({"-", "", "nan", "na", "n/a", "#n/a", "null"})
 _SNIFFED_BYTES = 65_536
 _SNIFFED_LINES = 250
 # A comma comes last: beside any of the others it is a decimal comma.
@@ -78,6 +79,8 @@ def read_table(
     rows = read_rows(path)
     for row in rows:
         names = [cell.lower() for cell in row.cells]
+        if not set(required) <= set(names):
+            names = ["_".join(re.findall(r"\w+", name)) for name in names]  # as from "Time (s)"
         if set(required) <= set(names):
             break
     else:

@@ -65,3 +65,14 @@ def test_only_r10_has_spans_left_out(data_dir):
     folder = data_dir / "adfecgdb"
     assert read_labels(folder / "r10.edf.qrs").excluded_s == ((187, 191), (202, 211))
     assert read_labels(folder / "r01.edf.qrs").excluded_s == ()
+
+
+def test_a_time_column_may_be_named_as_people_write_it(tmp_path):
+    (tmp_path / "beats.csv").write_text("Time (s),Heart\n0.5,mother\n")
+    assert read_labels(tmp_path / "beats.csv").beat_times_s["mother"].tolist() == [0.5]
+
+
+def test_a_label_rate_that_is_no_number_is_refused(tmp_path):
+    (tmp_path / "beats.txt").write_text("500\n")
+    with pytest.raises(InputError, match="above 0 Hz"):
+        read_labels(tmp_path / "beats.txt", rate_hz=float("nan"))

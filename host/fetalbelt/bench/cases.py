@@ -12,7 +12,7 @@ from fetalbelt.labels import Labels, find_labels, read_labels
 from fetalbelt.measures import channel_sets
 from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.scoring import match_beats
-from fetalbelt.text import parse_number, read_table
+from fetalbelt.text import MISSING_CELLS, is_number, parse_number, read_table
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 # Challenge 2013 records with faulty labels (Behar, Oster and Clifford, CinC 2013).
@@ -87,9 +87,16 @@ def undisputed_maternal_labels(path: Path) -> Labels:
 
 def read_peers(path: Path) -> dict[str, dict[str, float]]:
     """Other detectors' F1 by record and detector, from a table with a `record` column."""
+    rows = read_table(path, ("record",), dict)
+    # A column with no number holds notes.
+    detectors = {name for row in rows for name in row if is_number(row[name])} - {"record"}
 
     def parse(cells: dict[str, str]) -> tuple[str, dict[str, float]]:
-        figures = {name: cell for name, cell in cells.items() if name != "record" and cell}
+        figures = {
+            name: cell
+            for name, cell in cells.items()
+            if name in detectors and cell.lower() not in MISSING_CELLS
+        }
         return cells["record"], {name: parse_number(cell) for name, cell in figures.items()}
 
     return dict(read_table(path, ("record",), parse))

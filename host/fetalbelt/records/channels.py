@@ -66,7 +66,7 @@ def sampling_rate_hz(channel: Channel, given_hz: float | None, record_name: str)
             f"{record_name} states no rate and has no time column in a known unit, "
             "so its sampling rate is unknown. Give it with --rate."
         )
-    check_rate(rate_hz, record_name)
+    check_rate(rate_hz, record_name if given_hz is None else f"By --rate, {record_name}")
     if stated_hz and is_usable_rate(stated_hz) and abs(rate_hz / stated_hz - 1) > _RATE_TOLERANCE:
         raise InputError(
             f"{record_name} is sampled at {stated_hz:g} Hz by its own account, "

@@ -46,14 +46,24 @@ def _open_matlab(path: Path, _rate_is_given: bool) -> Source:
     return open_matlab(path)
 
 
+def _open_bare_dat(path: Path, rate_is_given: bool) -> Source:
+    try:
+        return TextTableSource(path, rate_is_given)
+    except InputError as error:
+        raise InputError(
+            f"{error} If it is WFDB's, its header {path.stem}.hea is missing."
+        ) from None
+
+
 _FORMATS: dict[str, Callable[[Path, bool], Source]] = {
     **dict.fromkeys((".edf", ".bdf"), _open_edf),
     ".hea": _open_wfdb,
-    **dict.fromkeys((".csv", ".tsv", ".txt"), TextTableSource),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".asc"), TextTableSource),
     ".mat": _open_matlab,
     ".npy": lambda path, _: open_npy(path),
     ".npz": lambda path, _: open_npz(path),
     Path(RECORDING_FILE).suffix: lambda path, _: RecordingSource(path),
+    ".dat": _open_bare_dat,  # last: beside a header it is WFDB's
 }
 
 
@@ -103,7 +113,7 @@ def find_record_file(path: str | PathLike[str]) -> Path:
         raise InputError(f"There is no record at {given}.{fetch_hint(given)}")
     raise InputError(
         f"{given} is not a record that fetalbelt reads: give an EDF file (.edf, .bdf), "
-        "a WFDB record with its header (.hea), a text table (.csv, .tsv, .txt), "
+        "a WFDB record with its header (.hea), a text table (.csv, .tsv, .txt, .asc, .dat), "
         "an array (.mat, .npy, .npz), or a folder with a board's recording."
     )
 
@@ -111,7 +121,7 @@ def find_record_file(path: str | PathLike[str]) -> Path:
 def _candidates(given: Path) -> list[Path]:
     suffixes = (*_FORMATS, *map(str.upper, _FORMATS))
     headers = [given.with_suffix(".hea")] if given.suffix.lower() == ".dat" else []
-    return [given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes), *headers]
+    return [*headers, given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes)]
 
 
 def _open(path: str | PathLike[str], rate_hz: float | None) -> tuple[Path, Source]:

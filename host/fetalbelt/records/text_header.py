@@ -8,9 +8,8 @@ from typing import NamedTuple
 from fetalbelt.errors import InputError
 from fetalbelt.records.limits import check_file_channels, is_usable_rate
 from fetalbelt.records.units import is_unit, split_unit
-from fetalbelt.text import Row, is_number, parse_number, read_comments, read_rows
+from fetalbelt.text import MISSING_CELLS, Row, is_number, parse_number, read_comments, read_rows
 
-MISSING_CELLS = frozenset({"-", "", "nan", "na", "n/a", "#n/a", "null"})
 _MAX_HEADER_ROWS = 100
 _STATED_RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs)(?:[ _(\[]*hz[)\]]?)?[\s:=]+"

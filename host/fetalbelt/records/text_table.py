@@ -11,10 +11,10 @@ import numpy as np
 
 from fetalbelt.errors import InputError
 from fetalbelt.records.source import Channel, warn, warn_cut_short
-from fetalbelt.records.text_header import MISSING_CELLS, read_header
+from fetalbelt.records.text_header import read_header
 from fetalbelt.records.time_column import Steps, measure_steps, parse_time
 from fetalbelt.records.units import seconds_per
-from fetalbelt.text import Row, parse_number, read_rows
+from fetalbelt.text import MISSING_CELLS, Row, parse_number, read_rows
 
 _TIME_NAME = re.compile(r"time|^(t|zeit|temps|tiempo|tempo|czas)$", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"(sample)?[ _]?(s|index|number|no\.?|#|n|i)?", re.IGNORECASE)

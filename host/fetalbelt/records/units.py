@@ -3,8 +3,13 @@
 import re
 import unicodedata
 
-# The micro sign, the Greek mu, and the UTF-8 bytes of each taken for Windows-1252.
-_MICRO = re.compile("âµ|î¼|µ|μ|micro")
+# The micro sign or the Greek mu in each usual encoding, as it looks when read as Windows-1252.
+_MISREAD_MICROS = {
+    unicodedata.normalize("NFKC", sign.encode(encoding, "ignore").decode("cp1252")).lower()
+    for sign in "µμ"
+    for encoding in ("utf-8", "cp437", "cp1253", "shift_jis", "gbk", "big5", "euc_kr")
+}
+_MICRO = re.compile("|".join(sorted({"micro", *filter(None, _MISREAD_MICROS)}, key=len)[::-1]))
 _MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _NAME_AND_UNIT = re.compile(r"(.*?\S)(?:\s*[(\[]\s*|\s*/\s*|_|\s+in\s+|\s+)([^\s_/()\[\]]+)[)\]]?")
@@ -30,5 +35,5 @@ def split_unit(title: str) -> tuple[str, str]:
 
 def _spelling(unit: str) -> str:
     # A capital mu is what upper-casing makes of the micro sign.
-    plain = unit.strip(" ()[]").lower()
+    plain = unicodedata.normalize("NFKC", unit).strip(" ()[]").lower()
     return _MICRO.sub("u", plain).replace("milli", "m").replace("nano", "n")

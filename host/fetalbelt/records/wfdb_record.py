@@ -121,8 +121,16 @@ class WfdbSource:
 def _header_fields(path: Path) -> list[list[str]]:
     if path.stat().st_size > _MAX_HEADER_BYTES:
         raise ValueError("it is too large for a header")
-    lines = (line.split() for line in path.read_text("utf-8-sig", "replace").splitlines())
-    return [fields for fields in lines if fields and not fields[0].startswith("#")]
+    if not path.with_suffix(".hea").exists():
+        raise ValueError("a header's name must end in .hea, in lower case")
+    text = path.read_text("utf-8-sig", "replace")
+    if "\0" in text:
+        raise ValueError("a header must be text in ASCII or UTF-8")
+    lines = (line.split() for line in text.splitlines())
+    header = [fields for fields in lines if fields and not fields[0].startswith("#")]
+    if not header or len(header[0]) < 2:
+        raise ValueError("it does not begin with a record's name and its number of signals")
+    return header
 
 
 def _stated_unit(signal_fields: list[str]) -> str:

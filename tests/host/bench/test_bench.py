@@ -23,7 +23,7 @@ def folder(tmp_path_factory):
         pregnancy = generate(15, seed=seed)
         labels = Labels({"fetus1": pregnancy.beat_times_s["fetus1"][::step]})
         write_mixture(folder, TwinMixture(replace(pregnancy.record, name=name), labels, 0))
-    (folder / "peers.csv").write_text("record,rival\na01,90\na33,70\n")
+    (folder / "peers.csv").write_text("record,rival,note\na01,90,checked\na02,n/a,\na33,70,\n")
     return folder
 
 

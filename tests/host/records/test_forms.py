@@ -170,6 +170,21 @@ def test_text_is_read_whatever_stands_above_and_beside_it(tmp_path, above, row, 
     assert_is_the_signal(read_record(write_text(tmp_path / "r.txt", above=above, row=row), **given))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp437", "cp1253", "shift_jis", "gbk", "big5"])
+def test_microvolts_are_known_in_any_code_page(tmp_path, encoding):
+    unit = "µV" if encoding == "cp437" else "μV"
+    path = write_text(tmp_path / "r.csv", above=[",".join(f"{name} ({unit})" for name in NAMES)])
+    path.write_text(path.read_text("utf-8"), encoding)
+    assert_is_the_signal(read_record(path, rate_hz=1000))
+
+
+def test_a_dat_file_without_a_header_is_text_or_else_lacks_one(tmp_path):
+    assert_is_the_signal(read_record(write_text(tmp_path / "r.dat", separator=" "), **STATED))
+    write_wfdb(tmp_path / "r.hea").unlink()
+    with pytest.raises(InputError, match=r"r\.hea is missing"):
+        read_record(tmp_path / "r.dat")
+
+
 def test_spaces_may_separate_decimal_commas_in_utf_16_without_a_mark(tmp_path):
     path = write_text(tmp_path / "r.txt", separator="  ")
     path.write_text(path.read_text().replace(".", ","), "utf-16-le")
