@@ -50,15 +50,15 @@ def main(minutes: int, firmware_dir: Path | None) -> None:
     try:
         with tempfile.TemporaryDirectory() as folder:
             results = replay(looped, folder, firmware_dir=firmware_dir)
-        live_bytes = probe_heap(loop, loop_count * LOOP_S, firmware_dir).live_bytes
+        live_bytes = probe_heap(loop, loop_count * LOOP_S, firmware_dir).least_live_bytes
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None
-    click.echo("  minutes   F1 %  bias ms  mean live heap, bytes")
+    click.echo("  minutes   F1 %  bias ms  least live heap, bytes")
     rows = []
     for loops in np.array_split(np.arange(loop_count), min(PERIODS, loop_count)):
         start_s, end_s = LOOP_S * loops[0], LOOP_S * (loops[-1] + 1)
         f1, bias_ms = period_figures(results, pregnancy.beat_times_s["fetus1"], loops)
-        heap_bytes = np.mean(live_bytes[max(start_s, START_UP_S) : end_s])
+        heap_bytes = np.min(live_bytes[max(start_s, START_UP_S) : end_s])
         rows.append((f1, bias_ms, heap_bytes))
         click.echo(
             f"{start_s // 60:4}–{end_s // 60:<4} {f1:6.2f} {bias_ms:8.2f} {heap_bytes:10.0f}"

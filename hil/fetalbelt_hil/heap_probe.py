@@ -1,4 +1,4 @@
-"""What the whole firmware asks of the WebAssembly build's heap. It is the same on every run."""
+"""What the whole firmware asks of the WebAssembly build's heap."""
 
 import json
 from os import PathLike
@@ -18,7 +18,9 @@ _SCRIPT = "from heap_harness import main"
 class HeapUse(NamedTuple):
     """One value for each second of signal."""
 
-    live_bytes: np.ndarray  # before that second
+    # Between blocks. A stale pointer can keep a few KB alive, so a leak shows best in the least.
+    least_live_bytes: np.ndarray
+    most_live_bytes: np.ndarray
     allocated_bytes: np.ndarray
 
 
@@ -36,7 +38,7 @@ def probe_heap(
     job = {"seconds": seconds, "options": replay_options(record, canceller, fetuses)}
     files = {"job": json.dumps(job).encode(), "samples": b"".join(block.data for block in blocks)}
     printed = run_script(_SCRIPT, files, firmware_dir=firmware_dir)
-    live, allocated, states = zip(*map(json.loads, printed.splitlines()), strict=True)
+    *columns, states = zip(*map(json.loads, printed.splitlines()), strict=True)
     if set(states) != {"replay"}:
         raise BoardError("The firmware left the replay while its heap was measured.")
-    return HeapUse(np.array(live), np.array(allocated))
+    return HeapUse(*map(np.array, columns))

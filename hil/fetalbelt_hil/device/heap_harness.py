@@ -2,6 +2,7 @@
 
 import gc
 import json
+import random
 
 import circuit  # type: ignore[import-not-found]
 from micropython import RingIO
@@ -17,6 +18,7 @@ _BLOCKS_PER_S = constants.SAMPLE_RATE_HZ // constants.BLOCK_SAMPLES
 def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
     with open("job") as file:
         job = json.load(file)
+    random.seed(1)  # the collector takes any number that looks like an address for one
     to_board, from_board = RingIO(2500), RingIO(2500)
     belt = Belt(to_board, from_board)
 
@@ -36,12 +38,13 @@ def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
     block = bytearray(constants.BLOCK_SAMPLES * channels * constants.BYTES_PER_SAMPLE)
     with open("samples", "rb") as samples:
         for second in range(job["seconds"]):
-            gc.collect()
-            yield
-            live, allocated = gc.mem_alloc(), 0
+            live, allocated = [], 0
             for index in range(second * _BLOCKS_PER_S, (second + 1) * _BLOCKS_PER_S):
+                gc.collect()
+                yield
+                live.append(gc.mem_alloc())
                 while not samples.readinto(block):
                     samples.seek(0)
                 first = index * constants.BLOCK_SAMPLES
                 allocated += allocated_by(messages.Replay(first, channels, 0, bytes(block)))
-            print(json.dumps([live, allocated, belt.monitor.state()]))
+            print(json.dumps([min(live), max(live), allocated, belt.monitor.state()]))

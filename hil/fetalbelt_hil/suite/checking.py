@@ -21,7 +21,7 @@ from fetalbelt_hil.suite.baseline import Entry
 from fetalbelt_hil.suite.cases import SuiteCase
 from fetalbelt_hil.suite.regressions import Finding, misses, regressions
 
-HEAP_PROBE_S = 35
+HEAP_PROBE_S = 50
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import minimum_filter1d
 
 from fetalbelt.labels import Labels, Span
 from fetalbelt.results import Results
@@ -22,7 +23,10 @@ from fetalbelt.verify.verdict import Verification
 from fetalbelt_hil.heap_probe import HeapUse
 
 WINDOW_S = 5
-_SETTLED_HEAP_S = 20  # by now every stage holds all that it keeps
+_SETTLED_HEAP_S = 24  # by now every stage has long held all that it keeps
+# Samples that look like addresses keep garbage alive for as long as the window holds them. So
+# growth is that of the least heap over a longer time.
+_FLOOR_S = 15
 _DECIMALS = 2
 
 
@@ -61,13 +65,13 @@ def reference_figures(verification: Verification) -> Figures:
 
 
 def heap_figures(heap: HeapUse) -> Figures:
-    seconds = np.arange(len(heap.live_bytes))
-    before, after = np.split(heap.live_bytes, [_SETTLED_HEAP_S])
-    growth = after - np.mean(before[-WINDOW_S:])
+    seconds = np.arange(len(heap.allocated_bytes))
+    floors = minimum_filter1d(heap.least_live_bytes, _FLOOR_S, origin=(_FLOOR_S - 1) // 2)
+    growth = floors - floors[_SETTLED_HEAP_S]
     measures = {
         "allocated_kb_per_s": _mean(seconds, heap.allocated_bytes / 1000),
-        "live_heap_kb": _mean(seconds, heap.live_bytes / 1000),
-        "heap_growth_kb": _mean(seconds[_SETTLED_HEAP_S:], growth / 1000),
+        "live_heap_kb": _mean(seconds, heap.most_live_bytes / 1000),
+        "heap_growth_kb": _mean(seconds[-WINDOW_S:], growth[-WINDOW_S:] / 1000),
     }
     return _named("board", measures)
 

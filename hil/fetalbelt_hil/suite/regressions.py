@@ -33,7 +33,7 @@ MEASURES = {
     "interference": Measure(_MORE, 1.0, 0.2),
     "allocated_kb_per_s": Measure(_MORE, 0.0, 0.05),
     "live_heap_kb": Measure(_MORE, 0.0, 0.03),
-    "heap_growth_kb": Measure(_MORE, 3.0),
+    "heap_growth_kb": Measure(_MORE, 6.0),
     "instructions_per_s": Measure(_MORE, 0.0, 0.03),
     "peak_heap_bytes": Measure(_MORE, 8192),
 }
