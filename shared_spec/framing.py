@@ -35,7 +35,7 @@ def encode_frame(frame: Frame) -> bytes:
     header = struct.pack(_HEADER, version, kind, sequence)
     crc = struct.pack(_CRC, binascii.crc32(payload, binascii.crc32(header)))
     line = binascii.b2a_base64(b"".join((header, payload, crc)))
-    return f"~{len(line) - len(_END):03x}".encode() + line
+    return b"~%03x" % (len(line) - len(_END)) + line
 
 
 class FrameDecoder:
@@ -80,7 +80,7 @@ def _announced_length(digits: bytes) -> int:
         return -1
     if len(digits) < _PREFIX_BYTES - 1:
         return 0
-    length = int(digits.decode(), 16)
+    length = int(digits, 16)
     return length if 0 < length <= _MAX_TEXT_BYTES and length % 4 == 0 else -1
 
 

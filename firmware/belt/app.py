@@ -10,6 +10,7 @@ with Tightly():
     from belt.clock import ticks_diff, ticks_us
     from belt.commands import CommandHandler
     from belt.link import Receiver, Sender
+    from belt.marking import guided
     from belt.monitor import Monitor
     from belt.watchdog import Watchdog
     from shared_spec.constants import STATE_REPLAY
@@ -22,12 +23,13 @@ class Belt:
         self.monitor = Monitor(self._receiver, self._sender, self._watchdog.reset_cause)
         self._commands = CommandHandler(self.monitor, self._sender)
         self._led = led.Led(self.monitor.settings["LED_PIN"])
+        self._guided_work = guided(self._work)
 
     def step(self) -> None:
         self._watchdog.feed()
         began_us, run = ticks_us(), self.monitor.run
         try:
-            has_worked = self._work()
+            has_worked = self._guided_work()
         except Exception as error:
             self.monitor.recover(error)
             has_worked = True

@@ -1,7 +1,6 @@
 """Turns packed 24-bit samples into numbers, and judges which channels can be used."""
 
 from ulab import numpy as np
-from ulab import utils
 
 from shared_spec.constants import (
     BLOCK_SAMPLES,
@@ -16,21 +15,22 @@ _MAX_LOST_SAMPLES = 5  # in a block; holding a value for longer could hide or mi
 
 
 class Unpacker:
-    """Puts each sample into the top three bytes of an int32, with one strided copy."""
+    """Builds the samples up a byte at a time, in place."""
 
     def __init__(self, channel_count: int) -> None:
         self._channel_count = channel_count
-        self._words = bytearray(4 * BLOCK_SAMPLES * channel_count)
-        self._top_bytes = np.frombuffer(self._words, dtype=np.uint8).reshape((-1, 4))[:, 3:0:-1]
         self._counts = np.zeros(BLOCK_SAMPLES * channel_count)
 
     def counts(self, data: bytes) -> np.ndarray:
         """(samples, channels), exact in single precision. Valid until the next call."""
         total = len(data) // BYTES_PER_SAMPLE
-        packed = np.frombuffer(data, dtype=np.uint8).reshape((total, BYTES_PER_SAMPLE))
-        self._top_bytes[:total, :] = packed
-        counts = utils.from_int32_buffer(self._words, out=self._counts)[:total]
-        counts *= 1 / 256
+        signed, unsigned = np.frombuffer(data, dtype=np.int8), np.frombuffer(data, dtype=np.uint8)
+        counts = self._counts[:total]
+        counts *= 0.0
+        counts += signed[::BYTES_PER_SAMPLE]
+        for byte in range(1, BYTES_PER_SAMPLE):
+            counts *= 256.0
+            counts += unsigned[byte::BYTES_PER_SAMPLE]
         return counts.reshape((total // self._channel_count, self._channel_count))
 
 

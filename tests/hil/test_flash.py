@@ -68,7 +68,7 @@ def test_an_image_that_lacks_a_needed_function_is_named_and_left_alone(
 
 def test_the_needs_are_read_from_the_firmware():
     needs = needed_names(firmware_files())
-    assert {"ulab.utils.from_int32_buffer", "micropython.RingIO", "binascii.crc32"} <= set(needs)
+    assert {"ulab.utils.spectrogram", "micropython.RingIO", "binascii.crc32"} <= set(needs)
 
 
 def test_an_image_goes_to_the_bootloaders_drive_first(stand_in_firmware, tmp_path, wait_until):

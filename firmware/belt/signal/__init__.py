@@ -2,10 +2,10 @@
 
 # Each import inside another takes about 1 KB of the chip's small stack, so the modules are loaded
 # here one by one, each after those that it needs.
-_MODULES = """
+MODULES = """
 timeline arrays beat candidates chain evidence filters shape history jade mother_search mother
-subspace cancellers window template quality fetus search trust twins tracker rates
-report pipeline
+subspace cancellers window template quality fetus hidden search trust twins tracker finder
+rates report pipeline
 """
-for _module in _MODULES.split():
+for _module in MODULES.split():
     __import__("belt.signal." + _module)

@@ -9,34 +9,34 @@ _RUNNING_SUM = ((1, 0, 0, 1, -1, 0),)  # ulab has no cumsum
 TINY = 1e-12  # keeps a division by an energy finite
 
 
-def _lagrange_table() -> np.ndarray:
-    """Row i holds the coefficients of tap i as a polynomial in the fraction, highest first."""
-    nodes = range(SHIFT_REACH, -SHIFT_REACH, -1)
-    rows = []
-    for node in nodes:
-        polynomial = np.ones(1)
-        for other in nodes:
-            if other != node:
-                polynomial = np.convolve(polynomial, np.array([1, -other]) / (node - other))
-        rows.append(polynomial)
-    return np.array(rows)
+# Lagrange's weights for points from 1 - SHIFT_REACH to SHIFT_REACH, each over the next.
+_WEIGHT_RATIOS = (-0.2, -0.5, -1.0, -2.0, -5.0)
+_LEAST_FRACTION = 1e-4  # on a sample itself all other taps are 0, and have no ratios
 
 
-_LAGRANGE = _lagrange_table()
-_POWERS = np.linspace(SHIFT_TAPS - 1, 0, SHIFT_TAPS)
+def _shift_factors(fraction: float) -> list[float]:
+    """Lagrange interpolation in nested form: add a tap's samples, then scale the sum so far.
 
-
-def _interpolate(rows: np.ndarray, fraction: float) -> np.ndarray:
-    """Column i of the result is `rows` at i - SHIFT_REACH + fraction. Rows spill into the next."""
-    taps = np.dot(_LAGRANGE, np.full(SHIFT_TAPS, fraction) ** _POWERS)
-    return np.convolve(rows.flatten(), taps)[: rows.size].reshape(rows.shape)
+    That runs in place, at a quarter of a convolution's cost.
+    """
+    distance = clamp(fraction, _LEAST_FRACTION, 1 - _LEAST_FRACTION) + (SHIFT_REACH - 1)
+    factors, last_tap = [], 1.0
+    for number, ratio in enumerate(_WEIGHT_RATIOS):
+        last_tap *= distance / (SHIFT_TAPS - 1 - number)
+        factors.append(ratio * (distance - 1) / distance)
+        distance -= 1
+    factors.append(last_tap)
+    return factors
 
 
 def cut(signal: np.ndarray, start: float, length: int) -> np.ndarray:
     """A copy of `length` columns from `start`, which may lie between samples."""
     whole = int(start)
-    rows = signal[:, whole - SHIFT_REACH + 1 : whole + length + SHIFT_REACH]
-    return _interpolate(rows, start - whole)[:, SHIFT_TAPS - 1 :]
+    copy = np.zeros((len(signal), length))
+    for first, factor in enumerate(_shift_factors(start - whole), whole - SHIFT_REACH + 1):
+        copy += signal[:, first : first + length]
+        copy *= factor
+    return copy
 
 
 def subtract(signal: np.ndarray, shape: np.ndarray, start: float) -> None:
@@ -47,10 +47,11 @@ def subtract(signal: np.ndarray, shape: np.ndarray, start: float) -> None:
     end = min(signal.shape[1], whole + length + 1)
     if first >= end:
         return
-    padded = np.zeros((channels, length + SHIFT_REACH))
-    inside = padded[:, :length]
-    inside += shape
-    moved = _interpolate(padded, 1 - (start - whole))
+    moved = np.zeros((channels, length + SHIFT_TAPS - 1))
+    for tap, factor in enumerate(_shift_factors(start - whole)):
+        part = moved[:, tap : tap + length]
+        part += shape
+        moved *= factor
     skipped = SHIFT_REACH - 1 - whole
     target = signal[:, first:end]
     target -= moved[:, first + skipped : end + skipped]
@@ -76,7 +77,8 @@ def moving_sum(values: np.ndarray, length: int) -> np.ndarray:
 
 def peaks(values: np.ndarray, floor: float) -> np.ndarray:
     """Indices of the local maxima above `floor`."""
-    return np.nonzero(values[1:-1] > np.maximum(np.maximum(values[:-2], values[2:]), floor))[0] + 1
+    rising = values[1:] > values[:-1]  # flags take a quarter of the memory of numbers
+    return np.nonzero((rising[:-1] > rising[1:]) * (values[1:-1] > floor))[0] + 1
 
 
 def vertices(values: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,6 +99,15 @@ def vertices(values: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def inner(first: np.ndarray, second: np.ndarray) -> float:
     return np.sum(first * second)
+
+
+def stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """As np.array(rows), which would make an object of every number on the way."""
+    stack = np.zeros((len(rows), rows[0].size))
+    for number, row in enumerate(rows):
+        place = stack[number].reshape(row.shape)
+        place += row
+    return stack
 
 
 def column(values: np.ndarray) -> np.ndarray:

@@ -5,10 +5,6 @@ import math
 from belt.signal.arrays import clamp
 from belt.signal.timeline import STEP, WINDOW_START, samples
 
-TYPE_CHECKING = False  # MicroPython has no typing module
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
 MOST_SUPPORT = 6.0  # one beat's say in whether there is a heart
 SLOW_PERIOD = samples(0.8)  # slower beats are so few that each has more say
 LEAST_SUPPORT = -3.0
@@ -86,22 +82,43 @@ def total_support(beats: list[Beat]) -> float:
     most = MOST_SUPPORT
     if beats and beats[-1].period > SLOW_PERIOD:
         most *= beats[-1].period / SLOW_PERIOD
-    return sum(clamp(beat.support, LEAST_SUPPORT, most) for beat in beats)
+    total = 0.0
+    for beat in beats:
+        support = beat.support
+        total += most if support > most else max(support, LEAST_SUPPORT)
+    return total
 
 
 def mean_support(beats: list[Beat], start: float, end: float) -> float:
     """The same for one beat, on average over those that were due between `start` and `end`."""
-    beats = between(beats, start, end)
+    return _support_per_beat_due(between(beats, start, end), end - start)
+
+
+def _support_per_beat_due(beats: list[Beat], length: float) -> float:
     if not beats:
         return 0.0
-    due = (end - start) / max(1.0, beats[0].period, beats[-1].period) - 1
+    due = length / max(1.0, beats[0].period, beats[-1].period) - 1
     return total_support(beats) / max(len(beats), due)
 
 
-def grade(beats: list[Beat], support: "Callable[[float, float], float]") -> None:
-    """Give each beat its chance of being right, from its own support and its neighbours'."""
+def grade(beats: list[Beat], since: float, span: tuple[int, int]) -> None:
+    """Give each beat from `since` on its chance of being right, by its support and its neighbours'.
+
+    `span` is the stretch in which beats have been sought.
+    """
+    first = stop = 0
     for beat in beats:
-        near = support(beat.position - NEAR_SPAN, beat.position + NEAR_SPAN)
+        if beat.position < since:
+            continue
+        start, end = (
+            max(span[0], beat.position - NEAR_SPAN),
+            min(span[1], beat.position + NEAR_SPAN),
+        )
+        while stop < len(beats) and beats[stop].position < end:
+            stop += 1
+        while first < stop and beats[first].position < start:
+            first += 1
+        near = _support_per_beat_due(beats[first:stop], end - start)
         own = clamp(beat.support, LEAST_SUPPORT, MOST_SUPPORT)
         quality = 1 / (1 + math.exp(-(NEAR_WEIGHT * near + OWN_WEIGHT * own + EVEN_ODDS)))
         beat.quality = quality if quality > LEAST_QUALITY else 0.0

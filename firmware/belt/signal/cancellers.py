@@ -78,6 +78,14 @@ class Aicf:
     def _cancel_first(self, beats: list[Beat]) -> None:
         self.cancel(beats)
 
+    def mean_beat(self) -> np.ndarray:
+        """Her R peak is in column BEFORE."""
+        return self._weights
+
+    def amend(self, change: np.ndarray) -> None:
+        """Add to the mean beat, as if every beat so far had differed by that."""
+        self._weights += change
+
     def cancel(self, beats: list[Beat]) -> None:
         residual = self._history.residual
         for beat in beats:
@@ -123,7 +131,7 @@ class Aicf:
 def _spare_fetus_in_step(mean: np.ndarray) -> None:
     """Smooth the P and T waves if they carry a spike: that is a fetus at twice her rate."""
     reach = len(_WAVE_KERNEL) // 2
-    sharp = mean - np.array([np.convolve(lead, _WAVE_KERNEL)[reach:-reach] for lead in mean])
+    sharp = mean - arrays.stacked([np.convolve(lead, _WAVE_KERNEL)[reach:-reach] for lead in mean])
     qrs = sharp[:, QRS_START:QRS_END]
     qrs *= 1.0 - _window(QRS_SPAN, QRS_EDGE)
     energy = np.sum((sharp / arrays.column(np.std(sharp, axis=1) + 1e-6)) ** 2, axis=0)
@@ -160,6 +168,10 @@ class Pftab(Aicf):
         super().__init__(history)
         self._qrs_window = _window(QRS_SPAN, QRS_EDGE)
         self._subspace = Subspace(history.channel_count, QRS_SPAN)
+
+    def amend(self, change: np.ndarray) -> None:
+        super().amend(change)
+        self._subspace.move(change[:, QRS_START:QRS_END])
 
     def _mean_qrs(self) -> np.ndarray:
         return self._weights[:, QRS_START:QRS_END]

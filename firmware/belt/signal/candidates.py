@@ -45,7 +45,7 @@ class Candidates:
         floor = LEAST_ODDS * PER_ODDS
         if len(values) > MOST_AT_ONCE:
             floor = max(floor, sorted(values)[-MOST_AT_ONCE])
-        kept = [(round(positions[at]), value) for at, value in enumerate(values) if value >= floor]
+        kept = [(round(place), value) for place, value in zip(positions, values) if value >= floor]
         bright = [one for one in kept if one[1] > floor + OUTSHINING * PER_ODDS]
         for place, value in kept:
             for other_place, other_value in bright:

@@ -12,10 +12,12 @@ from belt.signal.timeline import samples
 SHORTEST_PERIOD = samples(0.235)  # 255 bpm
 LONGEST_PERIOD = samples(1.3)  # 46 bpm
 REACH = samples(2.8)  # after a longer gap the chain starts again
+REACH_PERIODS = 3.4  # and after a gap this many periods long
 MISS_PRICE = 5.5
 IRREGULAR_PRICE = 9.0  # a premature beat needs this much evidence of its own
 START_PRICE = 3  # a first beat could have been anywhere
-SWITCH_PRICE = 6.0  # against the rate having been halved or doubled
+DOUBLING_PRICE = 6.0  # against the rate being twice what it was taken for
+HALVING_PRICE = 15.0  # more: a weak heart loses beats far more often than any heart halves its rate
 HOPELESS_ODDS = 3  # against a beat; a miss is then as good
 EXPLAINED_SHARE = 0.6
 FOLLOWING_PERCENT = 40  # how far the expected interval moves towards the last one
@@ -77,14 +79,14 @@ def followed_chain(
     """The best chain, after asking whether the heart is really twice as fast, or half as fast."""
     score, chain = best_chain(candidates, span, period, last, discount)
     if min(sum(beat.support for beat in chain[parity::2]) for parity in (0, 1)) < 0:
-        period *= 2  # every other beat is in doubt
+        period, price = period * 2, HALVING_PRICE  # every other beat is in doubt
     elif not explains(score, candidates, discount):
-        period /= 2
+        period, price = period / 2, DOUBLING_PRICE
     else:
         return chain
     if SHORTEST_PERIOD < period < LONGEST_PERIOD:
         other_score, other = best_chain(candidates, span, period, last, discount)
-        if other_score > score + SWITCH_PRICE:
+        if other_score > score + price:
             return other
     return chain
 
@@ -125,12 +127,13 @@ class _Paths:
         place = int(last.position * PER_SAMPLE) if last else self._start
         # (place, score, period, parent, support, the node with the best score so far)
         self._nodes = [(place, 0, int(period * PER_SAMPLE), 0, 0, 0)]
+        self._reach = min(_REACH, int(period * PER_SAMPLE * REACH_PERIODS))
         self._first = 0 if last else 1  # the oldest node that the next can follow in rhythm
 
     def add(self, place: int, odds: int) -> None:
         nodes = self._nodes
         count, first = len(nodes), self._first
-        while first < count and nodes[first][0] < place - _REACH:
+        while first < count and nodes[first][0] < place - self._reach:
             first += 1
         self._first = first
         parent, score = self._best_in_rhythm(place, first)

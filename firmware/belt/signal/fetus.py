@@ -5,7 +5,7 @@ from ulab import numpy as np
 from belt.signal import arrays, quality
 from belt.signal.beat import Beat, between, mean_support, moved_back
 from belt.signal.candidates import Candidates
-from belt.signal.chain import best_chain, explains, followed_chain
+from belt.signal.chain import SHORTEST_PERIOD, best_chain, explains, followed_chain
 from belt.signal.history import History
 from belt.signal.template import Lesson, Template
 from belt.signal.timeline import FINAL, NOW, SETTLED, STEP, samples
@@ -39,9 +39,12 @@ class Fetus:
         self._candidates.advance()
         self._weighed_until -= STEP
 
-    def support(self, start: float, end: float = SETTLED) -> float:
-        history = self._history
-        return mean_support(self.beats, max(start, history.start), min(end, SETTLED, history.end))
+    def span(self, start: int) -> tuple[int, int]:
+        """The stretch from `start` on in which its beats can be sought."""
+        return max(start, self._history.start), min(SETTLED, self._history.end)
+
+    def support(self, start: int) -> float:
+        return mean_support(self.beats, *self.span(start))
 
     def remove(self, signal: np.ndarray, start: float) -> None:
         """Subtract its beats from a stretch of residual that begins at `start`."""
@@ -62,7 +65,7 @@ class Fetus:
         last = self.beats[-1] if self.beats else None
         if last:
             self.period = last.period
-        arguments = self._candidates, self._span(start), self.period, last, self._clutter
+        arguments = self._candidates, self.span(start), self.period, last, self._clutter
         # With a twin, twice the rate would only be both of them.
         self.beats += best_chain(*arguments)[1] if rival else followed_chain(*arguments)
 
@@ -82,17 +85,22 @@ class Fetus:
         self._candidates = Candidates()
         self._weigh(segments, maternal, rival, lessons)
         self._clutter = self._measure_clutter(start)
-        span = self._span(start)
+        span = self.span(start)
         score, self.beats = best_chain(self._candidates, span, self.period, None, self._clutter)
         if not explains(score, self._candidates, self._clutter):
-            for period in quality.likeliest_periods(self._candidates, start):
-                if abs(period / self.period - 1) > SAME_PERIOD:
-                    # A quick look, at the likely candidates only.
-                    likely = self._candidates.above(self._clutter)
-                    other_score, other = best_chain(likely, span, period, None, self._clutter)
-                    if other_score > score:
-                        score, self.beats = other_score, other
-                    break
+            likely = self._candidates.above(self._clutter)  # for a quick look
+            for period in self._other_periods(start):
+                other_score, other = best_chain(likely, span, period, None, self._clutter)
+                if other_score > score:
+                    score, self.beats = other_score, other
+
+    def _other_periods(self, start: int) -> list[float]:
+        """The likeliest one besides its own, and half its own if that is slow."""
+        periods = quality.likeliest_periods(self._candidates, start)
+        others = [period for period in periods if abs(period / self.period - 1) > SAME_PERIOD][:1]
+        if self.period > 2 * SHORTEST_PERIOD:
+            others.append(self.period / 2)
+        return others
 
     def _weigh(
         self,
@@ -114,9 +122,6 @@ class Fetus:
         candidates.keep(self._history.start, self._history.end)
         self._weighed_until = SETTLED
 
-    def _span(self, start: int) -> tuple[int, int]:
-        return max(start, self._history.start), min(SETTLED, self._history.end)
-
     def _measure_clutter(self, start: int) -> float:
-        start, end = self._span(start)
+        start, end = self.span(start)
         return self._candidates.clutter(end - start)

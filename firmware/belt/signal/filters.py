@@ -62,26 +62,29 @@ class FrontEnd:
         self._sections = design()
         self._states = [np.zeros((len(self._sections), 2)) for _ in range(channel_count)]
         self._differences = np.zeros((channel_count, SAMPLE_RATE_HZ))
-        self._last_counts: list[float | None] = [None] * channel_count
+        self._last_counts = np.zeros(channel_count)
+        self._last_unusable_mask = -1
         self._primed = False
         self.collected = 0
 
     def collect(self, counts: np.ndarray, unusable_mask: int) -> int:
         """Take a block of (sample, channel) counts. Returns the mask with flat channels added."""
+        leads = counts.T
         end = self.collected + len(counts)
-        for channel, last in enumerate(self._last_counts):
-            lead = counts[:, channel]
-            if unusable_mask >> channel & 1 or np.max(lead) == np.min(lead):
+        differences = self._differences[:, self.collected : end]
+        first, rest = differences[:, 0], differences[:, 1:]
+        differences += leads
+        first -= self._last_counts
+        rest -= leads[:, :-1]
+        self._last_counts[:] = counts[-1]
+        for channel, spread in enumerate(np.max(leads, axis=1) - np.min(leads, axis=1)):
+            if unusable_mask >> channel & 1 or not spread:
                 unusable_mask |= 1 << channel
-                self._last_counts[channel] = None  # it comes back with another offset
+                differences[channel] = 0.0
                 self._states[channel] *= 0.0
-                continue
-            rest = self._differences[channel, self.collected + 1 : end]
-            rest += lead[1:]
-            rest -= lead[:-1]
-            if last is not None:
-                self._differences[channel, self.collected] = lead[0] - last
-            self._last_counts[channel] = lead[-1]
+            elif self._last_unusable_mask >> channel & 1:
+                first[channel] = 0.0  # it comes back with another offset
+        self._last_unusable_mask = unusable_mask
         self.collected = end
         return unusable_mask
 

@@ -63,9 +63,11 @@ class History:
     def live(self, start: float, end: float) -> np.ndarray:
         """A column with 1 for each channel that has signal in this stretch, else 0."""
         flags = np.ones((self.channel_count, 1))
+        start, end = int(start), int(end)
         for channel, spans in enumerate(self._blanks):
-            if spans:
-                blank = sum(max(0, min(end, last) - max(start, first)) for first, last in spans)
-                if blank > MOST_BLANK_SHARE * (end - start):
-                    flags[channel, 0] = 0.0
+            blank = 0
+            for first, last in spans:
+                blank += max(0, min(end, last) - max(start, first))
+            if blank and blank > MOST_BLANK_SHARE * (end - start):
+                flags[channel, 0] = 0.0
         return flags

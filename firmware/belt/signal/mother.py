@@ -53,7 +53,7 @@ class MaternalDetector:
         self._search = MaternalSearch(history)
         self._template = np.zeros((history.channel_count, QRS))
         self._r_peak = 0.0  # where the search put it in the template
-        self._period = 0.0  # 0 until she has been found
+        self.period = 0.0  # 0 until she has been found
         self._candidates = Candidates()
         self._scanned = NOW
         self._open_from = 0
@@ -74,7 +74,7 @@ class MaternalDetector:
         self._pause_steps -= 1
 
     def is_found(self) -> bool:
-        return self._period > 0
+        return self.period > 0
 
     def is_steady(self) -> bool:
         """Whether she has been followed lately, so that any other heart is not hers."""
@@ -107,7 +107,7 @@ class MaternalDetector:
         if not found:
             return False
         is_same = shape.likeness(found[0], self._template) > SAME_LIKENESS
-        self._template[:], self._period = found
+        self._template[:], self.period = found
         self._r_peak = shape.r_peak(self._template)
         self._searches_failed = 0
         if is_same:
@@ -167,11 +167,11 @@ class MaternalDetector:
         normal = [beat for beat in self.beats[-2:] if beat.period]
         last = normal[-1] if normal else None
         if last:
-            self._period = last.period
+            self.period = last.period
         span = self._open_from, min(self._scanned, self._history.end)
-        chain = followed_chain(self._candidates, span, self._period, last, 0.0)
+        chain = followed_chain(self._candidates, span, self.period, last, 0.0)
         self.beats += chain
-        grade(chain, self._support)
+        grade(self.beats, self._open_from, (self._history.start, span[1]))
         for earlier, later in zip(normal[-1:] + chain, chain if last else chain[1:]):
             if later.position - earlier.position > PAUSE_RATIO * earlier.period:
                 self._add_ectopic(earlier, later)

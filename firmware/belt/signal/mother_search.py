@@ -65,7 +65,7 @@ class MaternalSearch:
         wide = np.zeros((len(spread), 2 * QRS - 1))
         places = [int(beat.position) for beat in beats]
         for channel, lead in enumerate(self._history.residual):
-            aligned = np.array([lead[at - QRS + 1 : at + QRS] for at in places])
+            aligned = arrays.stacked([lead[at - QRS + 1 : at + QRS] for at in places])
             wide[channel] = np.median(aligned, axis=0)
         first = round(arrays.clamp(shape.r_peak(wide / spread) - HALF_QRS, 0, QRS - 1))
         return wide[:, first : first + QRS].copy()

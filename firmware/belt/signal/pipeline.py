@@ -10,6 +10,7 @@ from ulab import numpy as np
 from belt.signal.beat import Beat, moved_back
 from belt.signal.cancellers import Aicf, Pftab
 from belt.signal.filters import FrontEnd
+from belt.signal.finder import FetalFinder
 from belt.signal.history import History
 from belt.signal.mother import MaternalDetector
 from belt.signal.report import Findings, Reporter
@@ -37,6 +38,7 @@ class Pipeline:
         self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](history)
         self.window = Window(history)
         self.tracker = FetalTracker(history, self.window, self.mother, fetus_count)
+        self.finder = FetalFinder(history, self.window, self.mother, self.canceller, self.tracker)
         self.reporter = Reporter(history, self.window, self.mother, self.tracker)
         self._first_beats: list[Beat] | None = None  # of a mother who has just been found
 
@@ -69,7 +71,8 @@ class Pipeline:
     def _step(self, findings: Findings) -> None:
         history, mother, tracker = self._history, self.mother, self.tracker
         gc.collect()  # what the stages carry over is then made anew in one corner of the heap
-        for stage in (history, mother, self.canceller, self.window, tracker, self.reporter):
+        stages = history, mother, self.canceller, self.window, tracker, self.finder, self.reporter
+        for stage in stages:
             stage.advance()
         self.front_end.filter_into(history.newest())
         history.clear_blanks(NOW - STEP)
@@ -94,7 +97,8 @@ class Pipeline:
         self._history.clear_blanks(SETTLED - STEP)
         had_backlog = self.window.whiten() > CATCHING_UP + STEP
         is_steady = self.mother.is_steady()
-        self.tracker.follow(is_steady)
+        if self.tracker.follow(is_steady):
+            self.finder.hurry()
         if is_steady and not (had_backlog or self.mother.searched):
-            self.tracker.search()
+            self.finder.step()
         self.canceller.learn(self.tracker.remove)

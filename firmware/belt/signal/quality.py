@@ -46,11 +46,13 @@ def amplitude_functions(sources: "Iterable[np.ndarray]", count: int) -> list[np.
 
 def likeliest_periods(candidates: Candidates, start: int) -> list[float]:
     """The same search for a period, in a matched filter's candidates from `start` on."""
-    detection = np.zeros(LENGTH)
+    detection = bytearray(LENGTH)  # setting an array's element costs ten times as much
     for place, odds in zip(candidates.places, candidates.odds):
         if odds > 0:
             detection[(place // PER_SAMPLE - start) // POOLING] = min(odds, MOST_ODDS * PER_ODDS)
-    return rhythm(detection, known_part(0, SETTLED - start, []))[1]
+    return rhythm(
+        np.frombuffer(detection, dtype=np.uint8) * 1.0, known_part(0, SETTLED - start, [])
+    )[1]
 
 
 def known_part(first: int, end: int, gaps: list[int]) -> np.ndarray:

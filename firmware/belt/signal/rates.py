@@ -46,8 +46,9 @@ def _rate(beats: list[Beat], may_be_irregular: bool) -> Rate:
         if not may_be_irregular or max(gaps) > LONGEST_PAUSE_SHARE * usual:
             return _NO_RATE
         agreeing = gaps
-    if usual > LONGEST_GAP:
-        return _NO_RATE
+    expected = max(beat.period for beat in beats)
+    if usual > min(LONGEST_GAP, LONGEST_PAUSE_SHARE * expected or LONGEST_GAP):
+        return _NO_RATE  # every other beat has been missed
     quality = sum(beat.quality for beat in beats) / len(beats)
     if quality < LEAST_QUALITY:
         return _NO_RATE

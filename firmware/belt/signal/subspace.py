@@ -48,6 +48,12 @@ class Subspace:
             self._compare(mean)
             self.leave_out(None)
 
+    def move(self, change: np.ndarray) -> None:
+        """Add this to every beat, which leaves the directions as they are."""
+        row = change.flatten()
+        self._beats += row
+        self._mean += row
+
     def _compare(self, mean: np.ndarray) -> None:
         self._mean[:] = mean.flatten()
         count = min(self._stored, NEIGHBOURHOOD_BEATS)
@@ -83,8 +89,8 @@ class Subspace:
 
         `metric`, the noise's inverse covariance, keeps a noisy channel from steering the fit.
         """
-        weighted = np.array(
-            [np.dot(metric, row.reshape(self._shape)).flatten() for row in self._directions]
+        weighted = arrays.stacked(
+            [np.dot(metric, row.reshape(self._shape)) for row in self._directions]
         )
         gram = np.dot(weighted, self._directions.T) + np.eye(len(weighted)) * RIDGE
         root = arrays.inverse_root(gram, 1e-4)

@@ -3,6 +3,8 @@
 Supports are log odds for one beat, unless they are called total.
 """
 
+import math
+
 from ulab import numpy as np
 
 from belt.signal import shape
@@ -21,10 +23,13 @@ TWIN_LOCKING = 0.98  # more is a wave of the other twin
 SAME_TWIN_REACH = samples(0.04)  # what is left of its QRS lies this close
 LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
 LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
-LEAST_SHARPNESS_SHARE = 0.75  # of the mother's; less means that the two have changed places
+# A fetus is mostly sharper, smaller and faster than its mother. Each ratio's logarithm has a say.
+SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
+LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
 
 TWICE_IN_STEP_LOCKING = 0.5
 TWICE_QRS_SHARE = 0.35  # of the beats, on her QRS
+TWICE_SHARPNESS_SHARE = 1.3  # of the mother's, for beats that are on her QRS so often
 TWICE_HEIGHT_SHARE = 0.02  # of the mother's
 
 LOCK_SPAN = samples(6.0)
@@ -65,10 +70,22 @@ def looks_fetal(fetus: Fetus, mother: MaternalDetector) -> bool:
     least_height_uv = LEAST_HEIGHT_UV
     if phase_locking(fetus.beats, mother.beats) > TWICE_IN_STEP_LOCKING:
         # Two beats to each of hers may be traces of her QRS, P and T waves.
-        if share_near(fetus.beats, mother.beats, SAME_QRS_REACH) > TWICE_QRS_SHARE:
+        on_her_qrs = share_near(fetus.beats, mother.beats, SAME_QRS_REACH) > TWICE_QRS_SHARE
+        if on_her_qrs and shape.sharpness_hz(qrs) < TWICE_SHARPNESS_SHARE * mother.sharpness_hz():
             return False
         least_height_uv = TWICE_HEIGHT_SHARE * mother.height_uv()
     return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > least_height_uv
+
+
+def may_be_the_mother(fetus: Fetus, mother: MaternalDetector) -> bool:
+    """Whether this heart is about as likely to be hers as the one that is taken for hers."""
+    qrs = fetus.template.shape
+    contrast = (
+        SHARPER_SAY * math.log(shape.sharpness_hz(qrs) / mother.sharpness_hz())
+        + SMALLER_SAY * math.log(mother.height_uv() / np.max(abs(qrs)))
+        + FASTER_SAY * math.log(mother.period / fetus.beats[-1].period)
+    )
+    return contrast < LEAST_CONTRAST
 
 
 def keep_or_drop(
@@ -91,9 +108,8 @@ def keep_or_drop(
 
 def grade_from(fetus: Fetus, start: float) -> None:
     """Give a quality to each beat from `start` on. Those of a fetus that is lost get 0."""
-    beats = between(fetus.beats, start, SETTLED)
     if fetus.locked:
-        grade(beats, fetus.support)
+        grade(fetus.beats, start, fetus.span(0))
     else:
-        for beat in beats:
+        for beat in between(fetus.beats, start, SETTLED):
             beat.quality = 0.0

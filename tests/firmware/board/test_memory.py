@@ -1,59 +1,40 @@
-"""What the whole firmware, with its real pipeline, asks of the heap. It is the same on every run.
+"""What the whole firmware, with its real pipeline, asks of the heap.
 
 The WebAssembly build has 8-byte floats, so its figures are nearly twice a Cortex-M's.
 """
 
-import json
+import ast
 
-import pytest
-
-from fetalbelt.replay import replay_blocks, replay_options
+from fetalbelt.firmware import firmware_files
 from fetalbelt.synthetic import generate
+from fetalbelt_hil.heap_probe import probe_heap
 from fetalbelt_hil.micropython import run_script
-from shared_spec import messages
-from shared_spec.framing import encode_frame
 
-MAX_ALLOCATED_BYTES_PER_S = 630_000
+MAX_ALLOCATED_BYTES_PER_S = 600_000
 MAX_LIVE_BYTES = 430_000
 MAX_GROWTH_BYTES = 4_000
-SCRIPT = """
-import circuit, gc, json
-from micropython import RingIO
-circuit.power_up()
-from belt.app import Belt
-
-def main():
-    to_board, from_board = RingIO(2500), RingIO(2500)
-    belt = Belt(to_board, from_board)
-    with open("commands", "rb") as commands:
-        for line in commands:
-            to_board.write(line)
-            gc.collect()
-            yield
-            live = gc.mem_alloc()
-            while to_board.any():
-                belt.step()
-            allocated = gc.mem_alloc() - live
-            while from_board.read():
-                belt.step()
-            print(json.dumps([live, allocated, belt.monitor.state()]))
-"""
 
 
-@pytest.fixture(scope="module")
-def blocks():
-    """For each quarter second of 80 s: the live heap before it, what it allocated, the state."""
-    record = generate(80, seed=1).record
-    opening = [messages.Configure(replay_options(record, "pftab", 1)), messages.Start(1)]
-    commands = enumerate([*opening, *replay_blocks(record.chunks())])
-    stream = b"".join(encode_frame(messages.to_frame(command, n)) for n, command in commands)
-    rows = [json.loads(line) for line in run_script(SCRIPT, {"commands": stream}).splitlines()]
-    assert rows[-1][2] == "replay"
-    return rows[len(opening) :]
+def test_the_heap_stays_within_its_budget_and_does_not_grow():
+    heap = probe_heap(generate(80, seed=1).record, 80)
+    assert heap.allocated_bytes.mean() <= MAX_ALLOCATED_BYTES_PER_S
+    assert max(heap.most_live_bytes) <= MAX_LIVE_BYTES
+    floors = heap.least_live_bytes
+    assert min(floors[-20:]) - min(floors[20:40]) <= MAX_GROWTH_BYTES
 
 
-def test_the_heap_stays_within_its_budget_and_does_not_grow(blocks):
-    live, allocated, _ = zip(*blocks, strict=True)
-    assert sum(allocated) / 80 <= MAX_ALLOCATED_BYTES_PER_S
-    assert max(live) <= MAX_LIVE_BYTES
-    assert max(live[-80:]) - max(live[80:240]) <= MAX_GROWTH_BYTES
+def imported_names(source):
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_the_collector_meets_every_module_after_those_that_it_imports():
+    order = run_script("from belt.marking import module_order\nprint(*module_order())").split()
+    files = firmware_files(None).items()
+    sources = {path[:-3].replace("/", "."): text for path, text in files if path.endswith(".py")}
+    unlisted = {name for name in sources if not name.endswith("__init__")} - set(order)
+    assert unlisted == {"main", "settings", "belt.app", "belt.marking"}
+    for place, name in enumerate(order):
+        assert not set(imported_names(sources[name])) & set(order[place:]), name

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fetalbelt.bench.cases import find_cases
 from fetalbelt.dsp.filters import clean
 from fetalbelt.labels import read_labels
 from fetalbelt.methods.sdss import sdss_pf
@@ -73,24 +74,40 @@ def test_a_fetus_at_twice_a_real_mothers_rate_is_followed(on_board, transplant):
     assert_followed(on_board(transplant(true_s)), true_s)
 
 
-def locked_to_the_mother(phase):
-    """Exactly two fetal beats to each of hers, the first this share of her cycle after it."""
+def locked_to_the_mother(phase, bpm=140):
+    """Exactly in step with her 70 bpm, one fetal beat this share of her cycle after hers."""
     mother = replace(MOTHER, rate_bpm=70, variability=0)
     first_s = generate(DURATION_S, mother=mother, seed=3).beat_times_s["mother"][0]
-    times_s = np.arange((first_s + phase * 60 / 70) % (60 / 140), DURATION_S, 60 / 140)
+    times_s = np.arange((first_s + phase * 60 / 70) % (60 / bpm), DURATION_S, 60 / bpm)
     fetus = replace(FETUS, beat_times_s=times_s)
     return generate(DURATION_S, mother=mother, fetuses=[fetus], seed=3)
 
 
-@pytest.mark.parametrize("phase", [0.18, 0.25, 0.35])
-def test_a_fetus_locked_at_twice_her_rate_is_followed_beside_her_qrs(on_board, phase):
+@pytest.mark.parametrize("phase", [-0.03, 0.0, 0.06, 0.18, 0.25, 0.35])
+def test_a_fetus_locked_at_twice_her_rate_is_followed_even_through_her_qrs(on_board, phase):
     pregnancy = locked_to_the_mother(phase)
     assert_followed(on_board(pregnancy.record), pregnancy.beat_times_s["fetus1"])
 
 
-def test_a_fetus_with_every_other_beat_inside_her_qrs_gets_no_halved_rate(on_board):
-    _, bpm = on_board(locked_to_the_mother(0.0).record).rate_trace()
-    assert not np.any(bpm < 126)
+def test_a_fetus_midway_between_her_beats_is_not_given_others_inside_them(on_board):
+    _, bpm = on_board(locked_to_the_mother(0.5, bpm=70).record).rate_trace()
+    assert not np.any(bpm > 77)
+
+
+@pytest.mark.parametrize(
+    ("name", "start_s", "channels"),
+    [
+        pytest.param("a29", 18, [1, 2], id="her QRS is as small as the baby's"),
+        pytest.param("a18", 30, [0, 1, 2, 3], id="every other beat is hard to see"),
+    ],
+)
+def test_a_faint_signal_gets_neither_her_rate_nor_half_its_own(
+    on_board, data_dir, name, start_s, channels
+):
+    case = next(case for case in find_cases(data_dir / "set-a") if case.name == name)
+    samples_uv, true_s = case.record().samples_uv, case.labels().beat_times_s["fetus1"] - start_s
+    results = on_board(samples_uv[500 * start_s : 500 * (start_s + 30), channels])
+    assert score_rates(true_s, *results.rate_trace()).within_tolerance >= 97
 
 
 def test_rates_that_coincide_are_flagged(on_board):
