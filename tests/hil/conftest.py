@@ -16,7 +16,7 @@ def stand_in_firmware(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stand-in") / "firmware"
     shutil.copytree(ROOT / "firmware", folder, ignore=shutil.ignore_patterns("signal"))
     (folder / "belt/signal").mkdir()
-    (folder / "belt/signal/__init__.py").touch()
+    (folder / "belt/signal/__init__.py").write_text('MODULES = "pipeline"\n')
     shutil.copy(
         ROOT / "tests/firmware/board/stand_in_pipeline.py", folder / "belt/signal/pipeline.py"
     )

@@ -35,9 +35,7 @@ def _synthetic(name: str, canceller: str = CANCELLERS[0], **settings: Any) -> Su
         pregnancy = generate(_SYNTHETIC_S, **settings)
         return pregnancy.record, pregnancy.labels
 
-    # The AICF subtracts a mean beat, so it can leave more of the mother than `verify` allows.
-    may_miss = ("reference",) if canceller == "aicf" else ()
-    return SuiteCase(f"synthetic/{name}", load, canceller, True, may_miss)
+    return SuiteCase(f"synthetic/{name}", load, canceller, is_synthetic=True, may_miss=())
 
 
 _SLOWING = replace(FETUS, rate_bpm=[(14, 150), (24, 95), (28, 95), (38, 140)])

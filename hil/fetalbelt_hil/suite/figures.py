@@ -57,7 +57,7 @@ def reference_figures(verification: Verification) -> Figures:
         traces, leftovers = verification.traces[heart], comparison.leftovers
         measures = {
             "reference_f1": _beat_figures(traces.reference_s, traces.board_s, ())["f1"],
-            "maternal_residue": _whole(leftovers.maternal_residue),
+            "maternal_residue": _whole(leftovers.median_residue),
             "interference": _whole(leftovers.interference),
         }
         figures |= _named(heart, measures)

@@ -62,7 +62,7 @@ def test_chest_leads_give_no_fetal_rate(on_board, data_dir, name):
     assert shown_share(on_board(record)) < MOST_SHOWN_SHARE
 
 
-@pytest.mark.parametrize("name", ["adfecgdb/r07.edf", "set-a/a01.hea", "set-a/a44.csv"])
+@pytest.mark.parametrize("name", ["adfecgdb/r07.edf", "set-a/a01", "set-a/a44"])
 def test_one_fetus_is_not_reported_as_twins(on_board, data_dir, name):
     results = on_board(read_record(data_dir / name), fetuses=2)
     assert shown_share(results, "fetus1") > 0.97

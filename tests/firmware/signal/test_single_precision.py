@@ -37,7 +37,7 @@ def in_single_precision(monkeypatch):
         del sys.modules[name]
 
 
-@pytest.mark.parametrize("name", ["a01.hea", "a32.csv", "a40.csv"])
+@pytest.mark.parametrize("name", ["a01", "a32", "a40"])
 def test_neither_rounding_nor_300_mv_of_offset_costs_beats(
     in_single_precision, on_board, data_dir, name
 ):
