@@ -127,6 +127,7 @@ def _step_until_idle() -> int:
         ticks = time.ticks_diff(time.ticks_us(), began)  # type: ignore[attr-defined]
         if _machine.is_idle and not _to_firmware.any():
             return busy_ticks
-        busy_ticks += ticks
+        # The port's clock reads a millisecond low when its timer reloads during the reading.
+        busy_ticks += max(0, ticks)
         while count := _from_firmware.readinto(_chunk):
             sys.stdout.buffer.write(_chunk[:count])
