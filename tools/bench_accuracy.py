@@ -16,14 +16,18 @@ from fetalbelt.bench.cases import (
     undisputed_maternal_labels,
 )
 from fetalbelt.bench.running import OnBoard, run_cases
+from fetalbelt.cli import board_options
 from fetalbelt.cli.output import print_table
-from fetalbelt.records import read_lead
+from fetalbelt.records import Record, read_lead
+from fetalbelt.replay import replay
 from fetalbelt.scoring import match_beats, outside, score, score_beats
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 FIRMWARE = Path(__file__).resolve().parent.parent / "firmware"
 HARD_RECORDS = ("a01", "a02", "a07", "a10", "a11", "a18", "a27", "a29", "a46", "a50")
 CONTROLS = ("ecgca473", "ecgca997")
 CHEST_LEADS = ("Thorax_1", "Thorax_2")
+OFFSET_UV = 300_000
 QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 
 # Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.
@@ -135,9 +139,44 @@ def maternal(data: Path) -> None:
     print_table(("record", "board", "board, where both leads agree", "XQRS on lead 2"), rows)
 
 
+@main.command()
+@data_option
+@board_options.image_option
+def offset(data: Path, image: Path | None) -> None:
+    """F1 on the hard records as they are, and with an electrode offset on every channel."""
+    rows = []
+    for case in hard_cases(data):
+        f1 = []
+        for offset_uv in (0, OFFSET_UV):
+            record = Record.from_samples(case.record().samples_uv + offset_uv, SAMPLE_RATE_HZ)
+            with tempfile.TemporaryDirectory() as folder:
+                results = replay(record, folder, image=image)
+            f1.append(score(results, case.labels())["fetus1"].beats.f1)
+        rows.append((case.name, *(f"{figure:.2f}" for figure in f1)))
+    print_table(("record", "F1", f"F1 with {OFFSET_UV // 1000} mV"), rows)
+
+
+@main.command()
+@data_option
+def singletons(data: Path) -> None:
+    """How long a second fetal rate is shown, when twins are sought and there is one fetus."""
+    rows = []
+    for name in ("adfecgdb", "set-a"):
+        shares = []
+        for case in find_cases(data / name):
+            _, bpm = OnBoard()(case, 2, None).rate_trace("fetus2")
+            shares.append(100 * np.isfinite(bpm).mean())
+        rows.append((name, f"{np.mean(shares):.2f}", f"{max(shares):.2f}"))
+    print_table(("set", "second rate, % of time", "in the worst record"), rows)
+
+
+def hard_cases(data: Path) -> list[Case]:
+    return [case for case in find_cases(data / "set-a") if case.name in HARD_RECORDS]
+
+
 def hard_f1(data: Path, board: OnBoard) -> np.ndarray:
-    cases = [case for case in find_cases(data / "set-a") if case.name in HARD_RECORDS]
-    return np.array([one.hearts["fetus1"].beats.f1 for one in run_cases(cases, board, jobs=1)])
+    scores = run_cases(hard_cases(data), board, jobs=1)
+    return np.array([one.hearts["fetus1"].beats.f1 for one in scores])
 
 
 def changed_board(folder: Path, changes: tuple[str, ...]) -> OnBoard:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from fetalbelt.bench.running import CaseScore
 from fetalbelt.bench.summary import TwinSummary, mean_figures, mean_of
@@ -20,6 +21,12 @@ _TITLES = {
     "rates_within_tolerance": "Rate right",
     "first_rate_s": "First rate s",
     "delay_99_s": "99% delay s",
+}
+# A key of summary.json, with its title and its unit.
+_COSTS = {
+    "instructions_per_s": ("Million instructions a second", 1e6),
+    "worst_second_instructions": ("In the worst second", 1e6),
+    "peak_heap_bytes": ("Peak heap KB", 1e3),
 }
 
 
@@ -54,6 +61,19 @@ def print_records(
             ]
             for name, line in lines
         ],
+    )
+
+
+def print_costs(scores: Sequence[CaseScore]) -> None:
+    """What each record cost on a Cortex-M image."""
+    costs = np.array(
+        [[score.summary[key] / unit for key, (_, unit) in _COSTS.items()] for score in scores]
+    )
+    names = [*(score.record for score in scores), "Mean", "Highest"]
+    lines = zip(names, [*costs, costs.mean(axis=0), costs.max(axis=0)], strict=True)
+    print_table(
+        ["Record", *(title for title, _ in _COSTS.values())],
+        [[name, *(number(cost, 1) for cost in line)] for name, line in lines],
     )
 
 

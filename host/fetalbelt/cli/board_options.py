@@ -12,3 +12,9 @@ firmware_option = click.option(
     type=PATH,
     help="Your own firmware folder.  [default: this package's]",
 )
+image_option = click.option(
+    "--image",
+    metavar="ELF",
+    type=PATH,
+    help="Run on this Cortex-M image of MicroPython and ulab under QEMU, and measure the cost.",
+)

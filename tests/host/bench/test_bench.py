@@ -7,8 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.bench import Case, OnHost, find_cases, run_cases, twin_summary, write_twin_set
+from fetalbelt.bench.running import CaseScore
 from fetalbelt.bench.twins import SOURCE_RECORDS, TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
+from fetalbelt.cli.bench_tables import print_costs
 from fetalbelt.errors import InputError
 from fetalbelt.labels import Labels, write_labels
 from fetalbelt.scoring import score_beats
@@ -44,6 +46,19 @@ def test_the_board_is_scored_on_all_cores_beside_its_peers(folder, tmp_path):
     )
     assert (sound["f1"], everything["f1"]) == pytest.approx((100, 83.3), abs=2)
     assert (tmp_path / folder.name / "a33" / "beats.csv").is_file()
+
+
+def test_an_images_costs_are_listed_with_their_mean_and_highest(capsys):
+    keys = ("instructions_per_s", "worst_second_instructions", "peak_heap_bytes")
+    costs = {"a": (20e6, 50e6, 310_000), "b": (24e6, 40e6, 300_000)}
+    print_costs(
+        [CaseScore(name, {}, dict(zip(keys, one, strict=True))) for name, one in costs.items()]
+    )
+    assert [line.split() for line in capsys.readouterr().out.splitlines()[2:]] == [
+        ["b", "24.0", "40.0", "300.0"],
+        ["Mean", "22.0", "45.0", "305.0"],
+        ["Highest", "24.0", "50.0", "310.0"],
+    ]
 
 
 def test_a_method_is_scored_in_a_table(folder):

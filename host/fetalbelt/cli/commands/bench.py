@@ -20,8 +20,8 @@ from fetalbelt.bench.running import Detector
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
-from fetalbelt.cli.bench_tables import figures_of, print_records, print_twins
-from fetalbelt.cli.board_options import firmware_option
+from fetalbelt.cli.bench_tables import figures_of, print_costs, print_records, print_twins
+from fetalbelt.cli.board_options import firmware_option, image_option
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.cli.record_options import reading_options
@@ -56,9 +56,7 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
     help="A table of other detectors' F1, to print beside ours.",
 )
 @options.canceller_option
-@click.option(
-    "--image", metavar="ELF", type=options.PATH, help="Run the firmware on this Cortex-M image."
-)
+@image_option
 @firmware_option
 @click.option("--method", type=METHOD_NAMES, help="Score this method in place of the board.")
 @set_option
@@ -185,6 +183,9 @@ def _bench(
         else:
             print_records(scores, groups, peers, by_channels=given["sweep"])
         click.echo()
+        if given["image"]:
+            print_costs(scores)
+            click.echo()
     means = {title: figures_of(group, peers) for title, group in groups.items()}
     return {"tolerance_ms": tolerance_ms, "means": means, "twins": twins, "records": scores}
 

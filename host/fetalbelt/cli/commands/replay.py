@@ -15,12 +15,7 @@ from fetalbelt.replay import Progress, replay
 @options.record_argument
 @options.out_option
 @board_options.port_option
-@click.option(
-    "--image",
-    metavar="ELF",
-    type=options.PATH,
-    help="Run on this Cortex-M image of MicroPython and ulab under QEMU, and measure the cost.",
-)
+@board_options.image_option
 @options.canceller_option
 @reading_options
 @options.fetuses_option
