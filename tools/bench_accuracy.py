@@ -15,16 +15,19 @@ from fetalbelt.bench.cases import (
     find_cases,
     undisputed_maternal_labels,
 )
+from fetalbelt.bench.controls import without_fetus
 from fetalbelt.bench.running import OnBoard, run_cases
 from fetalbelt.cli import board_options
 from fetalbelt.cli.output import print_table
 from fetalbelt.records import Record, read_lead
 from fetalbelt.replay import replay
+from fetalbelt.results import Results
 from fetalbelt.scoring import match_beats, outside, score, score_beats
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 FIRMWARE = Path(__file__).resolve().parent.parent / "firmware"
 HARD_RECORDS = ("a01", "a02", "a07", "a10", "a11", "a18", "a27", "a29", "a46", "a50")
+HARDEST_RECORDS = ("a01", "a02", "a07", "a18", "a29")
 CONTROLS = ("ecgca473", "ecgca997")
 CHEST_LEADS = ("Thorax_1", "Thorax_2")
 OFFSET_UV = 300_000
@@ -143,39 +146,48 @@ def maternal(data: Path) -> None:
 @data_option
 @board_options.image_option
 def offset(data: Path, image: Path | None) -> None:
-    """F1 on the hard records as they are, and with an electrode offset on every channel."""
+    """F1 on the hardest records as they are, and with an electrode offset on every channel."""
     rows = []
-    for case in hard_cases(data):
+    for case in named_cases(data, HARDEST_RECORDS):
         f1 = []
         for offset_uv in (0, OFFSET_UV):
             record = Record.from_samples(case.record().samples_uv + offset_uv, SAMPLE_RATE_HZ)
-            with tempfile.TemporaryDirectory() as folder:
-                results = replay(record, folder, image=image)
-            f1.append(score(results, case.labels())["fetus1"].beats.f1)
+            f1.append(score(replayed(record, image=image), case.labels())["fetus1"].beats.f1)
         rows.append((case.name, *(f"{figure:.2f}" for figure in f1)))
     print_table(("record", "F1", f"F1 with {OFFSET_UV // 1000} mV"), rows)
 
 
 @main.command()
 @data_option
-def singletons(data: Path) -> None:
-    """How long a second fetal rate is shown, when twins are sought and there is one fetus."""
+def false_rates(data: Path) -> None:
+    """How long a rate is shown for a fetus that is not there, in real abdominal noise."""
     rows = []
     for name in ("adfecgdb", "set-a"):
-        shares = []
-        for case in find_cases(data / name):
-            _, bpm = OnBoard()(case, 2, None).rate_trace("fetus2")
-            shares.append(100 * np.isfinite(bpm).mean())
-        rows.append((name, f"{np.mean(shares):.2f}", f"{max(shares):.2f}"))
-    print_table(("set", "second rate, % of time", "in the worst record"), rows)
+        records = [case.record() for case in find_cases(data / name)]
+        trials = {
+            "its fetus taken out": (map(without_fetus, records), 1),
+            "a twin sought": (records, 2),
+        }
+        for trial, (signals, fetuses) in trials.items():
+            traces = [
+                replayed(one, fetuses=fetuses).rate_trace(f"fetus{fetuses}")[1] for one in signals
+            ]
+            shares = [100 * np.isfinite(bpm).mean() for bpm in traces]
+            rows.append((f"{name}, {trial}", f"{np.mean(shares):.2f}", f"{max(shares):.2f}"))
+    print_table(("set", "false rate, % of time", "in the worst record"), rows)
 
 
-def hard_cases(data: Path) -> list[Case]:
-    return [case for case in find_cases(data / "set-a") if case.name in HARD_RECORDS]
+def replayed(record: Record, fetuses: int = 1, image: Path | None = None) -> Results:
+    with tempfile.TemporaryDirectory() as folder:
+        return replay(record, folder, fetuses=fetuses, image=image)
+
+
+def named_cases(data: Path, names: tuple[str, ...]) -> list[Case]:
+    return [case for case in find_cases(data / "set-a") if case.name in names]
 
 
 def hard_f1(data: Path, board: OnBoard) -> np.ndarray:
-    scores = run_cases(hard_cases(data), board, jobs=1)
+    scores = run_cases(named_cases(data, HARD_RECORDS), board, jobs=1)
     return np.array([one.hearts["fetus1"].beats.f1 for one in scores])
 
 

@@ -62,6 +62,26 @@ def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
     return max(abs(once), TWICE_LOCKING * abs(twice) if is_faster else 0.0) / len(beats)
 
 
+def share_recurring(beats: list[Beat], others: list[Beat], reach: float) -> float:
+    """The share of the beats that recur at the same point of a neighbouring cycle of `others`."""
+    marks: list[tuple[int, float]] = []  # the nearest of the others, and the distance from it
+    recurring = set()
+    cycle = first = 0
+    for beat in beats if others else ():
+        while cycle < len(others) - 1 and (
+            others[cycle].position + others[cycle + 1].position < 2 * beat.position
+        ):
+            cycle += 1
+        offset = beat.position - others[cycle].position
+        while first < len(marks) and marks[first][0] < cycle - 1:
+            first += 1
+        for number in range(first, len(marks)):
+            if abs(marks[number][1] - offset) <= reach:
+                recurring.update((number, len(marks)))
+        marks.append((cycle, offset))
+    return len(recurring) / max(1, len(beats))
+
+
 def share_near(beats: list[Beat], others: list[Beat], reach: float) -> float:
     """The share of the beats that have one of the others within `reach`."""
     near = following = 0

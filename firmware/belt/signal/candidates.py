@@ -87,6 +87,14 @@ class Candidates:
         Muscle noise is made of spikes, and many of those match any template. No heart beats as
         often as CLUTTER_RATE_HZ, so the peak of that rank is noise, and shows what noise can score.
         """
+        peaks = self.peaks()
+        rank = round(CLUTTER_RATE_HZ * length / WORK_RATE_HZ)
+        if rank >= len(peaks):
+            return 0.0
+        return clamp(sorted(peaks)[-1 - rank] / PER_ODDS - FAIR_CLUTTER, 0.0, MOST_CLUTTER)
+
+    def peaks(self) -> list[int]:
+        """The odds of the candidates that are no side lobe of a better one."""
         peaks: list[int] = []
         last_place = 0
         for at, odds in enumerate(self.odds):
@@ -97,10 +105,7 @@ class Candidates:
             else:
                 continue
             last_place = self.places[at]
-        rank = round(CLUTTER_RATE_HZ * length / WORK_RATE_HZ)
-        if rank >= len(peaks):
-            return 0.0
-        return clamp(sorted(peaks)[-1 - rank] / PER_ODDS - FAIR_CLUTTER, 0.0, MOST_CLUTTER)
+        return peaks
 
     def _index(self, position: float, low: int = 0) -> int:
         """Of the first candidate at or after `position`. MicroPython has no bisect."""

@@ -3,8 +3,8 @@
 from ulab import numpy as np
 
 from belt.signal import arrays, quality
-from belt.signal.beat import Beat, between, mean_support, moved_back
-from belt.signal.candidates import Candidates
+from belt.signal.beat import MOST_SUPPORT, Beat, between, mean_support, moved_back
+from belt.signal.candidates import PER_ODDS, Candidates
 from belt.signal.chain import SHORTEST_PERIOD, best_chain, explains, followed_chain
 from belt.signal.history import History
 from belt.signal.template import Lesson, Template
@@ -17,6 +17,7 @@ MATERNAL_TRUST_PERCENT = 80  # what is left of a maternal QRS can mimic a fetal 
 SAME_PERIOD = 0.08  # the chain finds its own way across so small a difference
 
 CLUTTER_LEARNING_RATE = 0.4
+CLEAR_ODDS = 2.0  # below this, a peak may be any noise
 # Where a twin's beats are not yet known, a peak may be either's. So it cannot pay for a break in
 # the rhythm, or one chain would jump to the other's beats.
 SHARED_EVIDENCE = 5
@@ -45,6 +46,16 @@ class Fetus:
 
     def support(self, start: int) -> float:
         return mean_support(self.beats, *self.span(start))
+
+    def picking(self) -> float:
+        """Log odds that the beats of a chain just relearned were picked from a crowd of spikes.
+
+        It takes both a rough rhythm and clear peaks left over, so this is the smaller of the two.
+        """
+        own = [self._candidates.odds_at(beat.position) for beat in self.beats]
+        roughness = sum(own) - sum(beat.support + self._clutter for beat in self.beats)
+        peaks = [odds / PER_ODDS for odds in self._candidates.peaks()]
+        return max(0.0, min(roughness, _clearness(peaks) - _clearness(own)))
 
     def remove(self, signal: np.ndarray, start: float) -> None:
         """Subtract its beats from a stretch of residual that begins at `start`."""
@@ -125,3 +136,7 @@ class Fetus:
     def _measure_clutter(self, start: int) -> float:
         start, end = self.span(start)
         return self._candidates.clutter(end - start)
+
+
+def _clearness(odds: list[float]) -> float:
+    return sum(min(one - CLEAR_ODDS, MOST_SUPPORT) for one in odds if one > CLEAR_ODDS)

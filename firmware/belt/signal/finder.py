@@ -95,6 +95,8 @@ class FetalFinder:
             needed = trust.FIRST_TOTAL if self._history.start else trust.LATER_TOTAL
             if rival:
                 needed += trust.TWIN_TOTAL
+            if support > needed:
+                needed += trust.muscle_doubt(lead)
             if support > needed and trust.looks_fetal(lead, self._mother):
                 self._consider_lead(segments[0].start)
                 return

@@ -8,7 +8,17 @@ import math
 from ulab import numpy as np
 
 from belt.signal import shape
-from belt.signal.beat import Beat, between, grade, phase_locking, share_near, total_support
+from belt.signal.arrays import clamp
+from belt.signal.beat import (
+    TWICE_LOCKING,
+    Beat,
+    between,
+    grade,
+    phase_locking,
+    share_near,
+    share_recurring,
+    total_support,
+)
 from belt.signal.fetus import Fetus
 from belt.signal.mother import MaternalDetector
 from belt.signal.timeline import SETTLED, samples
@@ -19,6 +29,7 @@ LATER_TOTAL = 33.0  # more, since searches go on for hours and the best of them 
 TWIN_TOTAL = 15.0  # more again for a second fetus
 TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
+RECURRING_REACH = samples(0.004)  # two hearts seldom keep time so well
 TWIN_LOCKING = 0.98  # more is a wave of the other twin
 SAME_TWIN_REACH = samples(0.04)  # what is left of its QRS lies this close
 LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
@@ -27,10 +38,15 @@ LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
 SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
 LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
 
+# A motor unit's spike is shorter than a fetal QRS, and comes irregularly, 5 to 10 times a second.
+FETAL_SHARPNESS_HZ, MUSCLE_SHARPNESS_HZ = 28.0, 38.0
+LEAST_SPIKINESS = 0.2
+
 TWICE_IN_STEP_LOCKING = 0.5
 TWICE_QRS_SHARE = 0.35  # of the beats, on her QRS
 TWICE_SHARPNESS_SHARE = 1.3  # of the mother's, for beats that are on her QRS so often
 TWICE_HEIGHT_SHARE = 0.02  # of the mother's
+TWICE_HEIGHT_UV = 1.5  # the mean of a dozen beats is itself wrong by about a microvolt
 
 LOCK_SPAN = samples(6.0)
 WEAK_SUPPORT = 2.0  # below this a search may find a better template
@@ -45,7 +61,9 @@ SAME_QRS_SHARE = 0.8
 
 def _locking(beats: list[Beat], maternal: list[Beat], rival: Fetus | None) -> float:
     """From 0 to 1, how much these beats look like a trace of another heart."""
-    locking = phase_locking(beats, maternal)
+    # Traces of her P, QRS and T waves can make a rhythm between them that has no one phase.
+    recurring = TWICE_LOCKING * share_recurring(beats, maternal, RECURRING_REACH)
+    locking = max(phase_locking(beats, maternal), recurring)
     if rival:
         # Twins often run at one rate for a while. Only a fixed distance gives a trace away.
         fixed = (phase_locking(beats, rival.beats) - TWIN_LOCKING) / (1 - TWIN_LOCKING)
@@ -65,15 +83,22 @@ def own_support(fetus: Fetus, maternal: list[Beat], rival: Fetus | None) -> floa
     return total_support(fetus.beats) * independence - TOTAL_FOR_A_BEAT * len(fetus.beats)
 
 
+def muscle_doubt(lead: Fetus) -> float:
+    """What to take off a new lead's support, as it may be some of a muscle's firings."""
+    sharpness_hz = shape.sharpness_hz(lead.template.shape)
+    spikiness = (sharpness_hz - FETAL_SHARPNESS_HZ) / (MUSCLE_SHARPNESS_HZ - FETAL_SHARPNESS_HZ)
+    return lead.picking() * clamp(spikiness, LEAST_SPIKINESS, 1.0)
+
+
 def looks_fetal(fetus: Fetus, mother: MaternalDetector) -> bool:
     qrs = fetus.template.shape
     least_height_uv = LEAST_HEIGHT_UV
-    if phase_locking(fetus.beats, mother.beats) > TWICE_IN_STEP_LOCKING:
-        # Two beats to each of hers may be traces of her QRS, P and T waves.
+    if _locking(fetus.beats, mother.beats, None) > TWICE_IN_STEP_LOCKING:
+        # Two or three beats to each of hers may be traces of her QRS, P and T waves.
         on_her_qrs = share_near(fetus.beats, mother.beats, SAME_QRS_REACH) > TWICE_QRS_SHARE
         if on_her_qrs and shape.sharpness_hz(qrs) < TWICE_SHARPNESS_SHARE * mother.sharpness_hz():
             return False
-        least_height_uv = TWICE_HEIGHT_SHARE * mother.height_uv()
+        least_height_uv = max(TWICE_HEIGHT_UV, TWICE_HEIGHT_SHARE * mother.height_uv())
     return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > least_height_uv
 
 

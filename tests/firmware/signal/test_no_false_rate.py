@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fetalbelt.bench.controls import without_fetus
 from fetalbelt.records import read_record
 from fetalbelt.synthetic import MOTHER, SILENCE, generate
 
@@ -62,7 +63,15 @@ def test_chest_leads_give_no_fetal_rate(on_board, data_dir, name):
     assert shown_share(on_board(record)) < MOST_SHOWN_SHARE
 
 
-@pytest.mark.parametrize("name", ["adfecgdb/r07.edf", "set-a/a01", "set-a/a44"])
+@pytest.mark.parametrize("name", ["a39", "a48"])
+def test_a_real_mother_in_real_noise_gives_no_fetal_rate(on_board, data_dir, name):
+    results = on_board(without_fetus(read_record(data_dir / "set-a" / name)))
+    assert shown_share(results) < MOST_SHOWN_SHARE
+    assert shown_share(results, "mother") > 0.9
+
+
+# In a14 a muscle under one electrode fires often enough for a rhythm to be picked from its spikes.
+@pytest.mark.parametrize("name", ["adfecgdb/r07.edf", "set-a/a01", "set-a/a14", "set-a/a44"])
 def test_one_fetus_is_not_reported_as_twins(on_board, data_dir, name):
     results = on_board(read_record(data_dir / name), fetuses=2)
     assert shown_share(results, "fetus1") > 0.97
