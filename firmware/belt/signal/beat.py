@@ -65,7 +65,7 @@ def phase_locking(beats: list[Beat], others: list[Beat]) -> float:
 def share_recurring(beats: list[Beat], others: list[Beat], reach: float) -> float:
     """The share of the beats that recur at the same point of a neighbouring cycle of `others`."""
     marks: list[tuple[int, float]] = []  # the nearest of the others, and the distance from it
-    recurring = set()
+    recurring: set[int] = set()
     cycle = first = 0
     for beat in beats if others else ():
         while cycle < len(others) - 1 and (
