@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.qrs import beat_qualities
@@ -77,9 +78,12 @@ def in_segments(record: Record, segment_s: float, find: Callable[[slice], Hearts
     joined: Hearts = {}
     for start, stop in pairwise(np.linspace(0, record.sample_count, count + 1).astype(int)):
         span = slice(max(0, start - overlap), min(record.sample_count, stop + overlap))
+        # The matrices are small, and on a busy machine BLAS threads only wait for each other.
+        with threadpool_limits(1):
+            hearts = find(span)
         found = {
             name: replace(heart, beat_times_s=heart.beat_times_s + span.start / SAMPLE_RATE_HZ)
-            for name, heart in find(span).items()
+            for name, heart in hearts.items()
         }
         for name, heart in _named_as_before(found, joined).items():
             if name not in joined:

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
@@ -95,3 +96,19 @@ def test_segments_join_without_losing_or_doubling_a_beat_or_swapping_twins():
     for heart, true_s in zip(joined.values(), twins_s, strict=True):
         np.testing.assert_allclose(heart.beat_times_s, true_s, atol=0.0021)
         np.testing.assert_array_equal(heart.ecg_uv[:, 0], np.arange(20_000))
+
+
+def test_a_method_runs_on_one_thread_and_leaves_the_callers_setting():
+    def thread_counts():
+        return {pool["num_threads"] for pool in threadpool_info()}
+
+    inside = set()
+
+    def find(span):
+        inside.update(thread_counts())
+        return {}
+
+    with threadpool_limits(2):
+        outside = thread_counts()
+        in_segments(PREGNANCY.record, 60, find)
+        assert (inside, thread_counts()) == ({1}, outside)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.labels import Labels
@@ -56,8 +55,7 @@ def check_case(
     fetuses = 2 if labels and FETUS_NAMES[1] in labels.beat_times_s else 1
     folder = results_dir / _folder_name(case.name)
     results = board.replay(record, folder, case.canceller, fetuses)
-    with threadpool_limits(1):
-        verification = verify(folder)
+    verification = verify(folder)
     truth = _truth(case, labels, verification)
     figures = measured.label_figures(results, truth) | measured.reference_figures(verification)
     figures |= measured.cost_figures(results.summary)

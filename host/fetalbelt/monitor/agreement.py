@@ -6,7 +6,6 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fetalbelt.labels import Labels
 from fetalbelt.records import Record
@@ -99,7 +98,6 @@ def _reference_hearts(samples_uv: np.ndarray, fetuses: int) -> dict[str, Any] | 
     from fetalbelt.reference import reference  # slow to load, so not before the page is up
 
     try:
-        with threadpool_limits(1):
-            return reference(Record.from_samples(samples_uv, SAMPLE_RATE_HZ), fetuses)
+        return reference(Record.from_samples(samples_uv, SAMPLE_RATE_HZ), fetuses)
     except (ArithmeticError, LookupError, ValueError):
         return None  # a signal that defeats the reference must not end the recording
