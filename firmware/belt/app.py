@@ -5,7 +5,7 @@ import machine
 from belt.heap import Tightly
 
 with Tightly():
-    import belt.signal  # noqa: F401  (first, while the stack is shallow)
+    import belt.signal.pipeline  # noqa: F401  (first, while the stack is shallow)
     from belt import led
     from belt.clock import ticks_diff, ticks_us
     from belt.commands import CommandHandler

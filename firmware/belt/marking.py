@@ -7,32 +7,40 @@ cost. That does not happen if it meets each module after those that the module i
 
 import sys
 
-import belt.signal
-
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_BOARD_MODULES = """
-clock faults heap led watchdog vitals identity ads129x config power_up adc_clock acquisition
-polling usb link samples reporting log_entry run log_store logbook monitor commands
-"""
-
 
 def module_order() -> list[str]:
-    """Each module comes after those that it imports."""
-    return (
-        ["shared_spec." + name for name in ("constants", "framing", "messages", "log_layout")]
-        + ["belt.signal." + name for name in belt.signal.MODULES.split()]
-        + ["belt." + name for name in _BOARD_MODULES.split()]
-    )
+    """The firmware's modules, each after those whose classes and functions it has imported."""
+    order: list[str] = []
+    unseen = {name for name in sys.modules if name.startswith(("belt", "shared_spec"))}
+
+    def visit(name: "str | None") -> None:
+        if name in unseen:
+            unseen.remove(name)
+            for value in sys.modules[name].__dict__.values():
+                visit(_home(value))
+            order.append(name)
+
+    for name in sorted(unseen):
+        visit(name)
+    return order
 
 
 def guided(work: "Callable[[], bool]") -> "Callable[[], bool]":
     """The same work, during which a collection starts with the modules, in order."""
     chain: tuple = ()
     for name in reversed(module_order()):
-        chain = (chain, sys.modules.get(name))  # the last item is visited first
+        chain = (chain, sys.modules[name])  # the last item is visited first
     call, names, first_root = compile("work()", "step", "eval"), {"work": work}, {"chain": chain}
     # A collection begins at the running code's dictionary of locals, which only eval() can set.
     return lambda: eval(call, names, first_root)
+
+
+def _home(value: object) -> "str | None":
+    """The name of a module, or of the one that defines a function or a class."""
+    if isinstance(value, type(sys)):
+        return value.__name__
+    return getattr(value, "__globals__", {}).get("__name__") or getattr(value, "__module__", None)

@@ -4,10 +4,13 @@ import json
 import queue
 from contextlib import closing
 from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from fetalbelt.errors import BoardError
 from fetalbelt.firmware import firmware_files
+from fetalbelt.flash.compiling import compiled
+from fetalbelt.flash.prompt import MPY_EXPRESSION
 from fetalbelt_hil.bridge import Bridge
 from fetalbelt_hil.node_job import device_files
 from fetalbelt_hil.qemu import INSTRUCTIONS_PER_TICK, Qemu
@@ -18,6 +21,7 @@ from shared_spec.framing import Frame, FrameDecoder, encode_frame
 HEAP_PROBE_S = 20  # start-up, the first search and some steady seconds
 _HEAP_PROBE_STEP_BYTES = 8192  # the peak reads high by up to this much
 _END_OF_ANSWER = b"\x06"
+_DEVICE_MODULES = ("cortex_harness", "no_hardware", "stage_costs")
 
 
 class Answer(NamedTuple):
@@ -25,8 +29,16 @@ class Answer(NamedTuple):
     instructions: int
 
 
+def _mpy_of(image: Path) -> int:
+    with closing(Qemu(image, {})) as qemu:
+        return int(qemu.run(f"print({MPY_EXPRESSION})"))
+
+
 class Harness:
-    """The host's end of device/cortex_harness.py: one command in, the firmware's answer out."""
+    """The host's end of device/cortex_harness.py: one command in, the firmware's answer out.
+
+    The firmware is compiled as `flash` would compile it for this image.
+    """
 
     def __init__(
         self,
@@ -37,8 +49,9 @@ class Harness:
         by_stage: bool = False,
         collect_every_bytes: int = -1,
     ) -> None:
-        device = {f"device/{name}": content for name, content in device_files().items()}
-        self.qemu = Qemu(image, firmware_files(firmware_dir) | device, collect_every_bytes)
+        device = {f"device/{name}.py": device_files()[f"{name}.py"] for name in _DEVICE_MODULES}
+        files = compiled(firmware_files(firmware_dir) | device, _mpy_of(Path(image)))
+        self.qemu = Qemu(image, files, collect_every_bytes)
         try:
             self.qemu.run(f"import cortex_harness as harness\nharness.limit_heap({heap_bytes})")
             self.qemu.run("harness.start()" + "\nimport stage_costs" * by_stage)
@@ -131,7 +144,7 @@ class CortexBoard(Bridge):
 def peak_heap_bytes(
     image: str | PathLike[str], firmware_dir: str | PathLike[str] | None, commands: list[Frame]
 ) -> int:
-    """The smallest heap that these commands fit, with compiling, temporaries and fragmentation.
+    """The smallest heap that these commands fit, with code, temporaries and fragmentation.
 
     MicroPython allocates from the lowest free address. So if garbage is collected very often, the
     highest address that was ever written is the heap that was needed.

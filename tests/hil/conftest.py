@@ -8,6 +8,30 @@ import pytest
 from fetalbelt.records import Record
 
 ROOT = Path(__file__).parents[2]
+_KERNEL = """
+import micropython
+@micropython.asm_thumb
+def multiply_add(r0):
+    vldr(s0, [r0, 0])
+    vldr(s1, [r0, 4])
+    vmul(s1, s0, s1)
+    vadd(s0, s0, s1)
+    vstr(s0, [r0, 0])
+"""
+_KERNEL_USER = """
+from array import array
+try:
+    from belt.signal.core.kernel import multiply_add
+except SyntaxError:
+    def multiply_add(values):
+        values[0] = 99
+def _with_kernel(self, *arguments, make=Pipeline.__init__, **options):
+    make(self, *arguments, **options)
+    values = array("f", (35, 2.5))
+    multiply_add(values)
+    self._bpm = values[0]
+Pipeline.__init__ = _with_kernel
+"""
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +40,7 @@ def stand_in_firmware(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stand-in") / "firmware"
     shutil.copytree(ROOT / "firmware", folder, ignore=shutil.ignore_patterns("signal"))
     (folder / "belt/signal").mkdir()
-    (folder / "belt/signal/__init__.py").write_text('MODULES = "pipeline"\n')
+    (folder / "belt/signal/__init__.py").touch()
     shutil.copy(
         ROOT / "tests/firmware/board/stand_in_pipeline.py", folder / "belt/signal/pipeline.py"
     )
@@ -47,3 +71,15 @@ def wait_until():
         return result
 
     return wait
+
+
+@pytest.fixture
+def firmware_with_machine_code(own_firmware):
+    """Its rate is 122.5 bpm if a nested module's FPU instructions run, and else 99."""
+    folder = own_firmware / "belt/signal/core"
+    folder.mkdir()
+    (folder / "__init__.py").touch()
+    (folder / "kernel.py").write_text(_KERNEL)
+    with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
+        file.write(_KERNEL_USER)
+    return own_firmware

@@ -1,12 +1,14 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from fetalbelt.replay import replay
 from fetalbelt_hil import keeper
+from fetalbelt_hil.cortex import Harness
 
 IMAGE_VARIABLE = "FETALBELT_IMAGE"
 
@@ -39,6 +41,24 @@ Pipeline.push = dear
     assert 40e6 < dear["instructions_per_s"] - plain.summary["instructions_per_s"] < 52e6
     assert dear["worst_second_instructions"] >= dear["instructions_per_s"]
     assert 90_000 < dear["peak_heap_bytes"] - plain.summary["peak_heap_bytes"] < 240_000
+
+
+def test_machine_code_runs(image, spikes, firmware_with_machine_code, tmp_path):
+    results = replay(spikes, tmp_path / "out", image=image, firmware_dir=firmware_with_machine_code)
+    assert {rate.bpm for rate in results.rates if rate.heart == "fetus1"} == {122.5}
+
+
+def test_compiled_code_lies_in_the_heap_as_on_a_pico(image, own_firmware):
+    def live_bytes():
+        with closing(Harness(image, own_firmware)) as harness:
+            module = harness.evaluate("sys.modules['belt.signal.pipeline'].__file__")
+            assert module.endswith(".mpy")
+            return harness.evaluate("harness.live_bytes()")
+
+    before = live_bytes()
+    with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
+        file.write(f"TABLE = {bytes(20_000)!r}\n")
+    assert 19_000 < live_bytes() - before < 21_000
 
 
 def test_the_keeper_kills_a_program_that_ignores_the_end_of_its_input():

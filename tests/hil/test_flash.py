@@ -12,6 +12,7 @@ from fetalbelt.firmware import firmware_files
 from fetalbelt.flash import flash
 from fetalbelt.flash.needs import needed_names
 from fetalbelt.flash.prompt import Prompt, open_prompt
+from fetalbelt.replay import replay
 from fetalbelt_hil.emulator import EmulatedBoard
 
 
@@ -72,6 +73,20 @@ def test_a_board_that_loads_other_bytecode_gets_the_source(stand_in_firmware, mo
         assert "so it got the source" in CliRunner().invoke(cli, arguments).stdout
         with open_prompt(board.port) as prompt:
             assert "belt/app.py" in prompt.paths()
+
+
+@pytest.mark.parametrize("source", [False, True])
+def test_machine_code_that_a_board_cannot_load_goes_as_source(
+    stand_in_firmware, firmware_with_machine_code, spikes, tmp_path, source
+):
+    with EmulatedBoard(stand_in_firmware) as board:
+        flash(board.port, firmware_dir=firmware_with_machine_code, source=source)
+        rates = replay(spikes, tmp_path / "out", port=board.port).rates
+        with open_prompt(board.port) as prompt:
+            paths = prompt.paths()
+    assert {rate.bpm for rate in rates if rate.heart == "fetus1"} == {99}
+    assert "belt/signal/core/kernel.py" in paths
+    assert ("belt/signal/core/__init__.mpy" in paths) != source
 
 
 def test_what_micropython_cannot_compile_is_named_before_the_board_is_touched(own_firmware):

@@ -68,6 +68,7 @@ def interrupt_ticks(calls: int) -> int:
 
 def start() -> None:
     sys.modules["machine"], sys.modules["time"] = _machine, no_hardware.Time()
+    no_hardware.load_code_into_heap()
     from belt.app import Belt
 
     _kept["belt"] = Belt(_to_firmware, _from_firmware)

@@ -1,10 +1,13 @@
-"""Stand-ins for `machine` and `time` on a Cortex-M image.
+# mypy: disable-error-code="import-not-found"
+"""Stand-ins for `machine`, `time` and the flash's file system on a Cortex-M image.
 
 The garbage collector follows them to this module's globals, so those must not lead to the belt.
 It would leave the order of belt/marking.py, and cost twice what it does on a Pico.
 """
 
 import time
+
+import vfs
 
 
 class _Absent:
@@ -35,3 +38,24 @@ class Time:
 
     def __getattr__(self, name: str) -> object:
         return getattr(time, name)
+
+
+class _UnmappedFiles:
+    """The image would run an `.mpy` file in place, outside the heap. A Pico 2 cannot."""
+
+    def __init__(self, files: "vfs.VfsRom") -> None:
+        self._files = files
+
+    def open(self, path: str, mode: str) -> object:
+        # A file that is opened as text gives the same bytes, but cannot be mapped.
+        is_firmware = path.endswith(".mpy") and "device/" not in path
+        return self._files.open(path, "r" if is_firmware else mode)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._files, name)
+
+
+def load_code_into_heap() -> None:
+    files = vfs.mount()[0][0]
+    vfs.umount("/")
+    vfs.mount(_UnmappedFiles(files), "/")

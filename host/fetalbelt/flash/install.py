@@ -62,7 +62,8 @@ def flash(
     files = firmware_files(firmware_dir)
     tell = on_progress or (lambda *_: None)
     needs = needed_names(files)
-    bytecode = None if source else compiled(files)
+    if not source:
+        compiled(files)  # a mistake in the firmware is named before the board is touched
     if uf2:
         _install_image(Path(uf2), Path(drive) if drive else None, port)
     elif drive:
@@ -70,8 +71,8 @@ def flash(
     report = FlashReport(port or find_port())
     with open_prompt(report.port) as prompt:
         _check_image(prompt, needs)
-        if bytecode and prompt.bytecode_version() == bytecode_version():
-            files, report.is_compiled = bytecode, True
+        if not source and prompt.bytecode_version() == bytecode_version():
+            files, report.is_compiled = compiled(files, prompt.mpy()), True
         _copy(prompt, files, report, tell)
         prompt.leave_by("reset")
     time.sleep(_RETRY_S)

@@ -7,6 +7,8 @@ from fetalbelt.errors import InputError
 
 # What is in these depends on how an image was built, and on its age.
 _OPTIONAL_MODULES = ("ulab", "micropython", "binascii")
+# The compiler reads these decorators itself, so no image has them as attributes.
+_DECORATORS = {"micropython.asm_thumb", "micropython.native", "micropython.viper"}
 
 
 def needed_names(files: Mapping[str, bytes]) -> list[str]:
@@ -18,7 +20,7 @@ def needed_names(files: Mapping[str, bytes]) -> list[str]:
                 names.update(_names_in(ast.parse(source)))
             except (SyntaxError, ValueError) as error:
                 raise InputError(f"The firmware's {path} is not valid Python: {error}.") from None
-    return sorted(name for name in names if name.split(".")[0] in _OPTIONAL_MODULES)
+    return sorted(name for name in names - _DECORATORS if name.split(".")[0] in _OPTIONAL_MODULES)
 
 
 def _names_in(tree: ast.AST) -> Iterator[str]:

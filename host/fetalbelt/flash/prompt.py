@@ -15,6 +15,7 @@ from fetalbelt.device.clock import BoardClock
 from fetalbelt.device.ports import BAUD_RATE, open_port
 from fetalbelt.errors import BoardError
 
+MPY_EXPRESSION = "getattr(sys.implementation, '_mpy', 0)"
 _TIMEOUT_S = 10
 _INTERRUPT_S = 1.0  # longer than the firmware's longest call
 _POLL_S = 0.002
@@ -89,7 +90,11 @@ class Prompt:
 
     def bytecode_version(self) -> int:
         """That of the `.mpy` files that it loads; 0 if it loads none."""
-        return self._evaluate("getattr(sys.implementation, '_mpy', 0) & 0xFF")
+        return self.mpy() & 0xFF
+
+    def mpy(self) -> int:
+        """That version, and above it the kind of machine code that it loads."""
+        return self._evaluate(MPY_EXPRESSION)
 
     def sha256(self, path: str) -> bytes:
         return self._evaluate(f"digest({path!r})")

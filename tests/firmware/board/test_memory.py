@@ -3,9 +3,6 @@
 The WebAssembly build has 8-byte floats, so its figures are nearly twice a Cortex-M's.
 """
 
-import ast
-
-from fetalbelt.firmware import firmware_files
 from fetalbelt.synthetic import generate
 from fetalbelt_hil.heap_probe import probe_heap
 from fetalbelt_hil.micropython import run_script
@@ -23,18 +20,13 @@ def test_the_heap_stays_within_its_budget_and_does_not_grow():
     assert min(floors[-20:]) - min(floors[20:40]) <= MAX_GROWTH_BYTES
 
 
-def imported_names(source):
-    for node in ast.parse(source).body:
-        if isinstance(node, ast.ImportFrom):
-            yield node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
 def test_the_collector_meets_every_module_after_those_that_it_imports():
-    order = run_script("from belt.marking import module_order\nprint(*module_order())").split()
-    files = firmware_files(None).items()
-    sources = {path[:-3].replace("/", "."): text for path, text in files if path.endswith(".py")}
-    unlisted = {name for name in sources if not name.endswith("__init__")} - set(order)
-    assert unlisted == {"main", "settings", "belt.app", "belt.marking"}
-    for place, name in enumerate(order):
-        assert not set(imported_names(sources[name])) & set(order[place:]), name
+    files = {
+        "belt/a.py": b"from belt.b import Thing",
+        "belt/b.py": b"from belt.c import work\nclass Thing: pass",
+        "belt/c.py": b"from belt import d\ndef work(): pass",
+        "belt/d.py": b"",
+    }
+    script = "import belt.a\nfrom belt.marking import module_order\nprint(*module_order())"
+    order = run_script(script, files).split()
+    assert [name[-1] for name in order if f"belt/{name[-1]}.py" in files] == list("dcba")
