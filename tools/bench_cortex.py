@@ -1,7 +1,7 @@
 """What the firmware costs on a Cortex-M image: by stage, in the interrupt, and over a long run."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import chain, count, islice
 from pathlib import Path
@@ -14,13 +14,21 @@ from fetalbelt.errors import BoardError, FetalbeltError
 from fetalbelt.records import Record, read_record
 from fetalbelt.replay import replay_blocks, replay_options
 from fetalbelt_hil.cortex import Harness
+from fetalbelt_hil.profile import (
+    AROUND_THE_PIPELINE,
+    BETWEEN_STAGES,
+    COLLECTION,
+    REPLAY_ONLY,
+    Cost,
+    Profiler,
+)
 from fetalbelt_hil.qemu import INSTRUCTIONS_PER_TICK
 from shared_spec import messages
 from shared_spec.constants import BLOCK_SAMPLES, SAMPLE_RATE_HZ, SOURCE_REPLAY
 from shared_spec.framing import SEQUENCE_MODULUS, FrameDecoder
 
 BLOCKS_PER_S = SAMPLE_RATE_HZ // BLOCK_SAMPLES
-INTERRUPT_CALLS = 900  # fewer than the ring holds, so that each takes the usual path
+SAMPLES_TIMED = 7 * BLOCK_SAMPLES  # fewer than the ring holds, so that each takes the usual path
 HEAP_SAMPLES = 12
 SMALLEST_SHOWN = 20_000  # instructions a second
 
@@ -44,22 +52,29 @@ def main(
 ) -> None:
     try:
         signal = read_record(record)
-        harness = Harness(image, firmware_dir, heap_bytes=heap, by_stage=not heap)
-        with closing(harness):
-            costs = run(harness, signal, replay_options(signal, canceller, fetuses), seconds)
+        settings = replay_options(signal, canceller, fetuses)
+        with closing(Harness(image, firmware_dir, heap_bytes=heap)) as harness:
+            costs = start_replay(harness, signal, settings, seconds)
             if heap:
                 show_heap(harness, costs, seconds)
-            else:
-                show_stages(harness, list(costs))
-        if not heap:
-            with closing(Harness(image, firmware_dir)) as harness:
-                show_interrupt(harness)
+                return
+            true_costs = list(costs)
+            live_bytes = harness.evaluate("harness.live_bytes()")
+        with closing(Harness(image, firmware_dir, by_stage=True)) as harness:
+            profiler = Profiler(harness)
+            costs = start_replay(harness, signal, settings, seconds)
+            profiler.clear()
+            list(costs)
+            show_parts(profiler.totals(), true_costs)
+        click.echo(f"Live heap at the end: {live_bytes:,} bytes.")
+        with closing(Harness(image, firmware_dir)) as harness:
+            show_sampling(harness)
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None
 
 
-def run(harness: Harness, record: Record, settings: dict, seconds: int) -> Iterator[int]:
-    """Replay in a loop, yielding each second's instructions."""
+def start_replay(harness: Harness, record: Record, settings: dict, seconds: int) -> Iterator[int]:
+    """The iterator replays in a loop, and gives each second's instructions."""
     sequences = (number % SEQUENCE_MODULUS for number in count())
 
     def send(command: tuple) -> int:
@@ -72,26 +87,34 @@ def run(harness: Harness, record: Record, settings: dict, seconds: int) -> Itera
     send(messages.Configure(settings))
     send(messages.Start(SOURCE_REPLAY))
     blocks = replay_blocks(chain.from_iterable(record.chunks() for _ in count()))
-    for _ in range(seconds):
-        yield sum(map(send, islice(blocks, BLOCKS_PER_S)))
+    return (sum(map(send, islice(blocks, BLOCKS_PER_S))) for _ in range(seconds))
 
 
-def show_stages(harness: Harness, costs: list[int]) -> None:
-    ticks = harness.evaluate("stage_costs.ticks")
-    methods = {name: total * INSTRUCTIONS_PER_TICK / len(costs) for name, total in ticks.items()}
-    mean, pipeline = sum(costs) / len(costs), methods.pop("push")
-    stages: Counter[str] = Counter()
-    for name, cost in methods.items():
-        stages[name.partition(".")[0]] += cost
-    rows: list[tuple[str, float]] = []
-    for stage, cost in stages.most_common():
-        rows.append((stage, cost))
-        own = [(name, cost) for name, cost in methods.items() if name.startswith(f"{stage}.")]
-        rows += [(f"  {name}", cost) for name, cost in sorted(own) if cost >= SMALLEST_SHOWN]
-    rows.append(("between stages", pipeline - sum(methods.values())))
-    rows.append(("link, unpacking, health", mean - pipeline))
-    rows += [("mean second", mean), ("worst second", max(costs))]
-    print_table(("", "million instructions"), [(name, f"{cost / 1e6:.2f}") for name, cost in rows])
+def show_parts(totals: dict[str, Cost], true_costs: list[int]) -> None:
+    seconds = len(true_costs)
+
+    def total(labels: Iterable[str]) -> Cost:
+        costs = [totals[label] for label in labels if label in totals]
+        return Cost(*(sum(cost[field] for cost in costs) / seconds for field in (0, 1)))
+
+    groups: dict[str, list[str]] = defaultdict(list)
+    for label in sorted(totals):
+        if "." in label:
+            groups[label.partition(".")[0]].append(label)
+    groups = dict(sorted(groups.items(), key=lambda group: total(group[1]), reverse=True))
+    groups[BETWEEN_STAGES] = [BETWEEN_STAGES]
+    groups["around the pipeline"] = list(AROUND_THE_PIPELINE)
+    groups |= {label: [label] for label in (REPLAY_ONLY, COLLECTION)}
+    rows = []
+    for name, labels in groups.items():
+        rows.append((name, total(labels)))
+        parts = [(f"  {label}", total([label])) for label in labels if len(labels) > 1]
+        rows += [part for part in parts if part[1].instructions >= SMALLEST_SHOWN]
+    rows.append(("sum", total(totals)))
+    cells = [(name, f"{cost[0] / 1e6:.2f}", f"{cost[1] / 1e3:.1f}") for name, cost in rows]
+    cells.append(("mean second, with no timers", f"{sum(true_costs) / seconds / 1e6:.2f}", ""))
+    cells.append(("worst second", f"{max(true_costs) / 1e6:.2f}", ""))
+    print_table(("For a second of signal", "million instructions", "KB of garbage"), cells)
 
 
 def show_heap(harness: Harness, costs: Iterator[int], seconds: int) -> None:
@@ -101,12 +124,16 @@ def show_heap(harness: Harness, costs: Iterator[int], seconds: int) -> None:
     click.echo("No MemoryError.")
 
 
-def show_interrupt(harness: Harness) -> None:
-    ticks = harness.evaluate(f"harness.interrupt_ticks({INTERRUPT_CALLS})")
-    each = ticks * INSTRUCTIONS_PER_TICK / INTERRUPT_CALLS
+def show_sampling(harness: Harness) -> None:
+    interrupt, blocks = (
+        ticks * INSTRUCTIONS_PER_TICK / SAMPLES_TIMED
+        for ticks in harness.evaluate(f"harness.sampling_ticks({SAMPLES_TIMED})")
+    )
     click.echo(
-        f"Sampling interrupt: {each:,.0f} instructions a sample, "
-        f"{each * SAMPLE_RATE_HZ / 1e6:.2f} million a second, without the SPI transfer."
+        f"Live only: the sampling interrupt takes {interrupt:,.0f} instructions a sample, or "
+        f"{interrupt * SAMPLE_RATE_HZ / 1e6:.2f} million a second, without the SPI transfer.\n"
+        f"Live only: checking and handing on its blocks takes "
+        f"{blocks * SAMPLE_RATE_HZ / 1e6:.2f} million a second."
     )
 
 

@@ -71,13 +71,16 @@ class Harness:
             raise BoardError(f"The firmware has ended: {ticks.decode(errors='replace')}")
         return Answer(output, int(ticks) * INSTRUCTIONS_PER_TICK)
 
-    def evaluate(self, expression: str) -> Any:
-        """The value of an expression on the board, between two commands."""
+    def execute(self, source: str) -> str:
+        """Run `source` on the board, between two commands. Returns what it printed."""
         self.qemu.child.write(b"0000")
         self.qemu.finish()
-        value = json.loads(self.qemu.run(f"import json\nprint(json.dumps({expression}))"))
+        printed = self.qemu.run(source)
         self.qemu.begin("harness.serve()")
-        return value
+        return printed
+
+    def evaluate(self, expression: str) -> Any:
+        return json.loads(self.execute(f"import json\nprint(json.dumps({expression}))"))
 
 
 class CortexBoard(Bridge):

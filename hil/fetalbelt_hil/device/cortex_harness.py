@@ -11,16 +11,19 @@ import time
 
 import no_hardware
 import uctypes
-from micropython import RingIO
+from micropython import RingIO, heap_lock, heap_unlock
 
 _END_OF_ANSWER = b"\x06"
-_COMMAND_BYTES = 2410
-_ANSWER_BYTES = 2048
+# Outside the heap, as a USB stack's buffers are: in the machine's PSRAM, past the files.
+_BUFFERS_ADDRESS = 0x210F0000
+_BUFFER_BYTES = 4096
 _CHUNK_BYTES = 256
 
 _machine = no_hardware.Machine()
-_to_firmware, _from_firmware = RingIO(_COMMAND_BYTES), RingIO(_ANSWER_BYTES)
-_chunk = memoryview(bytearray(_CHUNK_BYTES))
+_buffers = memoryview(uctypes.bytearray_at(_BUFFERS_ADDRESS, 3 * _BUFFER_BYTES))
+_to_firmware = RingIO(_buffers[:_BUFFER_BYTES])
+_from_firmware = RingIO(_buffers[_BUFFER_BYTES : 2 * _BUFFER_BYTES])
+_chunk = _buffers[-_CHUNK_BYTES:]
 _kept: dict = {}
 
 
@@ -50,20 +53,26 @@ def high_water_bytes() -> int:
     return used + _CHUNK_BYTES
 
 
-def interrupt_ticks(calls: int) -> int:
-    """The time that the sampling interrupt's handler takes, less the loop that calls it."""
+def sampling_ticks(samples: int) -> tuple:
+    """The time in the interrupt's handler, less the loop that calls it, and in making blocks."""
     from belt.acquisition import Acquisition
     from belt.ads129x import ADS129x
 
     acquisition = Acquisition()
     acquisition.start(ADS129x(_kept["belt"].monitor.settings), 4)
-    totals = []
-    for handler in (acquisition.on_data_ready, id):
-        began = time.ticks_us()  # type: ignore[attr-defined]
-        for _ in range(calls):
+    acquisition._frame[0] = 0xC0  # a sound status word, which the absent ADC leaves in place
+    gc.collect()
+    moments = [time.ticks_us()]  # type: ignore[attr-defined]
+    for handler in (id, _machine.Pin.handler):
+        heap_lock()  # as in a hard interrupt
+        for _ in range(samples):
             handler(None)
-        totals.append(time.ticks_diff(time.ticks_us(), began))  # type: ignore[attr-defined]
-    return totals[0] - totals[1]
+        heap_unlock()
+        moments.append(time.ticks_us())  # type: ignore[attr-defined]
+    while acquisition.next_block():
+        pass
+    began, looped, sampled = moments
+    return sampled - 2 * looped + began, time.ticks_us() - sampled  # type: ignore[attr-defined]
 
 
 def start() -> None:

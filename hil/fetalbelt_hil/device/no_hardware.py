@@ -19,7 +19,10 @@ class _Absent:
     def __call__(self, *arguments: object, **options: object) -> "_Absent":
         return self
 
-    feed = irq = write_readinto = __call__
+    feed = write_readinto = __call__
+
+    def irq(self, handler: object, *arguments: object, **options: object) -> None:
+        self.handler = handler
 
 
 class Machine:

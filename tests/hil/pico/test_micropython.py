@@ -137,3 +137,14 @@ def test_an_interrupt_that_branches_does_swallow_some_of_those(uf2, own_firmware
     branch = "        if self._adc is None:\n            return\n"
     change(own_firmware / "belt/acquisition.py", first_line, branch + first_line)
     assert not all(prompts(uf2, own_firmware))
+
+
+def test_machine_code_with_floats_runs_as_flash_compiles_it(uf2, firmware_with_machine_code):
+    with EmulatedPico(uf2, firmware_with_machine_code, speed=FAST) as pico:
+        assert "belt/signal/core/kernel.mpy" in pico.files()
+        with Board(pico.port) as board:
+            rates, deadline_s = [], board.clock.now_s() + 5
+            while not rates:
+                assert board.clock.now_s() < deadline_s
+                rates = [item for _, item in board.receive() if isinstance(item, messages.Rates)]
+    assert rates[0].items[1].centibpm == 12250

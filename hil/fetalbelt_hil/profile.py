@@ -1,0 +1,136 @@
+"""Where the instructions and the garbage of a replay on a Cortex-M image come from."""
+
+import base64
+import struct
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import mean, median
+from typing import NamedTuple
+
+from fetalbelt_hil.cortex import Harness
+from fetalbelt_hil.qemu import INSTRUCTIONS_PER_TICK
+
+BETWEEN_STAGES = "between stages"
+COLLECTION = "garbage collection"
+REPLAY_ONLY = "replay only: decoding and replies"
+_RESTING, _CALIBRATION = "resting", "calibration"
+# Module, class, method and label. What a part calls counts as its own, unless that is listed too.
+_PARTS = (
+    ("belt.app", "Belt", "step", "main loop"),
+    ("belt.app", "Belt", "_rest", _RESTING),
+    ("belt.link", "Receiver", "receive", REPLAY_ONLY),
+    ("belt.commands", "CommandHandler", "handle", REPLAY_ONLY),
+    ("belt.run", "Run", "add_block", "unpacking and sending samples"),
+    ("belt.run", "Run", "_report", "reporting"),
+    ("belt.monitor", "Monitor", "_send_health", "health"),
+    ("belt.link", "Sender", "write_some", "writing"),
+    ("belt.signal.pipeline", "Pipeline", "push", BETWEEN_STAGES),
+)
+AROUND_THE_PIPELINE = tuple(
+    label for *_, label in _PARTS if label not in (_RESTING, REPLAY_ONLY, BETWEEN_STAGES)
+)
+_PRINT_LOG = "stage_costs.print_log()"
+_CALIBRATION_CALLS = 300
+_TICKS_MODULUS = 1 << 30
+_LEAST_COLLECTED_BYTES = 4096
+
+
+class Cost(NamedTuple):
+    instructions: float
+    garbage_bytes: float
+
+
+class _Event(NamedTuple):
+    number: int  # of the label that is entered, or -1 for an exit
+    stopped: int  # in ticks
+    heap_bytes: int
+    asked_bytes: int  # of the allocator so far, not rounded up to its blocks
+    resumed: int
+
+
+class _Span(NamedTuple):
+    """From one logged event to the next."""
+
+    label: str
+    place: tuple[int, int]  # those two events, which tell it from the label's other spans
+    instructions: float
+    garbage_bytes: float
+    holds_a_collection: bool
+
+
+class Profiler:
+    """For a Harness made `by_stage`. Call `clear` when the run has started."""
+
+    def __init__(self, harness: Harness) -> None:
+        self._harness = harness
+        harness.execute(f"stage_costs.wrap_parts({_PARTS!r})\nstage_costs.wrap_stages()")
+
+    def clear(self) -> None:
+        self._harness.execute(_PRINT_LOG)
+
+    def totals(self) -> dict[str, Cost]:
+        """By label. A stage's labels are `stage.method`."""
+        spans = list(self._logged_spans())
+        self._harness.execute(f"stage_costs.calibrate({_CALIBRATION!r}, {_CALIBRATION_CALLS})")
+        empty = [span for span in self._logged_spans() if not span.holds_a_collection]
+        overhead = Cost(
+            mean(span.instructions for span in empty), mean(span.garbage_bytes for span in empty)
+        )
+        return _add_up(spans, overhead)
+
+    def _logged_spans(self) -> Iterator[_Span]:
+        log = b"".join(map(base64.b64decode, self._harness.execute(_PRINT_LOG).split()))
+        labels = self._harness.evaluate("stage_costs.labels")
+        stack: list[str] = []
+        step: list[_Span] = []
+        for first, second in pairwise(map(_Event._make, struct.iter_unpack("<iiiii", log))):
+            stack = [*stack, labels[first.number]] if first.number >= 0 else stack[:-1]
+            if stack or labels[second.number] == _CALIBRATION:
+                step.append(_span(stack[-1] if stack else _CALIBRATION, first, second))
+            if len(stack) == 1 and second.number < 0:
+                if all(span.label != _RESTING for span in step):  # as the harness counts
+                    yield from step
+                step = []
+
+
+def _span(label: str, first: _Event, second: _Event) -> _Span:
+    # The port's clock reads a millisecond low when its timer reloads during the reading.
+    ticks = max(0, (second.stopped - first.resumed + 1000) % _TICKS_MODULUS - 1000)
+    grown_bytes = second.heap_bytes - first.heap_bytes
+    asked_bytes = second.asked_bytes - first.asked_bytes
+    # Some of what is asked for is freed at once, but never this much.
+    is_collected = grown_bytes < asked_bytes // 4 - _LEAST_COLLECTED_BYTES
+    return _Span(
+        label,
+        (first.number, second.number),
+        ticks * INSTRUCTIONS_PER_TICK,
+        asked_bytes if is_collected else grown_bytes,
+        is_collected,
+    )
+
+
+def _collection_instructions(spans: list[_Span]) -> float:
+    """A collection has no timer of its own. It costs what it typically adds to a span."""
+    clean = defaultdict(list)
+    for span in spans:
+        if not span.holds_a_collection:
+            clean[span.label, span.place].append(span.instructions)
+    added = [
+        span.instructions - median(clean[span.label, span.place])
+        for span in spans
+        if span.holds_a_collection and clean[span.label, span.place]
+    ]
+    return median(added) if added else 0
+
+
+def _add_up(spans: list[_Span], overhead: Cost) -> dict[str, Cost]:
+    collection = _collection_instructions(spans)
+    instructions: dict[str, float] = defaultdict(float)
+    garbage_bytes: dict[str, float] = defaultdict(float)
+    for span in spans:
+        collecting = min(collection, span.instructions) if span.holds_a_collection else 0
+        instructions[COLLECTION] += collecting
+        instructions[span.label] += span.instructions - collecting - overhead.instructions
+        garbage_bytes[span.label] += span.garbage_bytes - overhead.garbage_bytes
+    return {label: Cost(total, garbage_bytes[label]) for label, total in instructions.items()}
