@@ -12,18 +12,14 @@ from collections import namedtuple
 PROTOCOL_VERSION = 1
 SEQUENCE_MODULUS = 1 << 16
 
-_START = b"~"
-_END = b"\n"
-_HEX_DIGITS = b"0123456789abcdef"
-_PREFIX_BYTES = 4  # the start mark and three hex digits of length
-_HEADER = "<BBH"
-_HEADER_BYTES = 4
-_CRC = "<I"
-_CRC_BYTES = 4
-_MAX_TEXT_BYTES = 2400
-
-MAX_PAYLOAD_BYTES = _MAX_TEXT_BYTES // 4 * 3 - _HEADER_BYTES - _CRC_BYTES
-MAX_FRAME_BYTES = _PREFIX_BYTES + _MAX_TEXT_BYTES + len(_END)
+START = b"~"
+PREFIX_BYTES = 4  # the start mark and three hex digits of length
+HEADER = "<BBH"
+HEADER_BYTES = 4
+CRC_BYTES = 4
+MAX_BODY_BYTES = 1800
+MAX_PAYLOAD_BYTES = MAX_BODY_BYTES - HEADER_BYTES - CRC_BYTES
+MAX_FRAME_BYTES = PREFIX_BYTES + MAX_BODY_BYTES // 3 * 4 + 1  # with its line feed
 
 Frame = namedtuple("Frame", ("version", "kind", "sequence", "payload"))
 
@@ -32,10 +28,20 @@ def encode_frame(frame: Frame) -> bytes:
     version, kind, sequence, payload = frame
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise ValueError("payload too long for a frame")
-    header = struct.pack(_HEADER, version, kind, sequence)
-    crc = struct.pack(_CRC, binascii.crc32(payload, binascii.crc32(header)))
-    line = binascii.b2a_base64(b"".join((header, payload, crc)))
-    return b"~%03x" % (len(line) - len(_END)) + line
+    body = bytearray(struct.pack(HEADER, version, kind, sequence) + payload + bytes(CRC_BYTES))
+    text = encode_body(memoryview(body))
+    return prefix_of(text) + text
+
+
+def encode_body(body: memoryview) -> bytes:
+    """The frame but for its prefix. The check is first written into the body's last bytes."""
+    checked = len(body) - CRC_BYTES
+    struct.pack_into("<I", body, checked, binascii.crc32(body[:checked]))
+    return binascii.b2a_base64(body)  # type: ignore[arg-type, unused-ignore]
+
+
+def prefix_of(text: bytes) -> bytes:
+    return b"~%03x" % (len(text) - 1)
 
 
 class FrameDecoder:
@@ -43,7 +49,7 @@ class FrameDecoder:
 
     def __init__(self) -> None:
         self.damaged_frames = 0
-        self._partial = b""
+        self.partial = b""  # of a frame that is under way
         self._missing_bytes = 0
 
     def missing_bytes(self) -> int:
@@ -52,52 +58,57 @@ class FrameDecoder:
 
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that `data` completes."""
-        data = self._partial + data
-        self._partial, self._missing_bytes = b"", 0
-        frames = []
-        start = data.find(_START)
+        return [
+            Frame(*struct.unpack_from(HEADER, body) + (body[HEADER_BYTES:-CRC_BYTES],))
+            for body in self.bodies(data)
+        ]
+
+    def bodies(self, data: bytes) -> list[bytes]:
+        """As `feed`, but each frame is left as its header, payload and check."""
+        data = self.partial + data
+        self.partial, self._missing_bytes = b"", 0
+        bodies = []
+        start = data.find(START)
         while start >= 0:
-            length = _announced_length(data[start + 1 : start + _PREFIX_BYTES])
-            end = start + _PREFIX_BYTES + length + len(_END)
-            frame = None
+            length = announced_length(data[start + 1 : start + PREFIX_BYTES])
+            end = start + PREFIX_BYTES + length + 1
+            body = None
             if length >= 0 and end <= len(data):
-                frame = _decode_text(memoryview(data)[start + _PREFIX_BYTES : end])
-            elif length >= 0 and data.find(_START, start + 1) < 0:
-                self._partial = data[start:]
+                body = decode_body(memoryview(data)[start + PREFIX_BYTES : end])
+            elif length >= 0 and data.find(START, start + 1) < 0:
+                self.partial = data[start:]
                 self._missing_bytes = end - len(data) if length else 0
                 break
-            if frame is None:
+            if body is None:
                 self.damaged_frames += 1
             else:
-                frames.append(frame)
-            start = data.find(_START, start + 1 if frame is None else end)
-        return frames
+                bodies.append(body)
+            start = data.find(START, start + 1 if body is None else end)
+        return bodies
 
 
-def _announced_length(digits: bytes) -> int:
+def announced_length(digits: bytes) -> int:
     """The length of a frame's text: 0 while digits are yet to come, -1 if they are no length."""
-    if digits.strip(_HEX_DIGITS):
+    if digits.strip(b"0123456789abcdef"):
         return -1
-    if len(digits) < _PREFIX_BYTES - 1:
+    if len(digits) < PREFIX_BYTES - 1:
         return 0
     length = int(digits, 16)
-    return length if 0 < length <= _MAX_TEXT_BYTES and length % 4 == 0 else -1
+    return length if 0 < length < MAX_FRAME_BYTES - PREFIX_BYTES and length % 4 == 0 else -1
 
 
-def _decode_text(text: memoryview) -> "Frame | None":
+def decode_body(text: memoryview) -> "bytes | None":
+    """`text` is all that follows a frame's prefix. None if it is damaged."""
     ending = bytes(text[-3:])
-    if not ending.endswith(_END):
+    if not ending.endswith(b"\n"):
         return None
     try:
         body = binascii.a2b_base64(text)  # type: ignore[arg-type, unused-ignore]
     except ValueError:
         return None
     # base64 readers skip foreign bytes and stop at padding; either makes the body short.
-    expected_bytes = len(text) // 4 * 3 - ending.count(b"=")
-    checked = len(body) - _CRC_BYTES
-    if len(body) != expected_bytes or checked < _HEADER_BYTES:
+    checked = len(body) - CRC_BYTES
+    if len(body) != len(text) // 4 * 3 - ending.count(b"=") or checked < HEADER_BYTES:
         return None
-    if binascii.crc32(memoryview(body)[:checked]) != struct.unpack_from(_CRC, body, checked)[0]:
-        return None
-    version, kind, sequence = struct.unpack_from(_HEADER, body)
-    return Frame(version, kind, sequence, body[_HEADER_BYTES:checked])
+    crc = binascii.crc32(memoryview(body)[:checked])
+    return body if crc == struct.unpack_from("<I", body, checked)[0] else None

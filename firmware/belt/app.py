@@ -1,6 +1,7 @@
 """The belt as a whole. All its work is in `step`, which returns within about half a second."""
 
 import machine
+from micropython import const
 
 from belt.heap import Tightly
 
@@ -17,8 +18,8 @@ with Tightly():
 
 # Most calls of `idle` end at once, on an interrupt that came before, so with a step between each
 # two the core would never sleep. A nap lasts some milliseconds.
-_IDLES_PER_NAP = 16
-_NAPS_PER_REST = 4
+_IDLES_PER_NAP = const(16)
+_NAPS_PER_REST = const(4)
 
 
 class Belt:
@@ -61,10 +62,11 @@ class Belt:
     def _work(self) -> bool:
         has_worked = self.monitor.tend()
         # While the ADC runs, nothing may wait for the host.
-        frames = self._receiver.receive(may_block=self.monitor.state() == STATE_REPLAY)
-        for frame in frames:
-            self._commands.handle(frame)
-        return has_worked or bool(frames)
+        may_block = self.monitor.state() == STATE_REPLAY
+        for body in self._receiver.receive(may_block) or ():
+            self._commands.handle(body)
+            has_worked = True
+        return has_worked
 
     def _led_pattern(self) -> int:
         run = self.monitor.run

@@ -1,27 +1,26 @@
 """Carries out the host's commands, each exactly once however often it is sent."""
 
-import binascii
-
 from belt.faults import Fault, describe
 from belt.link import Sender
 from belt.monitor import Monitor
-from shared_spec import messages
+from shared_spec import layouts
 from shared_spec.constants import ERROR_REFUSED, ERROR_VERSION, SOURCE_STATES
-from shared_spec.framing import PROTOCOL_VERSION, Frame
+from shared_spec.framing import CRC_BYTES, HEADER, HEADER_BYTES, PROTOCOL_VERSION
 
 
 class CommandHandler:
     def __init__(self, monitor: Monitor, sender: Sender) -> None:
         self._monitor = monitor
         self._sender = sender
-        self._last_command: tuple = ()
+        self._last_command = b""
         self._options: dict = {}  # for the next start
 
-    def handle(self, frame: Frame) -> None:
-        if frame.kind >= messages.FIRST_BOARD_KIND:
+    def handle(self, body: bytes) -> None:
+        version, kind, sequence = layouts.unpack(HEADER, body)
+        if kind >= layouts.FIRST_BOARD_KIND:
             return  # our own frames, echoed by a terminal that is not yet in raw mode
-        # A checksum stands in for the payload, which would hold 1.5 KB of the heap in a replay.
-        command = frame[:-1] + (binascii.crc32(frame.payload),)
+        # The check stands in for the payload, which would hold 1.5 KB of the heap in a replay.
+        command = body[:HEADER_BYTES] + body[-CRC_BYTES:]
         if command == self._last_command:
             self._sender.queue_reply()
             return
@@ -29,51 +28,61 @@ class CommandHandler:
         accepted = False
         self._sender.begin_reply()
         try:
-            self._execute(_parse(frame))
+            if version != PROTOCOL_VERSION:
+                raise Fault(ERROR_VERSION, f"this firmware speaks protocol {PROTOCOL_VERSION}")
+            self._execute(kind, _parse(kind, memoryview(body)[HEADER_BYTES:-CRC_BYTES]))
             accepted = True
         except Fault as fault:
-            self._sender.send(describe(fault))
+            self._monitor.send_error(describe(fault))
         except Exception as error:
             self._monitor.recover(error)
         finally:
-            self._sender.end_reply(frame.sequence, accepted)
+            self._sender.end_reply(sequence, accepted)
 
-    def _execute(self, command: tuple) -> None:
+    def _execute(self, kind: int, values: tuple) -> None:
         monitor = self._monitor
-        if isinstance(command, messages.Replay):
-            monitor.replay(command)
-        elif isinstance(command, messages.Query):
+        if kind == layouts.REPLAY:
+            monitor.replay(*values)
+        elif kind == layouts.QUERY:
             self._options = {}  # a new host does not inherit the last one's
             monitor.introduce()
-        elif isinstance(command, messages.Configure):
-            monitor.check_options(command.options)
-            self._options = command.options
-        elif isinstance(command, messages.Start):
-            if command.source >= len(SOURCE_STATES):
-                raise Fault(ERROR_REFUSED, f"there is no source {command.source}")
+        elif kind == layouts.CONFIGURE:
+            monitor.check_options(values[0])
+            self._options = values[0]
+        elif kind == layouts.START:
+            if values[0] >= len(SOURCE_STATES):
+                raise Fault(ERROR_REFUSED, f"there is no source {values[0]}")
             options, self._options = self._options, {}
-            monitor.start(SOURCE_STATES[command.source], options)
-        elif isinstance(command, messages.Flush):
-            monitor.flush()
-        elif isinstance(command, messages.ReadLog):
-            self._sender.send(monitor.log.read(command.address))
-        elif isinstance(command, messages.SyncLog):
-            monitor.log.write(command.unix_s)
-            self._sender.send(monitor.log.read())
-        elif isinstance(command, messages.EraseLog):
-            monitor.erase_log(command.before)
-            self._sender.send(monitor.log.read())
-        else:
+            monitor.start(SOURCE_STATES[values[0]], options)
+        elif kind == layouts.STOP:
             monitor.stop()
+        elif kind == layouts.FLUSH:
+            monitor.flush()
+        elif kind == layouts.READ_LOG:
+            self._send_log(values[0])
+        elif kind == layouts.SYNC_LOG:
+            monitor.log.write(values[0])
+            self._send_log(None)
+        elif kind == layouts.ERASE_LOG:
+            monitor.erase_log(values[0])
+            self._send_log(None)
+        else:
+            raise Fault(ERROR_REFUSED, f"unknown command 0x{kind:02x}")
+
+    def _send_log(self, address: "int | None") -> None:
+        bounds, data = self._monitor.log.read(address)
+        self._sender.send(layouts.LOG, bounds, data)
 
 
-def _parse(frame: Frame) -> tuple:
-    if frame.version != PROTOCOL_VERSION:
-        raise Fault(ERROR_VERSION, f"this firmware speaks protocol {PROTOCOL_VERSION}")
+def _parse(kind: int, payload: memoryview) -> tuple:
+    """A command's fields, and then its tail if it has one."""
     try:
-        command = messages.from_frame(frame)
+        values = layouts.unpack(layouts.FIELDS.get(kind, ""), payload)
+        if kind == layouts.CONFIGURE:
+            return (layouts.json_object(layouts.tail_of(kind, payload)),)
+        if kind == layouts.REPLAY:
+            values += (layouts.tail_of(kind, payload),)
+            layouts.check_samples(values[1], values[-1])
+        return values
     except ValueError as error:
         raise Fault(ERROR_REFUSED, f"malformed command: {error}") from None
-    if command is None:
-        raise Fault(ERROR_REFUSED, f"unknown command 0x{frame.kind:02x}")
-    return command

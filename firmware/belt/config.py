@@ -48,7 +48,7 @@ def load_settings() -> dict:
     except OSError:
         pass  # no file, so every setting takes its default
     except Exception as error:
-        raise Fault(ERROR_SETTINGS, "settings.py cannot be read: " + describe(error).text) from None
+        raise Fault(ERROR_SETTINGS, "settings.py cannot be read: " + describe(error)[1]) from None
     settings = default_settings()
     for name, value in written.items():
         if not name.startswith("_"):

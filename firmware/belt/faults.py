@@ -3,22 +3,24 @@
 import io
 import sys
 
-from shared_spec.constants import ERROR_EXCEPTION, ERROR_OUT_OF_MEMORY
-from shared_spec.messages import Error
+from micropython import const
 
-_MAX_TEXT_CHARACTERS = 400
-_LAST_LINES = 5  # of a traceback
+from shared_spec.constants import ERROR_EXCEPTION, ERROR_OUT_OF_MEMORY
+
+_MAX_TEXT_CHARACTERS = const(400)
+_LAST_LINES = const(5)  # of a traceback
 
 
 class Fault(Exception):
     """A foreseen failure. Its arguments are an error code and a text for the user."""
 
 
-def describe(error: Exception) -> Error:
+def describe(error: Exception) -> tuple[int, str]:
+    """An error code and a text."""
     if isinstance(error, Fault):
-        return Error(error.args[0], error.args[1][:_MAX_TEXT_CHARACTERS])
+        return error.args[0], error.args[1][:_MAX_TEXT_CHARACTERS]
     traceback = io.StringIO()
     sys.print_exception(error, traceback)
     code = ERROR_OUT_OF_MEMORY if isinstance(error, MemoryError) else ERROR_EXCEPTION
     lines = traceback.getvalue().strip().split("\n")
-    return Error(code, "\n".join(lines[:1] + lines[1:][-_LAST_LINES:])[-_MAX_TEXT_CHARACTERS:])
+    return code, "\n".join(lines[:1] + lines[1:][-_LAST_LINES:])[-_MAX_TEXT_CHARACTERS:]

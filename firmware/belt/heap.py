@@ -2,7 +2,9 @@
 
 import gc
 
-_COLLECT_EVERY_BYTES = 4096
+from micropython import const
+
+_COLLECT_EVERY_BYTES = const(4096)
 
 
 class Tightly:

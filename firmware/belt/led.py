@@ -1,6 +1,7 @@
 """The LED. A pattern is 16 steps of an eighth of a second, lowest bit first."""
 
 from machine import Pin
+from micropython import const
 
 from belt.clock import ticks_ms
 
@@ -12,7 +13,7 @@ LOG_FULL = 0b0000000000010101
 FAULT = 0b0101010101010101
 LOADING = 0b1111111111111111  # no code runs that could blink it
 
-_STEP_SHIFT = 7  # 128 ms, so that the pattern runs on when the ticks wrap
+_STEP_SHIFT = const(7)  # 128 ms, so that the pattern runs on when the ticks wrap
 
 
 def in_turns(pattern: int, other: int) -> int:

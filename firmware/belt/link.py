@@ -2,43 +2,70 @@
 
 import select
 import sys
+from struct import calcsize, pack_into
+
+from micropython import const
 
 from belt.polling import Readiness
-from belt.usb import UsbWriter
-from shared_spec import messages
-from shared_spec.framing import SEQUENCE_MODULUS, Frame, FrameDecoder, encode_frame
+from belt.usb import PACKET_BYTES, UsbWriter
+from shared_spec import framing, layouts
+from shared_spec.framing import CRC_BYTES, HEADER_BYTES, PREFIX_BYTES
 
-_POLLED_BYTES_PER_STEP = 64  # garbage on the line must not starve the signal
-_WRITE_BYTES = 512  # whole USB packets; on other ports a write may wait, so each is short
-_MAX_QUEUED_BYTES = 12_000  # a minute of beats and rates
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    Buffer = bytes | bytearray | memoryview
+
+_POLLED_BYTES_PER_STEP = const(64)  # garbage on the line must not starve the signal
+_MAX_QUEUED_BYTES = const(12_000)  # a minute of beats and rates
 
 # When the host stops reading, the lowest rank is shed first, oldest first.
-_RANKS = {messages.Samples: 0, messages.Ecg: 0, messages.Health: 1, messages.Rates: 2}
-_DEFAULT_RANK = 3
-_REPLY_RANK = 4  # never shed
+_RANKS = {layouts.SAMPLES: 0, layouts.ECG: 0, layouts.HEALTH: 1, layouts.RATES: 2}
+_DEFAULT_RANK = const(3)
+_REPLY_RANK = const(4)  # never shed
 
 
 class Receiver:
     def __init__(self, stream: object) -> None:
-        self._read = stream.read  # type: ignore[attr-defined]
+        self._read, self._read_into = stream.read, stream.readinto  # type: ignore[attr-defined]
+        self._text: memoryview | None = None  # only a replay's frames are worth a buffer
         self.has_input = Readiness(stream, select.POLLIN)
-        self.decoder = FrameDecoder()
+        self.decoder = framing.FrameDecoder()
 
-    def receive(self, may_block: bool) -> list[Frame]:
-        """Frames that have come in.
+    def receive(self, may_block: bool) -> "list[bytes] | None":
+        """The bodies of the frames that have come in.
 
         Nothing tells how many bytes wait, and a poll for each is dear. With `may_block`, a frame
         is therefore read by its announced length. If it was cut short, the host's retry ends the
         wait; if the host has gone, the watchdog does.
         """
+        if not may_block:
+            self._text = None
         for _ in range(_POLLED_BYTES_PER_STEP):
             if not self.has_input():
                 break
-            count = (may_block and self.decoder.missing_bytes()) or 1
-            frames = self.decoder.feed(self._read(count))
-            if frames:
-                return frames
-        return []
+            data = self._read((may_block and self.decoder.missing_bytes()) or 1)
+            if may_block and data == framing.START and not self.decoder.partial:
+                bodies = self._read_frame()
+            else:
+                bodies = self.decoder.bodies(data)
+            if bodies:
+                return bodies
+        return None
+
+    def _read_frame(self) -> list[bytes]:
+        """Takes a sound frame without copying it. Anything else goes to the decoder."""
+        digits = b""
+        while len(digits) < PREFIX_BYTES - 1 and self.has_input():
+            digits += self._read(1)
+        length = framing.announced_length(digits)
+        if length > 0 and self.has_input():
+            self._text = self._text or memoryview(bytearray(framing.MAX_FRAME_BYTES))
+            text = self._text[: self._read_into(self._text, length + 1)]
+            body = len(text) > length and framing.decode_body(text)
+            if body:
+                return [body]
+            digits += bytes(text)
+        return self.decoder.bodies(framing.START + digits)
 
 
 class Sender:
@@ -48,26 +75,25 @@ class Sender:
         writer = UsbWriter(stream) if sys.platform == "rp2" else stream
         self._write = writer.write  # type: ignore[attr-defined]
         self._has_room = Readiness(stream, select.POLLOUT)
+        self._body = memoryview(bytearray(framing.MAX_BODY_BYTES))
         self._sequence = 0
-        self._queue: list = []  # of (rank, line)
+        # The queue: each frame without its prefix, which would cost a copy of it, and its rank.
+        self._texts: list[bytes] = []
+        self._ranks: list[int] = []
         self._queued_bytes = 0
         self._unwritten: bytes | memoryview = b""
-        self._reply: list = []
+        self._unwritten_next: bytes | memoryview = b""
+        self._reply: list[bytes] = []
         self._is_replying = False
         self.shed_frames = 0
 
-    def send(self, message: tuple) -> None:
-        line = encode_frame(messages.to_frame(message, self._sequence))
-        self._sequence = (self._sequence + 1) % SEQUENCE_MODULUS
+    def send(self, kind: int, fields: tuple, tail: "Buffer | None" = None) -> None:
+        body = self._body[: self._pack_tail(self._pack(kind, fields), tail) + CRC_BYTES]
+        self._sequence = (self._sequence + 1) % framing.SEQUENCE_MODULUS
         if self._is_replying:
-            self._reply.append((_REPLY_RANK, line))
-            return
-        self._queue.append((_RANKS.get(type(message), _DEFAULT_RANK), line))
-        self._queued_bytes += len(line)
-        if self._queued_bytes > _MAX_QUEUED_BYTES:
-            self.write_some()
-        while self._queued_bytes > _MAX_QUEUED_BYTES:
-            self._shed_one()
+            self._reply.append(framing.encode_body(body))
+        else:
+            self._queue(body, _RANKS.get(kind, _DEFAULT_RANK))
 
     def begin_reply(self) -> None:
         self._reply = []
@@ -75,35 +101,73 @@ class Sender:
 
     def end_reply(self, command_sequence: int, accepted: bool) -> None:
         try:
-            self.send(messages.Ack(command_sequence, len(self._reply), int(accepted)))
+            self.send(layouts.ACK, (command_sequence, len(self._reply), accepted))
         finally:
             self._is_replying = False
         self.queue_reply()
 
     def queue_reply(self) -> None:
         """Queue the last reply, in place of any copy or earlier one that has not left yet."""
-        self._queue = [entry for entry in self._queue if entry[0] != _REPLY_RANK] + self._reply
+        while _REPLY_RANK in self._ranks:
+            self._take(self._ranks.index(_REPLY_RANK))
+        self._texts += self._reply
+        self._ranks += [_REPLY_RANK] * len(self._reply)
 
     def write_some(self) -> bool:
         """Write as much as the host takes. True if that was anything."""
         has_written = False
-        while (self._unwritten or self._queue) and self._has_room():
+        while (self._unwritten or self._texts) and self._has_room():
             if not self._unwritten:
-                self._unwritten = memoryview(self._take(0))
-            count = self._write(self._unwritten[:_WRITE_BYTES])
+                self._begin_line(self._take(0))
+            count = self._write(self._unwritten)
             if not count:
                 break
-            self._unwritten = self._unwritten[count:]
+            if count < len(self._unwritten):
+                self._unwritten = self._unwritten[count:]
+            else:
+                self._unwritten, self._unwritten_next = self._unwritten_next, b""
             has_written = True
         return has_written
 
-    def _take(self, index: int) -> bytes:
-        rank, line = self._queue.pop(index)
-        if rank != _REPLY_RANK:
-            self._queued_bytes -= len(line)
-        return line
+    def _pack(self, kind: int, fields: tuple) -> int:
+        """This and `_pack_tail` return where they end in the body."""
+        layout = layouts.FIELDS.get(kind, "")
+        pack_into(framing.HEADER, self._body, 0, framing.PROTOCOL_VERSION, kind, self._sequence)
+        pack_into(layout, self._body, HEADER_BYTES, *fields)
+        return HEADER_BYTES + calcsize(layout)
 
-    def _shed_one(self) -> None:
-        ranks = [rank for rank, _ in self._queue]
-        self._take(ranks.index(min(ranks)))
-        self.shed_frames += 1
+    def _pack_tail(self, end: int, tail: "Buffer | None") -> int:
+        if tail is None:
+            return end
+        pack_into(layouts.TAIL_LENGTH, self._body, end, len(tail))
+        end += calcsize(layouts.TAIL_LENGTH) + len(tail)
+        if end + CRC_BYTES > len(self._body):
+            raise ValueError("payload too long for a frame")
+        self._body[end - len(tail) : end] = tail
+        return end
+
+    def _queue(self, body: memoryview, rank: int) -> None:
+        size = PREFIX_BYTES + (len(body) + 2) // 3 * 4 + 1  # in base64, with a line feed
+        if self._queued_bytes + size > _MAX_QUEUED_BYTES:
+            self.write_some()
+        while self._queued_bytes + size > _MAX_QUEUED_BYTES:
+            self.shed_frames += 1
+            lowest = min(self._ranks)
+            if rank < lowest:  # off the cable, samples are not even encoded
+                return
+            self._take(self._ranks.index(lowest))
+        self._texts.append(framing.encode_body(body))
+        self._ranks.append(rank)
+        self._queued_bytes += size
+
+    def _take(self, index: int) -> bytes:
+        text = self._texts.pop(index)
+        if self._ranks.pop(index) != _REPLY_RANK:
+            self._queued_bytes -= PREFIX_BYTES + len(text)
+        return text
+
+    def _begin_line(self, text: bytes) -> None:
+        """Only the first USB packet is copied, to put the prefix in it."""
+        first_bytes = PACKET_BYTES - PREFIX_BYTES
+        self._unwritten = framing.prefix_of(text) + text[:first_bytes]
+        self._unwritten_next = memoryview(text)[first_bytes:]

@@ -9,7 +9,6 @@ from belt.log_store import LogStore
 from belt.run import Run
 from shared_spec.constants import ERROR_REFUSED
 from shared_spec.log_layout import FULL_BYTES, SEGMENT_BYTES
-from shared_spec.messages import Log
 
 _READ_BYTES = const(1536)
 
@@ -102,12 +101,13 @@ class Logbook:
             raise Fault(ERROR_REFUSED, f"the log cannot be erased: {error}") from None
         self._failure = None
 
-    def read(self, address: "int | None" = None) -> Log:
+    def read(self, address: "int | None") -> tuple[tuple, bytes]:
+        """The log's first address, end and limit, and what it holds at `address`."""
         store = self._usable_store()
         data = b""
         if address is not None and store.first <= address < store.end:
             data = store.read(address, min(_READ_BYTES, store.end - address))
-        return Log(store.first, store.end, store.limit, data)
+        return (store.first, store.end, store.limit), data
 
     def _open_entry(self, run: Run) -> None:
         is_logging = self._is_on and not (self._failure or self.is_full())

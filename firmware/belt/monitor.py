@@ -1,6 +1,9 @@
 """The belt's states: it starts, feeds and ends runs, and mends them when they fail."""
 
 import gc
+import json
+
+from micropython import const
 
 from belt import ads129x, config
 from belt.acquisition import Acquisition
@@ -11,9 +14,10 @@ from belt.link import Receiver, Sender
 from belt.logbook import Logbook
 from belt.run import Run
 from belt.vitals import Vitals
-from shared_spec import messages
+from shared_spec import layouts
 from shared_spec.constants import (
     BLOCK_SAMPLES,
+    BYTES_PER_SAMPLE,
     ERROR_NAMES,
     ERROR_REFUSED,
     SAMPLE_RATE_HZ,
@@ -23,9 +27,9 @@ from shared_spec.constants import (
     STATE_TEST,
 )
 
-_ADC_RETRY_MS = 3000
-_ABANDONED_MS = 60_000  # a replay or test that the host has left gives way to the electrodes
-_MAX_RUN_SAMPLES = 1_000_000_000  # 23 days; indices stay small integers
+_ADC_RETRY_MS = const(3000)
+_ABANDONED_MS = const(60_000)  # a replay or test that the host has left gives way to the electrodes
+_MAX_RUN_SAMPLES = const(1_000_000_000)  # 23 days; indices stay small integers
 
 
 class Monitor:
@@ -39,10 +43,11 @@ class Monitor:
         self._go_live = Deadline()
         self._go_live.set(0)
         self._restarts = 0
+        self._searches_out_of_memory = 0  # in earlier runs
         self._settings_fault: Fault | None = None
         self.vitals = Vitals()
         self.run: Run | None = None
-        self.fault: messages.Error | None = None  # why the electrodes cannot be read
+        self.fault: tuple[int, str] | None = None  # why the electrodes cannot be read
         try:
             self.settings = config.load_settings()
         except Fault as fault:
@@ -61,7 +66,7 @@ class Monitor:
         if self._go_live.has_passed():
             self.start(STATE_LIVE, self._live_options)
         block = self._acquisition.next_block()
-        if self._acquisition.measure_clock():
+        if block and self._acquisition.measure_clock():
             self._send_clock()  # before the block, so that a host can place even the first
         if block and self.run:
             self.run.add_block(*block)
@@ -100,6 +105,7 @@ class Monitor:
         self._go_live.cancel()
         if self.run:
             self.run.restart_pipeline()  # frees it, even if a stale pointer keeps the run
+            self._searches_out_of_memory += self.run.searches_out_of_memory()
         self.run = None
         try:
             self.log.end()
@@ -112,15 +118,17 @@ class Monitor:
         self._go_live.set(_ABANDONED_MS)
         self.log.erase_some(before)
 
-    def replay(self, block: messages.Replay) -> None:
+    def replay(
+        self, first_sample: int, channel_count: int, detached_mask: int, data: memoryview
+    ) -> None:
         run = self._replay_run()
-        if block.first_sample != run.received_samples or block.first_sample % BLOCK_SAMPLES:
+        if first_sample != run.received_samples or first_sample % BLOCK_SAMPLES:
             raise Fault(ERROR_REFUSED, f"samples out of turn, after {run.received_samples}")
-        is_block = 0 < messages.sample_count(block) <= BLOCK_SAMPLES
-        if not is_block or block.channel_count != run.options["channel_count"]:
+        is_block = 0 < len(data) <= BLOCK_SAMPLES * BYTES_PER_SAMPLE * channel_count
+        if not is_block or channel_count != run.options["channel_count"]:
             raise Fault(ERROR_REFUSED, "samples of the wrong shape")
         self._go_live.set(_ABANDONED_MS)
-        run.add_block(block.data, block.unusable_mask, 0)
+        run.add_block(data, detached_mask, 0)
         if run.received_samples % SAMPLE_RATE_HZ == 0:
             self._send_health(1)
 
@@ -148,7 +156,10 @@ class Monitor:
         report = describe(error)
         if isinstance(error, Fault):
             self.fault = report
-        self._sender.send(report)
+        self.send_error(report)
+
+    def send_error(self, report: tuple[int, str]) -> None:
+        self._sender.send(layouts.ERROR, report[:1], report[1].encode())
 
     def _replay_run(self) -> Run:
         if not self.run or self.run.state != STATE_REPLAY:
@@ -178,20 +189,20 @@ class Monitor:
         facts["gain"] = self.settings["GAIN"]
         facts["adc_id"] = self._adc.chip_id if self._adc else None
         facts["log"] = self.log.facts()
-        facts["fault"] = {"kind": ERROR_NAMES[fault.code], "text": fault.text} if fault else None
-        self._sender.send(messages.Hello(facts))
+        facts["fault"] = {"kind": ERROR_NAMES[fault[0]], "text": fault[1]} if fault else None
+        self._sender.send(layouts.HELLO, (), json.dumps(facts).encode())
 
     def _send_clock(self) -> None:
         clock = self._acquisition.clock
         if self.run and clock.period_ns:
             moment = clock.sample, clock.seconds, clock.microseconds, clock.period_ns
-            self._sender.send(messages.Clock(self.run.identity, *moment))
+            self._sender.send(layouts.CLOCK, (self.run.identity,) + moment)
 
     def _send_health(self, period_s: int) -> None:
         run, vitals = self.run, self.vitals
         if period_s:
             vitals.end_period(period_s)
-        health = messages.Health(
+        health = (
             run.identity if run else 0,
             run.received_samples if run else 0,
             vitals.uptime_s,
@@ -205,5 +216,6 @@ class Monitor:
             self._sender.shed_frames,
             self._receiver.decoder.damaged_frames,
             self._restarts,
+            self._searches_out_of_memory + (run.searches_out_of_memory() if run else 0),
         )
-        self._sender.send(health)
+        self._sender.send(layouts.HEALTH, health)

@@ -8,7 +8,7 @@ from belt.reporting import report
 from belt.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
 from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_TEST
-from shared_spec.messages import Samples
+from shared_spec.layouts import SAMPLES
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -30,20 +30,21 @@ class Run:
         self.has_fetal_rate = False
         self.entry: Entry | None = None  # of the log, while that takes this run's findings
         self._lost_samples = 0
+        self._searches_out_of_memory = 0  # of earlier pipelines
         self._sender = sender
         self._unpacker = Unpacker(options["channel_count"])
         self._pipeline = None if state == STATE_TEST else self._new_pipeline()
         self._origin = 0  # the sample at which the pipeline began, or will
         self._last_counts: ndarray | None = None
 
-    def add_block(self, data: bytes, detached_mask: int, lost_samples: int) -> None:
+    def add_block(self, data: "bytes | memoryview", detached_mask: int, lost_samples: int) -> None:
         """Send a block on, and analyse it. Only a run's last block may be short."""
         counts = self._unpacker.counts(data)
         unusable_mask = self.contact.unusable_mask(counts, detached_mask, lost_samples)
         first = self.received_samples
         self.received_samples += len(counts)
         channel_count = self.options["channel_count"]
-        self._sender.send(Samples(first, channel_count, unusable_mask, lost_samples, data))
+        self._sender.send(SAMPLES, (first, channel_count, unusable_mask, lost_samples), data)
         self._lost_samples += lost_samples
         if self.entry and first % SAMPLE_RATE_HZ == 0:
             masks = self.contact.detached_mask, self.contact.saturated_mask
@@ -61,8 +62,13 @@ class Run:
         if self._pipeline is not None:
             self._report(self._pipeline.flush(self._last_counts))
 
+    def searches_out_of_memory(self) -> int:
+        pipeline = self._pipeline
+        return self._searches_out_of_memory + (pipeline.searches_out_of_memory if pipeline else 0)
+
     def restart_pipeline(self) -> None:
         """Free the pipeline now. A new one takes over shortly, on the same time axis."""
+        self._searches_out_of_memory = self.searches_out_of_memory()
         self._pipeline = None
         self.has_fetal_rate = False
         self._origin = self.received_samples + _RESTART_PAUSE_SAMPLES
@@ -78,6 +84,8 @@ class Run:
             )
 
     def _report(self, findings: "Findings") -> None:
+        if not (findings.beats or findings.rates or findings.ecg):
+            return
         beats, rates = report(findings, self._origin, self.received_samples, self._sender)
         if self.entry:
             self.entry.add(beats, rates)

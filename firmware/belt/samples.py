@@ -1,5 +1,6 @@
 """Turns packed 24-bit samples into numbers, and judges which channels can be used."""
 
+from micropython import const
 from ulab import numpy as np
 
 from belt import ads129x
@@ -12,8 +13,9 @@ from shared_spec.constants import (
 )
 
 _SATURATED_COUNTS = 0.98 * FULL_SCALE_COUNTS  # the converter distorts before its code clips
-_SETTLING_BLOCKS = 4  # an electrode that returns is left out for a second, while its offset settles
-_MAX_LOST_SAMPLES = 5  # in a block; holding a value for longer could hide or mimic a fetal QRS
+_SETTLING_BLOCKS = const(4)  # a second, for the offset of an electrode that returns
+_MAX_LOST_SAMPLES = const(5)  # in a block; a longer hold could hide or mimic a fetal QRS
+_BYTE_VALUES = np.array([256.0])  # ulab would make this array of a number at each use
 
 
 class Unpacker:
@@ -22,18 +24,22 @@ class Unpacker:
     def __init__(self, channel_count: int) -> None:
         self._channel_count = channel_count
         self._counts = np.zeros(BLOCK_SAMPLES * channel_count)
+        self._table = self._counts.reshape((BLOCK_SAMPLES, channel_count))
+        # Cleared as integers: a float times 0 may be NaN, and ulab's assignment is slow.
+        self._words = np.frombuffer(self._counts, dtype=np.uint16)
 
-    def counts(self, data: bytes) -> np.ndarray:
+    def counts(self, data: "bytes | memoryview") -> np.ndarray:
         """(samples, channels), exact in single precision. Valid until the next call."""
         total = len(data) // BYTES_PER_SAMPLE
-        signed, unsigned = np.frombuffer(data, dtype=np.int8), np.frombuffer(data, dtype=np.uint8)
-        counts = self._counts[:total]
-        counts *= 0.0
-        counts += signed[::BYTES_PER_SAMPLE]
+        is_whole = total == len(self._counts)
+        counts = self._counts if is_whole else self._counts[:total]
+        self._words -= self._words
+        counts += np.frombuffer(data, dtype=np.int8)[::BYTES_PER_SAMPLE]
+        unsigned = np.frombuffer(data, dtype=np.uint8)
         for byte in range(1, BYTES_PER_SAMPLE):
-            counts *= 256.0
+            counts *= _BYTE_VALUES
             counts += unsigned[byte::BYTES_PER_SAMPLE]
-        return counts.reshape((total // self._channel_count, self._channel_count))
+        return self._table if is_whole else self._table[: total // self._channel_count]
 
 
 class Contact:
@@ -52,16 +58,28 @@ class Contact:
         self.saturated_mask = 0
 
     def unusable_mask(self, counts: np.ndarray, detached_mask: int, lost_samples: int) -> int:
+        if detached_mask or max(np.max(counts), -np.min(counts)) >= self._limit_counts:
+            self._judge_electrodes(counts, detached_mask)
+        else:
+            self.detached_mask = self.saturated_mask = self._lifted_mask = 0
+        unusable = self._all_channels if lost_samples > _MAX_LOST_SAMPLES else 0
+        if self.detached_mask or self.saturated_mask or any(self._blocks_to_wait):
+            unusable |= self._unsettled_mask()
+        return unusable
+
+    def _judge_electrodes(self, counts: np.ndarray, detached_mask: int) -> None:
         highest = np.max(counts, axis=0)
         peaks = np.maximum(highest, -np.min(counts, axis=0))
         self.saturated_mask = _mask_from(peaks, self._limit_counts)
         if self._is_body_floating(detached_mask & self._all_channels, highest):
             detached_mask = self._all_channels | RIGHT_LEG_ELECTRODE_BIT
         self.detached_mask = detached_mask
-        faulty = detached_mask | self.saturated_mask
-        if detached_mask & REFERENCE_ELECTRODE_BIT:
+
+    def _unsettled_mask(self) -> int:
+        faulty = self.detached_mask | self.saturated_mask
+        if self.detached_mask & REFERENCE_ELECTRODE_BIT:
             faulty = self._all_channels
-        unusable = self._all_channels if lost_samples > _MAX_LOST_SAMPLES else 0
+        unusable = 0
         for channel, wait in enumerate(self._blocks_to_wait):
             is_faulty = faulty >> channel & 1
             if is_faulty or wait:

@@ -13,14 +13,13 @@ from micropython import const
 from belt.clock import ticks_diff, ticks_us
 from belt.polling import Readiness
 
-_FRAME_NUMBER_ADDRESS = 0x50110048  # SOF_RD, from the Pico SDK's addressmap.h and usb.h
+_FRAME_NUMBER_ADDRESS = const(0x50110048)  # SOF_RD, from the Pico SDK's addressmap.h and usb.h
 _FRAME_NUMBER_MASK = const(0x7FF)
 _FRAME_US = const(1000)
 _SUSPECT_US = const(2500)  # a bus is suspended after 3 ms without a frame
 # Poll promises one byte of room. The FIFO is emptied a packet at a time, so if it is also filled
 # with whole packets, that is a packet of room. Hosts skip what lies between frames.
-_PACKET_BYTES = const(64)
-_PADDING = b"\n" * _PACKET_BYTES
+PACKET_BYTES = const(64)
 
 
 class UsbWriter:
@@ -31,17 +30,23 @@ class UsbWriter:
         self._frame_number = machine.mem32[_FRAME_NUMBER_ADDRESS]
         self._silent_us = _SUSPECT_US
 
-    def write(self, data: memoryview) -> int:
+    def write(self, data: "bytes | memoryview") -> int:
         """How many bytes went. `data` must end with a frame, or be whole packets."""
-        count = 0
+        count, length = 0, len(data)
         # In this order: a bus that is active now was not suspended when poll answered.
-        while count < len(data) and self._has_room() and self._is_bus_active():
-            packet = data[count : count + _PACKET_BYTES]
-            lacking = _PACKET_BYTES - len(packet)
-            count += self._write(bytes(packet) + _PADDING[:lacking] if lacking else packet) or 0
-        return min(count, len(data))
+        while count < length and self._has_room() and self._is_bus_active():
+            if length - count >= PACKET_BYTES:
+                count += self._write(data, count, PACKET_BYTES) or 0
+            else:
+                count += self._write(_padded(data[count:])) or 0
+        return min(count, length)
 
     def _is_bus_active(self) -> bool:
+        if 0 <= ticks_diff(ticks_us(), self._checked_us) < _SUSPECT_US - self._silent_us:
+            return True  # even if no frame has come since the last check
+        return self._check_frames()
+
+    def _check_frames(self) -> bool:
         now_us, number = ticks_us(), machine.mem32[_FRAME_NUMBER_ADDRESS]
         elapsed_us = abs(ticks_diff(now_us, self._checked_us))
         frames = (number - self._frame_number) & _FRAME_NUMBER_MASK
@@ -52,3 +57,7 @@ class UsbWriter:
         self._checked_us, self._frame_number = now_us, number
         self._silent_us = max(0, min(silent_us, _SUSPECT_US))
         return silent_us < _SUSPECT_US
+
+
+def _padded(end: "bytes | memoryview") -> bytes:
+    return bytes(end) + b"\n" * (PACKET_BYTES - len(end))

@@ -2,9 +2,11 @@
 
 import gc
 
+from micropython import const
+
 from belt.clock import ticks_add, ticks_diff, ticks_ms
 
-_HEAP_PERIOD = 30  # in health messages; measuring needs a collection, which is dear
+_HEAP_PERIOD = const(30)  # in health messages; measuring needs a collection, which is dear
 
 
 class Vitals:

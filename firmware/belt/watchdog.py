@@ -1,13 +1,14 @@
 """The hardware watchdog: it resets a hung board, and is switched off for the prompt."""
 
 import machine
+from micropython import const
 
-_TIMEOUT_MS = 8000
+_TIMEOUT_MS = const(8000)
 
 # machine.WDT cannot be stopped, and would reset the board under mpremote. These are the RP2350's
 # WATCHDOG CTRL register and its ENABLE bit, from the Pico SDK's addressmap.h and watchdog.h.
-_CONTROL_ADDRESS = 0x400D8000
-_ENABLE_BIT = 1 << 30
+_CONTROL_ADDRESS = const(0x400D8000)
+_ENABLE_BIT = const(1 << 30)
 
 
 class Watchdog:

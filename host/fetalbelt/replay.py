@@ -77,13 +77,17 @@ def replay(
         recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
         recorder.add(greeting)
         tally, usage = _Tally(keep_rows), Usage()
+        usage.count_searches(board.health)
         for reply in _replies(board, record, usage):
             tally.add(recorder.add(reply))
             if on_progress:
                 on_progress(
                     Progress(recorder.duration_s, record.duration_s, dict(tally.latest_bpm))
                 )
-        recorder.update_summary(_last_facts(board, tally) | usage.facts() | dict(costs()))
+        facts = _last_facts(board, tally) | dict(costs())
+        board.query()  # the last seconds' searches are in no health message yet
+        usage.count_searches(board.health)
+        recorder.update_summary(facts | usage.facts())
     return Results(tally.beats, tally.rates, recorder.summary)
 
 

@@ -11,6 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
+from fetalbelt.doctor import doctor
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.recording import read_recording
 from fetalbelt.records import Record
@@ -180,3 +181,22 @@ def test_an_installed_wheel_replays_a_record_from_any_folder(tmp_path):
         check=True,
     )
     assert json.loads(replayed.stdout)["beat_counts"]["mother"] > 10
+
+
+def test_searches_that_ran_out_of_memory_reach_the_summary_a_warning_and_the_doctor(
+    own_firmware, tmp_path
+):
+    with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
+        file.write("def short(self, counts):\n    self.searches_out_of_memory += 3\n")
+        file.write("    return Findings()\nPipeline.flush = short\n")
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).normal(0, 20, (5000, 2)))
+    with EmulatedBoard(own_firmware) as board:
+        for name in ("first", "second"):  # the board's total is 6 by then
+            arguments = [str(tmp_path / "noise.npy"), "--rate", "500", "--unit", "uV", "--json"]
+            arguments += ["--port", board.port, "--out", str(tmp_path / name)]
+            result = CliRunner().invoke(cli, ["replay", *arguments])
+            assert json.loads(result.stdout)["searches_out_of_memory"] == 3
+            assert "ran out of memory in 3 of" in result.stderr
+        [heap] = [check for check in doctor(board.port).checks if check.name == "heap"]
+    assert "out of memory in 6 of" in heap.finding
+    assert heap.remedy

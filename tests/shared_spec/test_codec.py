@@ -35,7 +35,7 @@ any_message = st.one_of(
     st.builds(m.Beats, u32, st.lists(st.builds(m.BeatItem, u8, i32, i8, u8), max_size=5)),
     st.builds(m.Rates, u32, st.lists(st.builds(m.RateItem, u8, i32, u16, u8, u8), max_size=5)),
     st.builds(m.Ecg, u8, i32, st.floats(width=32, allow_nan=False), samples),
-    st.builds(m.Health, u32, u32, u32, u16, u32, u32, u8, u8, *[u32] * 5),
+    st.builds(m.Health, u32, u32, u32, u16, u32, u32, u8, u8, *[u32] * 5, st.none() | u32),
     st.builds(m.Clock, *[u32] * 5),
     st.builds(m.SyncLog, u32),
     *(st.builds(kind, u64) for kind in (m.ReadLog, m.EraseLog)),

@@ -33,6 +33,7 @@ class Pipeline:
         canceller: str = CANCELLERS[0],
         fetus_count: int = 1,
     ) -> None:
+        self.searches_out_of_memory = 0
         self._history = history = History(channel_count)
         self.front_end = FrontEnd(channel_count, microvolts_per_count)
         self.hum = HumCanceller()

@@ -6,6 +6,7 @@ in a ring buffer, times the firmware's steps, and only then sends the answer on.
 """
 
 import gc
+import io
 import sys
 import time
 
@@ -54,25 +55,34 @@ def high_water_bytes() -> int:
 
 
 def sampling_ticks(samples: int) -> tuple:
-    """The time in the interrupt's handler, less the loop that calls it, and in making blocks."""
-    from belt.acquisition import Acquisition
-    from belt.ads129x import ADS129x
+    """The time in the interrupt's handler, and in making blocks of what it has read.
 
-    acquisition = Acquisition()
+    There is no ADC, so the frames come from memory, and the samples' clock is made up.
+    """
+    from belt import acquisition as module
+    from belt.ads129x import FRAME_BYTES, ADS129x
+
+    acquisition = module.Acquisition()
     acquisition.start(ADS129x(_kept["belt"].monitor.settings), 4)
-    acquisition._frame[0] = 0xC0  # a sound status word, which the absent ADC leaves in place
-    gc.collect()
-    moments = [time.ticks_us()]  # type: ignore[attr-defined]
-    for handler in (id, _machine.Pin.handler):
-        heap_lock()  # as in a hard interrupt
-        for _ in range(samples):
-            handler(None)
-        heap_unlock()
-        moments.append(time.ticks_us())  # type: ignore[attr-defined]
-    while acquisition.next_block():
-        pass
-    began, looped, sampled = moments
-    return sampled - 2 * looped + began, time.ticks_us() - sampled  # type: ignore[attr-defined]
+    acquisition._read_frame = io.BytesIO(b"\xc0" * (2 * FRAME_BYTES * samples)).readinto
+    totals: list = []
+    for _ in range(2):  # the first time, the ADC's clock is measured
+        module.ticks_us = iter(range(len(totals) * samples * 2000, 1 << 29, 2000)).__next__
+        interrupts = _ticks_of(_machine.Pin.handler, samples) - _ticks_of(id, samples)
+        began = time.ticks_us()  # type: ignore[attr-defined]
+        while acquisition.next_block():
+            acquisition.measure_clock()
+        totals.append((interrupts, time.ticks_us() - began))  # type: ignore[attr-defined]
+    return totals[-1]
+
+
+def _ticks_of(handler: object, calls: int) -> int:
+    began = time.ticks_us()  # type: ignore[attr-defined]
+    heap_lock()  # as in a hard interrupt
+    for _ in range(calls):
+        handler(None)  # type: ignore[operator]
+    heap_unlock()
+    return time.ticks_diff(time.ticks_us(), began)  # type: ignore[attr-defined]
 
 
 def start() -> None:

@@ -76,7 +76,10 @@ def check_reserves(before: messages.Health, after: messages.Health) -> Iterator[
     yield Check("load", f"{load:.0%}", remedy if load > _MAX_LOAD else None)
     free = min(before.heap_free_bytes, after.heap_free_bytes)
     remedy = "Remove boot.py and other code from the board, or follow one fetus only."
-    yield Check("heap", f"{free:,} bytes free", remedy if free < _MIN_FREE_HEAP_BYTES else None)
+    finding, failed = f"{free:,} bytes free", after.searches_out_of_memory
+    if failed:
+        finding += f"; out of memory in {failed} of the searches for a heart since power-up"
+    yield Check("heap", finding, remedy if failed or free < _MIN_FREE_HEAP_BYTES else None)
     lost = after.lost_samples - before.lost_samples
     garbled = after.bad_status_words - before.bad_status_words
     finding = (

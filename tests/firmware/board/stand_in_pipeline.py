@@ -16,6 +16,7 @@ class Findings:
 
 class Pipeline:
     def __init__(self, channel_count, microvolts_per_count, canceller, fetus_count):
+        self.searches_out_of_memory = 0
         self._scale, self._start = microvolts_per_count, 0
         self._bpm = 140.25 if canceller == "pftab" else 99.0
 

@@ -10,7 +10,7 @@ def test_samples_arrive_whole_and_in_order_across_the_wrap_of_the_ticks(on_board
     """)
     assert (blocks, misplaced) == (31, [])
     assert health[2] == 9  # uptime: 8 s and the ADC's power-up
-    assert health[6:] == [0] * 7
+    assert health[6:] == [0] * 8
     assert last == "ffff97600000"  # -5 µV and 300 mV at gain 6
     assert registers[2:18] == "8600cce300000000"
 
@@ -55,6 +55,44 @@ def test_an_overrun_is_counted_and_does_not_shift_the_time_axis(on_board, stall,
     assert len(misplaced) == counted == marked >= least_lost
     assert misplaced == list(range(misplaced[0], misplaced[0] + counted))
     assert end > misplaced[-1] + 250
+
+
+@pytest.mark.parametrize("clock_error", [-0.02, 0.02])
+def test_no_stall_of_any_length_shifts_the_time_axis(on_board, clock_error):
+    rows = on_board(f"""
+        def main():
+            board.adc.clock_error = {clock_error}
+            rig = Rig(); rig.run(1)
+            rows = []
+            for stall_us in list(range(1500, 8200, 90)) + [251_000, 260_100]:
+                del rig.frames[:]
+                rig.belt.monitor._acquisition.wait_for_sample()
+                board.are_interrupts_enabled = False; board.pass_time(stall_us)
+                board.are_interrupts_enabled = True; rig.run(0.7)
+                lost = sum(block.lost_samples for block in rig.got("Samples"))
+                rows.append((stall_us, len(rig.misplaced_samples()), lost))
+                yield
+            show(*rows)
+    """)
+    for stall_us, misplaced, lost in rows:
+        assert misplaced == lost <= stall_us / 1960 + 1
+        assert lost == 0 if stall_us <= 3500 else lost > 0 or stall_us < 4100
+
+
+@pytest.mark.parametrize("dropped", [1, 2, 125])
+def test_a_ring_that_overflows_by_a_few_samples_is_noticed(on_board, dropped):
+    misplaced, lost = on_board(f"""
+        board.adc.clock_error = 0.013
+        rig = Rig(); rig.run(1)
+        acquisition = rig.belt.monitor._acquisition
+        while acquisition._ring.any() < 18_000:
+            acquisition.wait_for_sample()
+        for _ in range({dropped}):
+            acquisition.wait_for_sample()
+        rig.belt.step(); rig.run(3)
+        show(len(rig.misplaced_samples()), rig.got("Health")[-1].lost_samples)
+    """)
+    assert misplaced == lost == dropped + 1
 
 
 def test_garbled_frames_are_counted_and_replaced(on_board):

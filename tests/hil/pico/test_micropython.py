@@ -133,7 +133,7 @@ def test_one_ctrl_c_brings_the_prompt_100_times_of_100(uf2, stand_in_firmware):
 
 
 def test_an_interrupt_that_branches_does_swallow_some_of_those(uf2, own_firmware):
-    first_line = "        frame, period_us = self._frame, self._period_us\n"
+    first_line = "        self._read_frame(self._frame)\n"
     branch = "        if self._adc is None:\n            return\n"
     change(own_firmware / "belt/acquisition.py", first_line, branch + first_line)
     assert not all(prompts(uf2, own_firmware))

@@ -34,6 +34,8 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
             update(progress.done_s, progress.total_s, "  ".join(rates))
 
         results = replay(signal, out_dir, on_progress=show, keep_rows=False, **choices)
+    if failed := results.summary.get("searches_out_of_memory"):
+        click.echo(_OUT_OF_MEMORY.format(failed), err=True)
     if as_json:
         print_json(results.summary)
         return
@@ -52,6 +54,10 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
 _COSTS = (
     "Instructions for a second of signal: {instructions_per_s:,} (worst second "
     "{worst_second_instructions:,}). Peak heap: {peak_heap_bytes:,} bytes."
+)
+_OUT_OF_MEMORY = (
+    "Warning: the board ran out of memory in {} of its searches for a heart, so a heart may have "
+    "been found late or not at all. Remove other code from the board, or follow one fetus only."
 )
 _USAGE = (
     "Load: {load_percent:.0f}% (worst second {worst_second_load_percent:.0f}%). "
