@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from fetalbelt.errors import InputError
-from fetalbelt.synthetic import FETUS, TWIN, Heart, Noise, generate
+from fetalbelt.synthetic import FETUS, TWIN, Contraction, Heart, Noise, generate
 
 STEADY = Heart(rate_bpm=120, amplitude_uv=20, variability=0)
 
@@ -108,3 +108,19 @@ def test_noise_has_its_stated_levels_and_mains_frequency():
 def test_impossible_settings_are_refused(settings):
     with pytest.raises(InputError):
         generate(**settings)
+
+
+def test_labour_adds_the_uterus_and_slows_the_first_fetus_and_changes_nothing_else():
+    calm, late = (
+        generate(180, fetuses=(STEADY, TWIN), contractions=contractions)
+        for contractions in ([], [Contraction(60, "late")])
+    )
+    for name in calm.components_uv.keys() - {"fetus1"}:
+        assert np.array_equal(calm.components_uv[name], late.components_uv[name])
+    is_active = late.components_uv["uterus"].any(axis=1)
+    assert np.flatnonzero(is_active)[[0, -1]] / 500 == pytest.approx([20, 100], abs=0.01)
+    beats_s = late.beat_times_s["fetus1"]
+    slowest = np.argmax(np.diff(beats_s))
+    assert (beats_s[slowest], 60 / np.diff(beats_s)[slowest]) == pytest.approx((98, 92), abs=1)
+    with pytest.raises(InputError, match="early, late, variable"):
+        generate(10, contractions=[Contraction(5, "deep")])

@@ -4,9 +4,24 @@
 >>> pregnancy = generate(60, fetuses=[slowing], seed=1)
 >>> pregnancy.record.samples_uv.shape
 (30000, 4)
+>>> late = generate(180, contractions=[Contraction(60, "late")])
+>>> "uterus" in late.components_uv
+True
 """
 
 from fetalbelt.synthetic.pregnancy import Pregnancy, generate
-from fetalbelt.synthetic.settings import FETUS, MOTHER, SILENCE, TWIN, Heart, Noise
+from fetalbelt.synthetic.settings import FETUS, MOTHER, SILENCE, TWIN, Contraction, Heart, Noise
+from fetalbelt.synthetic.uterus import labour
 
-__all__ = ["FETUS", "MOTHER", "SILENCE", "TWIN", "Heart", "Noise", "Pregnancy", "generate"]
+__all__ = [
+    "FETUS",
+    "MOTHER",
+    "SILENCE",
+    "TWIN",
+    "Contraction",
+    "Heart",
+    "Noise",
+    "Pregnancy",
+    "generate",
+    "labour",
+]

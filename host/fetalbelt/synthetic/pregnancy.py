@@ -12,7 +12,8 @@ from fetalbelt.records.channels import check_channel_count
 from fetalbelt.synthetic.dipole import ANATOMIES, heart_signal_uv
 from fetalbelt.synthetic.noise import make_breathing, noise_components_uv
 from fetalbelt.synthetic.rhythm import make_rhythm
-from fetalbelt.synthetic.settings import FETUS, MOTHER, Heart, Noise, profile_at
+from fetalbelt.synthetic.settings import FETUS, MOTHER, Contraction, Heart, Noise, profile_at
+from fetalbelt.synthetic.uterus import check_contractions, uterus_signal_uv, with_decelerations
 from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, MAX_FETUSES, SAMPLE_RATE_HZ
 
 _USUAL_NOISE = Noise()
@@ -25,7 +26,8 @@ class Pregnancy:
     record: Record
     beat_times_s: dict[str, np.ndarray]  # the R peaks, ectopic ones included
     ectopic_times_s: dict[str, np.ndarray]
-    # What the record is the sum of: each heart, "muscle", "wander", "mains" and "amplifier".
+    # What the record is the sum of: each heart, "muscle", "wander", "mains" and "amplifier",
+    # and in labour "uterus".
     components_uv: dict[str, np.ndarray]
 
     @property
@@ -41,6 +43,7 @@ def generate(
     noise: Noise = _USUAL_NOISE,
     channel_count: int = MAX_CHANNELS,
     seed: int = 0,
+    contractions: Sequence[Contraction] = (),
 ) -> Pregnancy:
     """An abdominal signal at 500 Hz.
 
@@ -48,14 +51,22 @@ def generate(
     its own, so adding or changing one leaves the others as they were.
     """
     check_channel_count(channel_count)
+    check_contractions(contractions)
     if len(fetuses) > MAX_FETUSES:
         raise InputError(f"At most {MAX_FETUSES} fetuses can be made, not {len(fetuses)}.")
     sample_count = round(duration_s * SAMPLE_RATE_HZ)
     if sample_count < 1:
         raise InputError(f"A signal cannot last {duration_s:g} s.")
-    breathing_rng, noise_rng, *heart_rngs = np.random.default_rng(seed).spawn(2 + len(HEART_NAMES))
+    streams = np.random.default_rng(seed).spawn(3 + len(HEART_NAMES))
+    breathing_rng, noise_rng, *heart_rngs, uterus_rng = streams
     breathing = make_breathing(sample_count, breathing_rng)
     components = noise_components_uv(noise, breathing, noise_rng)
+    if contractions:
+        components["uterus"] = uterus_signal_uv(contractions, sample_count, uterus_rng)
+    fetuses = [
+        *(with_decelerations(f, contractions, duration_s) for f in fetuses[:1]),
+        *fetuses[1:],
+    ]
     beats, ectopics = {}, {}
     for name, heart, rng in zip(HEART_NAMES, (mother, *fetuses), heart_rngs, strict=False):
         if heart is None:

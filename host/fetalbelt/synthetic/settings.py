@@ -29,6 +29,16 @@ class Heart:
 
 
 @dataclass(frozen=True)
+class Contraction:
+    """A burst of the uterus in the leads, and how the first fetus's rate answers it."""
+
+    peak_s: float
+    deceleration: str | None = None  # "early", "late" or "variable"
+    duration_s: float = 80.0
+    burst_uv: float = 120.0  # about the RMS at its peak, in the channel where it is largest
+
+
+@dataclass(frozen=True)
 class Noise:
     """Everything but the hearts. Each level is the RMS in a channel."""
 
