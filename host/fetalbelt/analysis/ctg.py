@@ -1,35 +1,46 @@
-"""Baseline, accelerations and decelerations, after the FIGO 2015 guidelines.
+"""Accelerations and decelerations, after the FIGO 2015 guidelines.
 
-FIGO's definitions are for the eye. The constants below the first group are this module's way to
-make them exact.
+FIGO's definitions are for the eye. The constants below the first two groups are this module's way
+to make them exact.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from fetalbelt.analysis.trace import STEP_S, runs, to_steps
+from fetalbelt.analysis.level import baseline
+from fetalbelt.analysis.trace import STEP_S, filled, runs, smoothed, to_steps
+from fetalbelt.errors import InputError
+
+__all__ = ["Episode", "accelerations", "baseline", "decelerations", "without"]
+
+
+class Size(NamedTuple):
+    """What an episode must exceed."""
+
+    height_bpm: int
+    duration_s: int
+
 
 # FIGO's.
-_BASELINE_WINDOW_S = 600
-_LEAST_HEIGHT_BPM = 15  # an episode must exceed both
-_LEAST_DURATION_S = 15
+_LEAST_SIZE = Size(15, 15)
 _LONGEST_RISE_S = 30  # an acceleration is abrupt
 _LONGEST_ACCELERATION_S = 600  # beyond that the baseline has changed
 _PROLONGED_S = 180
 
-_LEVEL_WINDOW_S = 2 * _BASELINE_WINDOW_S  # a level wins once it has held for ten minutes
-_LEVEL_REACH_BPM = 10.0
-_LEVEL_ROUNDS = 3
-_LEAST_LEVEL_S = 120  # of rates near the level; with fewer there is no baseline
-_BASELINE_STEP_S = 15
-_EDGE_BPM = 5.0  # an episode lasts while the rate is further than this from the baseline
-_PEAK_SHARE = 0.8  # of its height: the top of a plateau may come anywhere on it
-_BRIDGED_S = 5.0  # a longer gap ends an episode
-_SMOOTHING_S = 2.25  # a median that a stray beat does not move
+# NICHD 2008's, for an acceleration.
+_PRETERM_SIZE = Size(10, 10)
+_PRETERM_WEEKS = 32
+
+GESTATION_WEEKS = (16, 45)  # outside them, it is a slip of the keyboard
+_EDGE_BPM = 5.0  # an episode lasts while the smoothed rate is further than this from the baseline
+_EDGE_SMOOTHING_S = 3.0
+_STRAY_S = 1.25  # a median that a stray beat does not move
+_BRIDGED_S = 15.0  # a longer gap could hide a whole episode, and so ends one
+_CHANGE_REACH_S = 30.0  # around an episode, in which the baseline may step to its level
 
 
 class Episode(NamedTuple):
@@ -40,26 +51,39 @@ class Episode(NamedTuple):
     prolonged: bool  # a deceleration of over 3 minutes
 
 
-def baseline(trace: ArrayLike) -> np.ndarray:
-    """The mean level of the steady parts over 10 minutes, for each step; NaN if there is none."""
-    bpm = np.asarray(trace, dtype=float)
-    first = _level(bpm)
-    episodes = _departures(bpm, first, 1) + _departures(bpm, first, -1)
-    return _level(without(bpm, [episode for episode, _ in episodes]))
+def acceleration_size(gestation_weeks: float | None = None) -> Size:
+    """15 bpm for 15 s; before 32 weeks, 10 bpm for 10 s."""
+    if gestation_weeks is None:
+        return _LEAST_SIZE
+    if not GESTATION_WEEKS[0] <= gestation_weeks <= GESTATION_WEEKS[1]:
+        raise InputError(
+            "The gestational age must be {} to {} weeks, not {:g}.".format(
+                *GESTATION_WEEKS, gestation_weeks
+            )
+        )
+    return _PRETERM_SIZE if gestation_weeks < _PRETERM_WEEKS else _LEAST_SIZE
 
 
-def accelerations(trace: ArrayLike, baseline_bpm: ArrayLike) -> list[Episode]:
-    """Abrupt rises of over 15 bpm that last over 15 s and under 10 minutes."""
+def accelerations(
+    trace: ArrayLike, baseline_bpm: ArrayLike, gestation_weeks: float | None = None
+) -> list[Episode]:
+    """Rises that exceed `acceleration_size`, gain its height within 30 s, and end in 10 minutes.
+
+    An acceleration reassures, so its least duration must have been seen without a gap.
+    """
+    bpm, least = np.asarray(trace, dtype=float), acceleration_size(gestation_weeks)
     return [
         episode
-        for episode, rise_s in _departures(trace, baseline_bpm, 1)
-        if rise_s < _LONGEST_RISE_S and episode.stop_s - episode.start_s < _LONGEST_ACCELERATION_S
+        for episode, rise_s in _departures(bpm, baseline_bpm, 1, least)
+        if rise_s < _LONGEST_RISE_S
+        and episode.stop_s - episode.start_s < _LONGEST_ACCELERATION_S
+        and _longest_seen_s(bpm, episode) > least.duration_s
     ]
 
 
 def decelerations(trace: ArrayLike, baseline_bpm: ArrayLike) -> list[Episode]:
     """Falls of over 15 bpm that last over 15 s."""
-    return [episode for episode, _ in _departures(trace, baseline_bpm, -1)]
+    return [episode for episode, _ in _departures(trace, baseline_bpm, -1, _LEAST_SIZE)]
 
 
 def without(trace: np.ndarray, episodes: Iterable[Episode]) -> np.ndarray:
@@ -69,60 +93,29 @@ def without(trace: np.ndarray, episodes: Iterable[Episode]) -> np.ndarray:
     return kept
 
 
-def _level(bpm: np.ndarray) -> np.ndarray:
-    if len(bpm) == 0:
-        return bpm
-    centres = np.arange(0, len(bpm), int(to_steps(_BASELINE_STEP_S)))
-    levels = [_level_at(bpm, centre) for centre in centres.tolist()]
-    return np.interp(np.arange(len(bpm)), centres, levels)
-
-
-def _level_at(bpm: np.ndarray, centre: int) -> float:
-    wide = np.sort(_rates_around(bpm, centre, _LEVEL_WINDOW_S))
-    least = to_steps(_LEAST_LEVEL_S)
-    if len(wide) < least:
-        return np.nan
-    # Begin in the band that holds the most rates, then move to the middle of those near.
-    band_ends = np.searchsorted(wide, wide + 2 * _LEVEL_REACH_BPM, "right")
-    fullest = np.argmax(band_ends - np.arange(len(wide)))
-    near = wide[fullest : band_ends[fullest]]
-    for _ in range(_LEVEL_ROUNDS):
-        near = wide[np.abs(wide - np.median(near)) <= _LEVEL_REACH_BPM]
-    local = _rates_around(bpm, centre, _BASELINE_WINDOW_S)
-    local = local[np.abs(local - np.median(near)) <= _LEVEL_REACH_BPM]
-    # In a long deceleration, the baseline comes from before and after it.
-    return next((rates.mean() for rates in (local, near) if len(rates) >= least), np.nan)
-
-
-def _rates_around(bpm: np.ndarray, centre: int, window_s: float) -> np.ndarray:
-    """At either end of the trace, the window keeps its length."""
-    length = int(to_steps(window_s))
-    start = max(0, min(centre - length // 2, len(bpm) - length))
-    window = bpm[start : start + length]
-    return window[np.isfinite(window)]
+def _longest_seen_s(bpm: np.ndarray, episode: Episode) -> float:
+    is_seen = np.isfinite(bpm[to_steps(episode.start_s) : to_steps(episode.stop_s)])
+    return STEP_S * max((stop - start for start, stop in runs(is_seen)), default=0)
 
 
 def _departures(
-    trace: ArrayLike, baseline_bpm: ArrayLike, sign: int
-) -> list[tuple[Episode, float]]:
-    """Each episode on one side of the baseline, with the time it takes to near its peak."""
-    excess = sign * (_bridged(np.asarray(trace, dtype=float)) - np.asarray(baseline_bpm))
-    excess = ndimage.median_filter(np.nan_to_num(excess), int(to_steps(_SMOOTHING_S)))
-    found = []
-    for start, stop in runs(excess > _EDGE_BPM):
+    trace: ArrayLike, baseline_bpm: ArrayLike, sign: int, least: Size
+) -> Iterator[tuple[Episode, float]]:
+    """Each episode on one side of the baseline, with the time it takes to gain the least height."""
+    rates = sign * filled(np.asarray(trace, dtype=float), _BRIDGED_S)
+    level = np.broadcast_to(sign * np.asarray(baseline_bpm, dtype=float), rates.shape)
+    excess = ndimage.median_filter(np.nan_to_num(rates - level), int(to_steps(_STRAY_S)))
+    is_away = (smoothed(excess, _EDGE_SMOOTHING_S) > _EDGE_BPM) & (excess > 0)
+    reach = to_steps(_CHANGE_REACH_S)
+    for start, stop in runs(is_away):
         heights, duration_s = excess[start:stop], (stop - start) * STEP_S
-        height = float(heights.max())
-        if height > _LEAST_HEIGHT_BPM and duration_s > _LEAST_DURATION_S:
-            peak_s = (start + float(np.argmax(heights))) * STEP_S
-            is_prolonged = sign < 0 and duration_s > _PROLONGED_S
-            episode = Episode(start * STEP_S, stop * STEP_S, peak_s, height, is_prolonged)
-            found.append((episode, float(np.argmax(heights >= _PEAK_SHARE * height)) * STEP_S))
-    return found
-
-
-def _bridged(bpm: np.ndarray) -> np.ndarray:
-    bridged = bpm.copy()
-    for start, stop in runs(np.isnan(bpm)):
-        if start > 0 and stop < len(bpm) and (stop - start) * STEP_S <= _BRIDGED_S:
-            bridged[start:stop] = np.linspace(bpm[start - 1], bpm[stop], stop - start + 2)[1:-1]
-    return bridged
+        height, peak = float(heights.max()), start + int(np.argmax(heights))
+        if height <= least.height_bpm or duration_s <= least.duration_s:
+            continue
+        # A step to a new baseline lies on one side of the old, and never returns: no episode.
+        nearby = level[max(0, start - reach) : stop + reach]
+        if np.any(nearby > level[peak] + height - _EDGE_BPM):
+            continue
+        is_prolonged = sign < 0 and duration_s > _PROLONGED_S
+        episode = Episode(start * STEP_S, stop * STEP_S, peak * STEP_S, height, is_prolonged)
+        yield episode, float(np.argmax(heights > least.height_bpm)) * STEP_S

@@ -12,16 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import interpolate, ndimage, stats
 
 from fetalbelt.analysis.trace import runs
 from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
 from fetalbelt.dsp.epochs import cut_epochs
 from fetalbelt.dsp.filters import clean, moving_mean, to_samples
-from fetalbelt.dsp.templates import fitted_complexes
+from fetalbelt.dsp.templates import TINY, fitted_complexes
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 BEATS_AVERAGED = 30
+SHOWN_NOISE = 0.025  # the most in a ratio that a report shows: half of a change of 0.05
+_USUAL_CONTRAST, _OWN_CONTRAST = 2.0, 3.0  # of a ratio over its noise
+_LONGEST_POOL_S = 300.0  # over which averages are pooled for that
 _BAND_HZ = (0.7, 150.0)  # under the slowest fetal rate's fundamental
 _SEGMENT_S = 120.0  # the mother's shape is learned anew in each
 _EDGE_S = 1.0  # beside a gap, where filters ring
@@ -39,6 +42,7 @@ _LEVEL_S = (-0.055, -0.035)  # the PQ segment, which counts as zero
 _T_FROM_S = 0.1
 _T_UNTIL_SHARE = 0.6  # of an interval; then comes the next P wave
 _T_SMOOTHING_S = 0.03
+_T_TOP_SHARE = 0.6  # of its height. A T wave's top is flat, so it is placed in the middle of that
 _OFFSETS_S = np.arange(-to_samples(_BEFORE_S), to_samples(_AFTER_S)) / SAMPLE_RATE_HZ
 
 
@@ -48,22 +52,33 @@ class Morphology(NamedTuple):
     channel: int
     offsets_s: np.ndarray  # from the R peak
     complex_uv: np.ndarray  # the median of the averages
-    times_s: np.ndarray  # the middle of each average
-    t_qrs: np.ndarray  # of each average
-    t_qrs_noise: float  # in one of those, from its odd and even beats; wander inflates it
+    times_s: np.ndarray  # the middle of the beats that each ratio rests on
+    t_qrs: np.ndarray  # with `largest_noise` there may be none
+    t_qrs_noise: float  # the standard error of one of those; without any, that of 30 beats
 
 
 class _Average(NamedTuple):
     time_s: float
     interval_s: float
     signal_uv: np.ndarray  # (samples, channels)
-    noise_uv: np.ndarray  # half the difference between its odd and its even beats
+    noise_uv: np.ndarray  # the standard error of its height over 30 ms, likewise
 
 
 def t_qrs_ratio(complex_uv: ArrayLike, offsets_s: ArrayLike, interval_s: float) -> float:
-    """The T wave's height over the PQ level, as a share of the QRS from top to bottom."""
+    """The T wave's height over the PQ level, as a share of the QRS from top to bottom.
+
+    If the complex reaches to the next beat's PQ segment, the level slopes from one to the other.
+    """
     wave, offsets = np.asarray(complex_uv, dtype=float), np.asarray(offsets_s, dtype=float)
+    if (is_next := _within(offsets - interval_s, _LEVEL_S)).any():
+        climb_uv = wave[is_next].mean() - wave[_within(offsets, _LEVEL_S)].mean()
+        wave = wave - climb_uv * offsets / interval_s
     return _ratio(wave, offsets, _t_place(wave, offsets, interval_s))
+
+
+def t_wave_s(complex_uv: np.ndarray, offsets_s: np.ndarray, interval_s: float) -> float:
+    """How long after the R peak the T wave lies, in a complex on a level baseline."""
+    return float(offsets_s[_t_place(complex_uv, offsets_s, interval_s)])
 
 
 def average_complexes(
@@ -71,10 +86,13 @@ def average_complexes(
     fetal_s: ArrayLike,
     maternal_s: ArrayLike = (),
     twin_s: ArrayLike = (),
+    largest_noise: float | None = None,
 ) -> Morphology | None:
     """Average a fetus's beats in (samples, channels) raw samples at 500 Hz, NaN in their gaps.
 
     The mother's beats and a twin's are cancelled first. None without 30 beats in a row.
+    With `largest_noise`, a ratio rests on as many more beats as bring its standard error under
+    that, and under half of the usual ratio. If five minutes are not enough, it is left out.
     """
     samples = np.asarray(samples_uv, dtype=float)
     hearts_s = fetal_s, maternal_s, twin_s
@@ -91,23 +109,32 @@ def average_complexes(
     # The highest point of one average is mostly noise. So the T wave is placed on them all, and
     # moved with the root of the interval, as Bazett's formula has it.
     interval_s = float(np.median([average.interval_s for average in averages]))
-    t_s = _OFFSETS_S[_t_place(typical_uv, _OFFSETS_S, interval_s)]
-    ratios, errors = np.transpose(
+    t_s = t_wave_s(typical_uv, _OFFSETS_S, interval_s)
+    each = np.array(
         [
-            _ratio_and_noise(one, channel, sign, t_s * math.sqrt(one.interval_s / interval_s))
+            _time_ratio_noise(one, channel, sign, t_s * math.sqrt(one.interval_s / interval_s))
             for one in averages
         ]
     )
-    times_s = np.array([average.time_s for average in averages])
-    is_known = np.isfinite(ratios)
-    return Morphology(
-        channel=channel,
-        offsets_s=_OFFSETS_S,
-        complex_uv=sign * typical_uv,
-        times_s=times_s[is_known],
-        t_qrs=ratios[is_known],
-        t_qrs_noise=float(np.sqrt(np.mean(errors[is_known] ** 2))),
-    )
+    each = each[np.isfinite(each).all(axis=1)]
+    kept = each if largest_noise is None else list(_pooled(each, largest_noise))
+    times_s, ratios, noises = np.reshape(kept, (-1, 3)).T
+    noise = np.sqrt(np.mean(noises**2)) if len(noises) else np.median(each[:, 2])
+    return Morphology(channel, _OFFSETS_S, sign * typical_uv, times_s, ratios, float(noise))
+
+
+def _pooled(rows: np.ndarray, largest_noise: float) -> Iterator[tuple[float, float, float]]:
+    """Pools rows of (time, ratio, noise), each by its precision, until the noise is low enough."""
+    pool, usual = rows[:0], abs(np.median(rows[:, 1]))
+    for row in rows:
+        pool = np.vstack([pool[pool[:, 0] > row[0] - _LONGEST_POOL_S], row])
+        weights = 1 / (pool[:, 2] ** 2 + TINY)
+        time_s, ratio = weights @ pool[:, :2] / weights.sum()
+        noise = weights.sum() ** -0.5
+        # By its own size a ratio must stand out further, or noise would choose the large ones.
+        if noise <= min(largest_noise, max(usual / _USUAL_CONTRAST, abs(ratio) / _OWN_CONTRAST)):
+            yield time_s, ratio, noise
+            pool = rows[:0]
 
 
 def _segments(samples: np.ndarray) -> Iterator[slice]:
@@ -133,18 +160,32 @@ def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iter
         residual -= _maternal_ecg(residual, maternal, fetal)
     if len(twin) > 1:
         residual -= fitted_complexes(residual, twin, to_samples(2 * _QRS_S[1]))
+    residual -= _wander(residual, fetal)
     beats = cut_epochs(residual, fetal - to_samples(_BEFORE_S), len(_OFFSETS_S))
-    beats -= beats[:, _within(_OFFSETS_S, _LEVEL_S)].mean(axis=1, keepdims=True)
     beats[:, :, ~is_there] = np.nan
     for first in range(0, len(fetal) - BEATS_AVERAGED + 1, BEATS_AVERAGED):
         group, places = beats[first : first + BEATS_AVERAGED], fetal[first : first + BEATS_AVERAGED]
         interval = np.median(np.diff(places))
         if np.ptp(places) <= _LONGEST_AVERAGE_RATIO * BEATS_AVERAGED * interval:
-            odd, even, both = (
-                stats.trim_mean(part, _TRIMMED_SHARE) for part in (group[::2], group[1::2], group)
-            )
             time_s = float(span.start + places.mean()) / SAMPLE_RATE_HZ
-            yield _Average(time_s, interval / SAMPLE_RATE_HZ, both, (odd - even) / 2)
+            mean_uv = stats.trim_mean(group, _TRIMMED_SHARE)
+            yield _Average(time_s, interval / SAMPLE_RATE_HZ, mean_uv, _standard_error(group))
+
+
+def _wander(samples: np.ndarray, fetal: np.ndarray) -> np.ndarray:
+    """A curve through each beat's PQ segment. A filter that took as much would bend the T wave."""
+    first, last = map(to_samples, _LEVEL_S)
+    knots = np.unique(np.rint(fetal).astype(int)) + (first + last) // 2
+    levels = ndimage.uniform_filter1d(samples, last - first + 1, axis=0)[knots]
+    return interpolate.CubicSpline(knots, levels)(np.arange(len(samples)).clip(*knots[[0, -1]]))
+
+
+def _standard_error(beats: np.ndarray) -> np.ndarray:
+    """Of the trimmed mean, by Tukey and McLaughlin's formula."""
+    heights = np.sort(moving_mean(beats.swapaxes(0, 1), _T_SMOOTHING_S), axis=1)
+    cut = int(_TRIMMED_SHARE * len(beats))
+    spread = heights.clip(heights[:, [cut]], heights[:, [-cut - 1]]).std(axis=1, ddof=1)
+    return spread / (1 - 2 * _TRIMMED_SHARE) / math.sqrt(len(beats))
 
 
 def _maternal_ecg(samples: np.ndarray, maternal: np.ndarray, fetal: np.ndarray) -> np.ndarray:
@@ -159,22 +200,27 @@ def _clearest(averages: Sequence[_Average]) -> tuple[np.ndarray, int]:
     signals = np.ma.masked_invalid([average.signal_uv for average in averages])
     noises = np.ma.masked_invalid([average.noise_uv for average in averages])
     typical = np.ma.median(signals, axis=0).filled(0)
-    noise = np.ma.median(np.ma.abs(noises).mean(axis=1), axis=0).filled(np.inf)
+    noise = np.ma.median(noises.mean(axis=1), axis=0).filled(np.inf)
     heights = np.ptp(typical[_within(_OFFSETS_S, _QRS_S)], axis=0)
     channel = int(np.argmax(signals[:, 0].count(axis=0) * heights / (noise + 1e-9)))
     return typical[:, channel], channel
 
 
-def _ratio_and_noise(average: _Average, channel: int, sign: float, t_s: float) -> list[float]:
+def _time_ratio_noise(average: _Average, channel: int, sign: float, t_s: float) -> list[float]:
     wave = sign * average.signal_uv[:, channel]
     place = int(np.argmin(np.abs(_OFFSETS_S - t_s)))
-    ratio = _ratio(wave, _OFFSETS_S, place)
-    return [ratio, _ratio(wave + average.noise_uv[:, channel], _OFFSETS_S, place) - ratio]
+    qrs_uv = np.ptp(wave[_within(_OFFSETS_S, _QRS_S)]) + TINY
+    noise = average.noise_uv[place, channel] / qrs_uv
+    return [average.time_s, _ratio(wave, _OFFSETS_S, place), noise]
 
 
 def _t_place(wave: np.ndarray, offsets_s: np.ndarray, interval_s: float) -> int:
     is_t = _within(offsets_s, (_T_FROM_S, max(_T_FROM_S, _T_UNTIL_SHARE * interval_s)))
-    return int(np.argmax(np.where(is_t, np.abs(_heights(wave, offsets_s)), -1)))
+    heights = np.where(is_t, _heights(wave, offsets_s), 0)
+    tops = np.maximum(0, heights * np.sign(heights.sum()) - _T_TOP_SHARE * np.abs(heights).max())
+    if not tops.any():
+        return int(np.argmax(np.abs(heights)))
+    return round(np.average(np.arange(len(tops)), weights=tops))
 
 
 def _ratio(wave: np.ndarray, offsets_s: np.ndarray, t_place: int) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from fetalbelt.errors import InputError
 from fetalbelt.labels import Span
@@ -40,6 +41,23 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
     """The start and stop of each unbroken run of true values."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def filled(trace: np.ndarray, longest_s: float = math.inf) -> np.ndarray:
+    """With straight lines across the gaps; with `longest_s`, only the inner ones up to that."""
+    known = np.flatnonzero(np.isfinite(trace))
+    if len(known) == 0:
+        return trace.copy()
+    lines = np.interp(np.arange(len(trace)), known, trace[known])
+    for start, stop in runs(np.isnan(trace)) if longest_s < math.inf else ():
+        if start == 0 or stop == len(trace) or (stop - start) * STEP_S > longest_s:
+            lines[start:stop] = np.nan
+    return lines
+
+
+def smoothed(trace: np.ndarray, sigma_s: float) -> np.ndarray:
+    """By a Gaussian of that standard deviation."""
+    return ndimage.gaussian_filter1d(trace, sigma_s / STEP_S, mode="nearest", truncate=3)
 
 
 def signal_loss(trace: ArrayLike) -> SignalLoss:

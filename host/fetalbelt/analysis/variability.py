@@ -11,12 +11,13 @@ from fetalbelt.analysis.ctg import Episode, without
 from fetalbelt.analysis.trace import STEP_S, to_steps
 
 _EPOCHS_A_MINUTE = 16  # of 3.75 s, as in Dawes and Redman's analysis
-_EPOCH_STEPS = round(60 / _EPOCHS_A_MINUTE / STEP_S)
-_LEAST_SHARE = 0.5  # of an epoch's rates, and of a minute's epochs
+_EPOCH_S = 60 / _EPOCHS_A_MINUTE
+_LEAST_SHARE = 0.5  # of an epoch's time, and of a minute's epochs
 _MS_A_MINUTE = 60_000
 _LONGEST_INTERVAL_MS = 2000
-_NEIGHBOURS = 11  # intervals, whose median is what is normal there
-_LARGEST_DEPARTURE = 0.2  # beyond it a beat was missed, false or premature
+NEIGHBOURS = 11  # intervals, whose median is what is normal there
+_LARGEST_DEPARTURE = 0.2  # beyond it a beat was missed or false
+EARLY_SHARE = 0.85  # a shorter interval ends in a premature beat
 
 
 class Variability(NamedTuple):
@@ -34,11 +35,21 @@ class Variability(NamedTuple):
 def variability(
     trace: ArrayLike, beat_times_s: ArrayLike, left_out: Sequence[Episode] = ()
 ) -> Variability:
-    """`left_out` is for the decelerations, which short- and long-term variability pass over."""
-    bpm = np.asarray(trace, dtype=float)
-    minutes_ms = _epoch_intervals_ms(without(bpm, left_out))
+    """From the beats that lie under a rate of `trace`; without any, from those smoothed rates.
+
+    `left_out` is for the decelerations, which short- and long-term variability pass over.
+    """
+    bpm, beats_s = np.asarray(trace, dtype=float), np.sort(np.asarray(beat_times_s, dtype=float))
+    steady = without(bpm, left_out)
+    if len(beats_s):
+        times_s, pulses_ms = beats_s[1:], normal_intervals_ms(beats_s, steady)
+        spans_s = pulses_ms / 1000
+    else:
+        times_s, pulses_ms = np.arange(len(bpm)) * STEP_S, _MS_A_MINUTE / steady
+        spans_s = np.full(len(bpm), STEP_S)
+    minutes_ms = _epoch_intervals_ms(times_s, pulses_ms, spans_s, int(len(bpm) * STEP_S / 60))
     steps_ms = np.ma.abs(np.ma.diff(minutes_ms, axis=1))
-    intervals_ms = np.ma.masked_invalid(normal_intervals_ms(beat_times_s, bpm))
+    intervals_ms = np.ma.masked_invalid(normal_intervals_ms(beats_s, bpm))
     mean_square = _mean(np.ma.diff(intervals_ms) ** 2)
     has_minutes = len(minutes_ms) > 0
     return Variability(
@@ -54,24 +65,36 @@ def variability(
 
 def normal_intervals_ms(beat_times_s: ArrayLike, trace: ArrayLike) -> np.ndarray:
     """The time from each beat to the next; NaN across a gap, or if unlike its neighbours."""
-    beats_s, bpm = np.sort(np.asarray(beat_times_s, dtype=float)), np.asarray(trace, dtype=float)
-    intervals_ms = 1000 * np.diff(beats_s)
-    usual_ms = ndimage.median_filter(intervals_ms, _NEIGHBOURS, mode="reflect")
+    beats_s = np.sort(np.asarray(beat_times_s, dtype=float))
+    intervals_ms = shown_intervals_ms(beats_s, trace)
+    usual_ms = ndimage.median_filter(1000 * np.diff(beats_s), NEIGHBOURS, mode="reflect")
     is_normal = np.abs(intervals_ms - usual_ms) < _LARGEST_DEPARTURE * usual_ms
+    is_early = intervals_ms < EARLY_SHARE * usual_ms
+    # The wait after a premature beat is not normal either, however near it comes.
+    is_normal &= ~(is_early | np.r_[False, is_early][:-1])
+    return np.where(is_normal, intervals_ms, np.nan)
+
+
+def shown_intervals_ms(beats_s: np.ndarray, trace: ArrayLike) -> np.ndarray:
+    """The time from each sorted beat to the next; NaN unless a rate is shown all through it."""
+    bpm, intervals_ms = np.asarray(trace, dtype=float), 1000 * np.diff(beats_s)
     blanks_before = np.r_[0, np.cumsum(np.isnan(np.r_[bpm, np.nan]))]
     steps = to_steps(np.clip(beats_s, 0, len(bpm) * STEP_S))
     has_rate = blanks_before[steps[1:] + 1] == blanks_before[steps[:-1]]
-    is_kept = is_normal & has_rate & (intervals_ms <= _LONGEST_INTERVAL_MS)
-    return np.where(is_kept, intervals_ms, np.nan)
+    return np.where(has_rate & (intervals_ms <= _LONGEST_INTERVAL_MS), intervals_ms, np.nan)
 
 
-def _epoch_intervals_ms(bpm: np.ndarray) -> np.ma.MaskedArray:
-    """(minutes, epochs), for the whole minutes that are more than half there."""
-    minute_steps = _EPOCHS_A_MINUTE * _EPOCH_STEPS
-    whole = bpm[: len(bpm) // minute_steps * minute_steps]
-    pulses = np.ma.masked_invalid(_MS_A_MINUTE / whole).reshape(-1, _EPOCHS_A_MINUTE, _EPOCH_STEPS)
-    is_sparse = pulses.count(axis=2) <= _LEAST_SHARE * _EPOCH_STEPS
-    epochs = np.ma.masked_where(is_sparse, pulses.mean(axis=2))
+def _epoch_intervals_ms(
+    times_s: np.ndarray, pulses_ms: np.ndarray, spans_s: np.ndarray, minutes: int
+) -> np.ma.MaskedArray:
+    """(minutes, epochs) of mean pulse intervals, for the minutes that are more than half there."""
+    is_kept = np.isfinite(pulses_ms) & (times_s >= 0) & (times_s < 60 * minutes)
+    places = (times_s[is_kept] // _EPOCH_S).astype(int)
+    counts, sums_ms, covered_s = (
+        np.bincount(places, weights, minutes * _EPOCHS_A_MINUTE).reshape(-1, _EPOCHS_A_MINUTE)
+        for weights in (None, pulses_ms[is_kept], spans_s[is_kept])
+    )
+    epochs = np.ma.masked_where(covered_s <= _LEAST_SHARE * _EPOCH_S, sums_ms / counts.clip(1))
     return epochs[epochs.count(axis=1) > _LEAST_SHARE * _EPOCHS_A_MINUTE]
 
 

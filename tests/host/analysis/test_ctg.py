@@ -88,3 +88,31 @@ def test_rates_off_the_grid_each_get_a_step_and_missing_ones_are_gaps():
     np.testing.assert_array_equal(bpm, [np.nan, 1, 2, 3, np.nan, np.nan, 4, np.nan])
     with pytest.raises(InputError, match="30 days"):
         analysis.even_trace([1e15], [140])
+
+
+@pytest.mark.parametrize(("weeks", "count"), [(None, 0), (32, 0), (31.9, 1)])
+def test_before_32_weeks_an_acceleration_is_10_bpm_for_10_s(weeks, count):
+    bpm = trace(*bump(300, 12, 14), *bump(600, 9, 40), *bump(900, 20, 8))
+    assert len(analysis.accelerations(bpm, analysis.baseline(bpm), weeks)) == count
+
+
+@pytest.mark.parametrize("weeks", [0, 224, np.nan])
+def test_an_impossible_gestational_age_is_refused(weeks):
+    with pytest.raises(InputError, match="gestational age"):
+        analysis.accelerations([140], [140], weeks)
+
+
+def test_a_fall_in_the_last_minutes_is_not_yet_a_new_baseline():
+    _, [dip] = episodes(trace((1380, 140), (1400, 85), swing_bpm=3))
+    assert dip.prolonged
+
+
+def test_the_baseline_stays_up_when_decelerations_fill_most_of_the_time():
+    dips = [corner for at in range(30, 1700, 120) for corner in bump(at, -50, 75, rise_s=35)]
+    assert analysis.baseline(trace(*dips, swing_bpm=3)) == pytest.approx(140, abs=2)
+
+
+def test_an_acceleration_counts_once_across_a_gap_and_only_if_15_s_of_it_were_seen():
+    bpm = trace(*bump(600, 25, 60), *bump(900, 25, 30))
+    bpm[4 * 625 : 4 * 635] = bpm[4 * 910 : 4 * 920] = np.nan
+    assert [round(rise.start_s) for rise in episodes(bpm)[0]] == [600]

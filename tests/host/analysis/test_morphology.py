@@ -67,3 +67,17 @@ def test_no_average_spans_a_gap_and_a_lead_that_is_off_is_not_chosen(abdomen):
 def test_too_few_beats_or_a_flat_line_give_nothing(abdomen):
     assert average_complexes(abdomen[0], abdomen[1][:29]) is None
     assert average_complexes(np.zeros((30_000, 2)), abdomen[1]) is None
+
+
+def test_a_sloping_level_does_not_move_the_t_wave():
+    sloping_uv = fetal_complex(0.1) - 15 * OFFSETS_S
+    assert t_qrs_ratio(sloping_uv, OFFSETS_S, 0.43) == pytest.approx(0.1, rel=0.06)
+
+
+def test_noisy_averages_are_pooled_and_hopeless_ones_give_no_ratio():
+    pooled = average_complexes(*make_abdomen(Noise(wander_uv=20)), largest_noise=0.025)
+    assert 3 < len(pooled.t_qrs) < 12
+    assert pooled.t_qrs_noise <= 0.025
+    assert np.median(np.abs(errors_of(pooled))) < 0.04
+    hopeless = average_complexes(*make_abdomen(Noise(wander_uv=150)), largest_noise=0.025)
+    assert (len(hopeless.t_qrs), hopeless.t_qrs_noise > 0.1) == (0, True)

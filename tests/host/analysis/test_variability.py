@@ -39,3 +39,16 @@ def test_missed_beats_false_beats_and_gaps_add_nothing_to_them():
 @pytest.mark.parametrize(("bpm", "beats_s"), [([], []), ([140] * 9, [1]), ([np.nan] * 999, [1, 2])])
 def test_nothing_to_rest_on_gives_no_figure(bpm, beats_s):
     assert variability(bpm, beats_s) == (None, None, None, 0, None, None, 0)
+
+
+def test_beats_give_the_short_term_variability_that_a_smoothed_rate_hides():
+    beats_s = [0.001]
+    while beats_s[-1] < 300:  # the epoch in which an interval ends sets its length
+        beats_s.append(beats_s[-1] + (0.39 if (beats_s[-1] + 0.4) // 3.75 % 2 else 0.41))
+    assert variability(np.full(1200, 150), beats_s).stv_ms == pytest.approx(20, abs=0.5)
+
+
+def test_a_premature_beat_and_the_wait_after_it_add_nothing():
+    beats_s = np.cumsum(([0.4] * 20 + [0.33, 0.47]) * 30)
+    measured = variability(np.full(1200, 150), beats_s)
+    assert (measured.stv_ms, measured.rmssd_ms) == pytest.approx((0, 0), abs=1e-6)
