@@ -9,13 +9,15 @@ from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Received
+from fetalbelt.dsp.filters import band_pass
 from fetalbelt.labels import write_labels
 from fetalbelt.packing import pack_counts
 from fetalbelt.recording import Recorder
+from fetalbelt.records import Record
 from fetalbelt.report import describe, write_report
 from fetalbelt.results import Rate, Results, write_results
 from fetalbelt.scoring import true_rate_bpm
-from fetalbelt.synthetic import FETUS, generate
+from fetalbelt.synthetic import FETUS, generate, labour
 from shared_spec import messages as m
 
 MARKUP = '<script>alert("x")</script>'
@@ -81,7 +83,7 @@ def test_the_file_needs_nothing_else_and_users_text_stays_text(reported):
     parser.feed(reported[1])
     assert not {"script", "link"} & {tag for tag, _ in tags}
     sources = [value for _, named in tags for key, value in named.items() if key in ("src", "href")]
-    assert [source[:10] for source in sources] == ["data:image"] * 3
+    assert [source[:10] for source in sources] == ["data:image"] * 4
     assert "".join(texts).count(MARKUP) == 2
     assert "makes no diagnosis" in reported[1]
 
@@ -121,3 +123,48 @@ def test_an_empty_recording_is_reported_and_only_its_own_report_is_replaced_unas
     assert (tmp_path / "report.html").read_text() == "mine"
     assert run(tmp_path, "--overwrite").exit_code == 0
     assert run(tmp_path / "absent").exit_code == 2
+
+
+@pytest.fixture(scope="module")
+def in_labour(tmp_path_factory):
+    fetus = replace(FETUS, variability=0.01, premature_s=[20, 190], dropped_s=[380])
+    pregnancy = generate(540, fetuses=[fetus], contractions=labour(540))
+    folder = record(tmp_path_factory.mktemp("labour"), pregnancy)
+    return json.loads(run(folder, "--json").stdout), (folder / "report.html").read_text("utf-8")
+
+
+def test_labour_has_its_contractions_and_each_deceleration_its_kind(in_labour):
+    measures, html = in_labour
+    assert [one["peak_s"] for one in measures["contractions"]] == pytest.approx(
+        [100, 280, 460], abs=12
+    )
+    assert all(one["start_s"] < one["peak_s"] < one["stop_s"] for one in measures["contractions"])
+    assert [count["contractions"] for count in measures["contraction_counts"]] == [3]
+    kinds = [episode["kind"] for episode in measures["hearts"]["fetus1"]["decelerations"]]
+    assert kinds == ["early", "late", "variable"]
+    assert (html.count('class="contraction"'), html.count("Late deceleration")) == (3, 1)
+    assert "pressure" not in html
+
+
+def test_premature_beats_are_listed_and_a_double_interval_without_an_ecg_is_not(in_labour):
+    rhythm = in_labour[0]["hearts"]["fetus1"]["rhythm"]
+    assert rhythm["premature_beats_s"] == pytest.approx([20, 190], abs=0.5)
+    assert rhythm["pauses_s"] == []
+
+
+def test_a_high_passed_record_says_so_and_draws_no_uterus(tmp_path):
+    pregnancy = generate(60, contractions=labour(60))
+    passed = Record.from_samples(band_pass(pregnancy.record.samples_uv, 2, None), 500)
+    measures = json.loads(run(record(tmp_path, replace(pregnancy, record=passed)), "--json").stdout)
+    assert (measures["uterine_activity"], measures["contractions"]) == ("high_passed", None)
+    html = (tmp_path / "report.html").read_text("utf-8")
+    assert ("were high-passed" in html, "trace uterus" in html) == (True, False)
+
+
+def test_the_gestational_age_sets_the_size_of_an_acceleration(tmp_path):
+    rates = [Rate(n / 4, "fetus1", 152 if 800 < n < 856 else 140, 1, "ok") for n in range(2000)]
+    write_results(tmp_path, Results([], rates))
+    for weeks, count in ((28, 1), (36, 0)):
+        measures = json.loads(run(tmp_path, "--gestation-weeks", weeks, "--json").stdout)
+        assert len(measures["hearts"]["fetus1"]["accelerations"]) == count
+    assert run(tmp_path, "--gestation-weeks", 196).exit_code == 2

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 HEART_COLOURS = {"mother": "#0072B2", "fetus1": "#D55E00", "fetus2": "#009E73"}
+UTERUS_COLOUR = "#A8508A"
 INK = "#222222"
 
 

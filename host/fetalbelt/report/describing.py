@@ -1,6 +1,7 @@
 """Takes every measure of a results folder."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt import analysis
-from fetalbelt.analysis.trace import STEP_S
+from fetalbelt.analysis.ctg import acceleration_size
+from fetalbelt.analysis.morphology import SHOWN_NOISE
+from fetalbelt.analysis.trace import STEP_S, to_steps
+from fetalbelt.analysis.uterus import MEASURED
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.labels import Labels
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
@@ -17,6 +21,17 @@ from fetalbelt.results import Results, read_results
 from shared_spec.constants import HEART_NAMES
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss
+_BY_TIME = attrgetter("time_s")
+_NO_ACTIVITY = analysis.UterineActivity(np.zeros(0), [], "no_samples")
+
+
+class Deceleration(analysis.Episode):
+    """Its kind is no field, so that it unpacks as any episode does."""
+
+    kind: str | None = None
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {"kind": self.kind}
 
 
 class Heart(NamedTuple):
@@ -25,9 +40,11 @@ class Heart(NamedTuple):
     beat_count: int
     signal_loss: analysis.SignalLoss
     accelerations: list[analysis.Episode]
-    decelerations: list[analysis.Episode]
+    decelerations: list[Deceleration]
     variability: analysis.Variability
     morphology: analysis.Morphology | None
+    rhythm: analysis.Rhythm | None
+    ecg_uv: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,8 @@ class Description:
     duration_s: float
     hearts: dict[str, Heart] = field(repr=False)
     comparisons: dict[str, dict[str, Comparison]] = field(repr=False)  # by truth, then by heart
+    uterus: analysis.UterineActivity = field(default=_NO_ACTIVITY, repr=False)
+    gestation_weeks: float | None = None
 
     @property
     def events(self) -> list[Event]:
@@ -60,12 +79,17 @@ class Description:
             }
             for truth, hearts in self.comparisons.items()
         }
+        is_measured = self.uterus.status == MEASURED
         started = self.recording and self.recording.started
         return {
             "duration_s": self.duration_s,
             "started_utc": started.isoformat() if started else None,
             "clock_error_percent": self.clock_error_percent,
+            "gestation_weeks": self.gestation_weeks,
             "events": self.events,
+            "uterine_activity": self.uterus.status,
+            "contractions": self.uterus.contractions if is_measured else None,
+            "contraction_counts": analysis.contraction_counts(self.uterus) if is_measured else None,
             "hearts": {name: self._heart_measures(name) for name in self.hearts},
             "labels": comparisons.get("labels"),
             "reference": comparisons.get("reference"),
@@ -88,6 +112,7 @@ class Description:
             "accelerations": None if baseline_bpm is None else heart.accelerations,
             "decelerations": None if baseline_bpm is None else heart.decelerations,
             "t_qrs": self._t_qrs(heart.morphology),
+            "rhythm": heart.rhythm and _rhythm_measures(heart.rhythm),
         }
 
     def _t_qrs(self, shape: analysis.Morphology | None) -> dict[str, Any] | None:
@@ -105,13 +130,19 @@ class Description:
 
 
 def describe(
-    folder: str | PathLike[str], *, labels: Labels | None = None, reference: bool = False
+    folder: str | PathLike[str],
+    *,
+    labels: Labels | None = None,
+    reference: bool = False,
+    gestation_weeks: float | None = None,
 ) -> Description:
     """Measure the results in a folder, and compare them with `labels` or with the `reference`.
 
     A recording is read in place of the tables beside it. Without one there are no raw samples,
-    and so no averaged complex and no reference.
+    and so no contractions, no averaged complex and no reference. Under 32 `gestation_weeks`, an
+    acceleration may be smaller.
     """
+    acceleration_size(gestation_weeks)  # refuses a wrong age before the work
     path = Path(folder)
     needs_recording = reference or path.is_file() or (path / RECORDING_FILE).exists()
     recording = read_recording(path) if needs_recording else None
@@ -119,10 +150,13 @@ def describe(
     least_s = recording.duration_s - _UNREPORTED_S if recording else 0.0
     named = {row.heart for rows in (results.beats, results.rates) for row in rows}
     names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
-    samples_uv = None
+    samples_uv, uterus, ecgs_uv = None, _NO_ACTIVITY, {}
     if recording and not recording.is_log:
         samples_uv = np.where(recording.left_out(), np.nan, recording.samples_uv)
-    hearts = {name: _heart(name, results, least_s, samples_uv) for name in names}
+        uterus = analysis.uterine_activity(samples_uv)
+        ecgs_uv = {name: recording.fetal_ecg_uv(name) for name in names if name in FETUS_NAMES}
+    signals = _Signals(results, least_s, samples_uv, ecgs_uv, uterus)
+    hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
     truths = {"labels": labels} if labels else {}
     if recording and reference:
         truths["reference"] = reference_labels(recording.path.parent)
@@ -134,29 +168,72 @@ def describe(
         duration_s=recording.duration_s if recording else traced_s,
         hearts=hearts,
         comparisons={truth: compare(results, beats) for truth, beats in truths.items()},
+        uterus=uterus,
+        gestation_weeks=gestation_weeks,
     )
 
 
-def _heart(name: str, results: Results, least_s: float, samples_uv: np.ndarray | None) -> Heart:
+class _Signals(NamedTuple):
+    results: Results
+    least_s: float  # that a trace lasts
+    samples_uv: np.ndarray | None
+    ecgs_uv: dict[str, np.ndarray]
+    uterus: analysis.UterineActivity
+
+
+def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart:
+    results, least_s, samples_uv, ecgs_uv, uterus = signals
     trace = analysis.even_trace(*results.rate_trace(name), least_s)
     beats_s, is_fetus = results.beat_times_s(name), name in FETUS_NAMES
     baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
-    decelerations = analysis.decelerations(trace, baseline)
+    decelerations = [
+        _classed(episode, trace, baseline, uterus)
+        for episode in analysis.decelerations(trace, baseline)
+    ]
+    qualities = [beat.quality for beat in sorted(results.beats, key=_BY_TIME) if beat.heart == name]
+    ecg_uv = ecgs_uv.get(name)
+    if ecg_uv is not None and np.isnan(ecg_uv).all():
+        ecg_uv = None
     morphology = None
     if is_fetus and samples_uv is not None:
         [twin] = set(FETUS_NAMES) - {name}
         others_s = results.beat_times_s(MOTHER_NAME), results.beat_times_s(twin)
-        morphology = analysis.average_complexes(samples_uv, beats_s, *others_s)
+        morphology = analysis.average_complexes(samples_uv, beats_s, *others_s, SHOWN_NOISE)
     return Heart(
         trace=trace,
         baseline=baseline,
         beat_count=len(beats_s),
         signal_loss=analysis.signal_loss(trace),
-        accelerations=analysis.accelerations(trace, baseline),
+        accelerations=analysis.accelerations(trace, baseline, gestation_weeks),
         decelerations=decelerations,
         variability=analysis.variability(trace, beats_s, decelerations),
         morphology=morphology,
+        rhythm=analysis.rhythm(beats_s, qualities, trace, ecg_uv) if is_fetus else None,
+        ecg_uv=ecg_uv,
     )
+
+
+def _classed(
+    episode: analysis.Episode,
+    trace: np.ndarray,
+    baseline: np.ndarray,
+    uterus: analysis.UterineActivity,
+) -> Deceleration:
+    """Without the uterine activity beside it, only a prolonged one has a kind."""
+    classed = Deceleration(*episode)
+    beside = uterus.trace[to_steps(episode.start_s) : to_steps(episode.stop_s)]
+    if episode.prolonged or 2 * np.isfinite(beside).sum() > len(beside):
+        classed.kind = analysis.deceleration_kind(episode, trace, baseline, uterus.contractions)
+    return classed
+
+
+def _rhythm_measures(rhythm: analysis.Rhythm) -> dict[str, Any]:
+    return {
+        "sure_intervals": int(np.isfinite(rhythm.intervals_ms).sum()),
+        "intervals": len(rhythm.intervals_ms),
+        "premature_beats_s": rhythm.premature_s.tolist(),
+        "pauses_s": rhythm.pauses_s.tolist(),
+    }
 
 
 def _median(values: np.ndarray) -> float | None:

@@ -6,12 +6,19 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 
-from fetalbelt.analysis import Morphology
+from fetalbelt.analysis import Morphology, Rhythm
+from fetalbelt.naming import clock_text
 from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes
 from fetalbelt.report.comparing import Comparison
+from fetalbelt.report.describing import Heart
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 _SIZE_INCHES = (9.0, 2.9)
 _DOTS_PER_INCH = 200  # of the clouds of points, which would be huge as vectors
+_EXAMPLES = 2  # of each kind
+_EXAMPLE_REACH_S = 2.0
+_LEAST_SPAN_MS = 100  # of an axis, so that a steady rhythm looks steady
+_LEAST_T_QRS_AXIS = (-0.05, 0.3)
 
 
 def morphology_picture(heart: str, shape: Morphology) -> str:
@@ -21,9 +28,68 @@ def morphology_picture(heart: str, shape: Morphology) -> str:
     complex_axes.plot(1000 * shape.offsets_s, shape.complex_uv, color=colour)
     label_axes(complex_axes, "Averaged complex", "ms from the R peak", "µV")
     trend_axes.axhline(0, color=INK, linewidth=0.6)
-    trend_axes.plot(shape.times_s / 60, shape.t_qrs, "x", color=colour, markersize=4)
-    label_axes(trend_axes, "T/QRS of each 30 beats", "minutes", "T/QRS")
+    trend_axes.errorbar(
+        shape.times_s / 60, shape.t_qrs, shape.t_qrs_noise, fmt=".", color=colour, elinewidth=0.5
+    )
+    reach = np.r_[_LEAST_T_QRS_AXIS, shape.t_qrs - 0.05, shape.t_qrs + 0.05]
+    trend_axes.set(xlim=(0, None), ylim=(reach.min(), reach.max()))
+    label_axes(trend_axes, "T/QRS, with its standard error", "minutes", "T/QRS")
+    trend_axes.set_visible(len(shape.t_qrs) > 0)
     return _address(figure)
+
+
+def rhythm_picture(heart: str, rhythm: Rhythm) -> str:
+    figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
+    tachogram, poincare = figure.subplots(1, 2, width_ratios=(5, 2))
+    dots = {"color": HEART_COLOURS[heart], "ms": 2, "rasterized": True}
+    minutes, intervals_ms = rhythm.times_s / 60, rhythm.intervals_ms
+    tachogram.plot(minutes, intervals_ms, ".", **dots)
+    for (name, times_s), marker in zip(_findings(rhythm), "v^", strict=True):
+        if (chosen := np.isin(rhythm.times_s, times_s)).any():
+            points = minutes[chosen], intervals_ms[chosen]
+            tachogram.plot(*points, marker, color=INK, ms=3, label=name, rasterized=True)
+    limits_ms = (
+        np.nanmin(intervals_ms) - _LEAST_SPAN_MS / 2,
+        np.nanmax(intervals_ms) + _LEAST_SPAN_MS / 2,
+    )
+    tachogram.set_ylim(limits_ms)
+    label_axes(tachogram, "Tachogram", "minutes", "interval, ms")
+    poincare.plot(intervals_ms[:-1], intervals_ms[1:], ".", **dots)
+    poincare.set(xlim=limits_ms, ylim=limits_ms, aspect="equal")
+    label_axes(poincare, "Poincaré plot", "interval, ms", "the next, ms")
+    return _address(figure)
+
+
+def examples_picture(name: str, heart: Heart) -> str | None:
+    """The ECG around a few premature beats and pauses, from early and late in the recording."""
+    if heart.rhythm is None or heart.ecg_uv is None:
+        return None
+    examples = [
+        (title, part[len(part) // 2])
+        for title, times_s in _findings(heart.rhythm)
+        for part in np.array_split(times_s, _EXAMPLES)
+        if len(part)
+    ]
+    if not examples:
+        return None
+    rows = -(-len(examples) // _EXAMPLES)
+    figure = Figure(figsize=(_SIZE_INCHES[0], 1.6 * rows), layout="constrained")
+    for number, (title, time_s) in enumerate(examples, 1):
+        axes = figure.add_subplot(rows, _EXAMPLES, number)
+        first, last = (round(SAMPLE_RATE_HZ * (time_s + s * _EXAMPLE_REACH_S)) for s in (-1, 1))
+        places = np.arange(max(0, first), min(last, len(heart.ecg_uv)))
+        ecg_uv = heart.ecg_uv[places]
+        axes.plot(places / SAMPLE_RATE_HZ - time_s, ecg_uv, color=HEART_COLOURS[name], lw=0.6)
+        beats_s = heart.rhythm.times_s[np.abs(heart.rhythm.times_s - time_s) < _EXAMPLE_REACH_S]
+        on_top = axes.get_xaxis_transform()
+        axes.plot(beats_s - time_s, np.full(len(beats_s), 0.95), "|", color=INK, transform=on_top)
+        axes.margins(x=0, y=0.2)
+        label_axes(axes, f"{title.capitalize()} at {clock_text(time_s)}", "s", "µV")
+    return _address(figure)
+
+
+def _findings(rhythm: Rhythm) -> list[tuple[str, np.ndarray]]:
+    return [("premature beat", rhythm.premature_s), ("pause", rhythm.pauses_s)]
 
 
 def bland_altman_picture(heart: str, comparison: Comparison) -> str:

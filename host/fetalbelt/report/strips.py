@@ -1,7 +1,7 @@
 """Lays the CTG out on paper, in millimetres: 1 cm a minute, and 20 bpm a centimetre."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,16 @@ _MM_PER_S = 10 / 60
 _MM_PER_BPM = 10 / 20
 _USUAL_PAPER_BPM = (50, 210)
 _WIDE_PAPER_BPM = (30, 240)  # if a fetal rate would leave the usual one
-_BASELINE_STEPS = 20  # it is smooth, so few points draw it
+_SMOOTH_STEPS = 8  # few points draw a baseline, or the uterine activity
+_ACTIVITY_LINES = (1, 2, 4, 8, 16)  # times the resting level
+_MM_PER_DOUBLING = 6
 
 
 class Strip(NamedTuple):
     start_s: float
     low_bpm: int
     high_bpm: int
+    activity_lines: tuple[int, ...] = _ACTIVITY_LINES
 
     def x(self, time_s: Any) -> Any:
         return np.round(np.clip(time_s - self.start_s, 0, STRIP_S) * _MM_PER_S, 2)
@@ -31,28 +34,34 @@ class Strip(NamedTuple):
             (self.high_bpm - np.clip(bpm, self.low_bpm, self.high_bpm)) * _MM_PER_BPM, 2
         )
 
+    def activity_y(self, activity: Any) -> Any:
+        """From the top of the uterus's own paper."""
+        low, *_, high = self.activity_lines
+        return np.round(np.log2(high / np.clip(activity, low, high)) * _MM_PER_DOUBLING, 2)
+
     def touches(self, start_s: float, stop_s: float) -> bool:
         return start_s < self.start_s + STRIP_S and stop_s >= self.start_s
 
-    def path(self, trace: np.ndarray, is_smooth: bool = False) -> str:
+    def path(
+        self, trace: np.ndarray, is_smooth: bool = False, y: Callable[[Any], Any] | None = None
+    ) -> str:
         """An SVG path that lifts the pen in each gap."""
         first = round(self.start_s / STEP_S)
         last = min(len(trace), first + round(STRIP_S / STEP_S) + 1)
-        steps = np.arange(first, last, _BASELINE_STEPS if is_smooth else 1)
-        points = [
-            f"{x:g},{y:g}"
-            for x, y in zip(self.x(steps * STEP_S), self.y(trace[steps]), strict=True)
-        ]
+        steps = np.arange(first, last, _SMOOTH_STEPS if is_smooth else 1)
+        places = zip(self.x(steps * STEP_S), (y or self.y)(trace[steps]), strict=True)
+        points = [f"{across:g},{down:g}" for across, down in places]
         pieces = runs(np.isfinite(trace[steps]))
         return "".join(f"M{' '.join(points[start:stop])}h0" for start, stop in pieces)
 
 
 def strips(description: Description) -> Iterator[Strip]:
-    """One for each 16 minutes. Those with no rate and no event are left out, but for the first."""
+    """One for each 16 minutes. Those with no trace and no event are left out, but for the first."""
     hearts, (low, high) = description.hearts, _USUAL_PAPER_BPM
     fetal = np.concatenate([hearts[name].trace for name in FETUS_NAMES if name in hearts])
     paper = _WIDE_PAPER_BPM if np.any((fetal < low) | (fetal > high)) else _USUAL_PAPER_BPM
-    times_s = [np.flatnonzero(np.isfinite(heart.trace)) * STEP_S for heart in hearts.values()]
+    traces = [description.uterus.trace, *(heart.trace for heart in hearts.values())]
+    times_s = [np.flatnonzero(np.isfinite(trace)) * STEP_S for trace in traces]
     events_s = [time_s for time_s, _ in description.events if 0 <= time_s <= description.duration_s]
     for number in np.unique(np.concatenate([[0], events_s, *times_s]) // STRIP_S):
         yield Strip(math.floor(number) * STRIP_S, *paper)

@@ -7,9 +7,16 @@ from pathlib import Path
 
 import jinja2
 
+from fetalbelt.analysis.ctg import acceleration_size
 from fetalbelt.errors import InputError
-from fetalbelt.naming import FETUS_TITLES, HEART_TITLES, USUAL_FETAL_BPM, clock_text
-from fetalbelt.plots.style import HEART_COLOURS
+from fetalbelt.naming import (
+    FETUS_TITLES,
+    HEART_TITLES,
+    NO_ACTIVITY_TEXTS,
+    USUAL_FETAL_BPM,
+    clock_text,
+)
+from fetalbelt.plots.style import HEART_COLOURS, UTERUS_COLOUR
 from fetalbelt.report import figures
 from fetalbelt.report.describing import Description
 from fetalbelt.report.strips import STRIP_S, strips
@@ -56,7 +63,8 @@ def _render(description: Description) -> str:
     environment.filters |= {"clock": clock_text, "figure": _figure}
     environment.globals |= {
         "titles": HEART_TITLES,
-        "colours": HEART_COLOURS,
+        "colours": HEART_COLOURS | {"uterus": UTERUS_COLOUR},
+        "no_activity_texts": NO_ACTIVITY_TEXTS,
         "shaded_bpm": USUAL_FETAL_BPM,
         "strip_s": STRIP_S,
     }
@@ -66,6 +74,7 @@ def _render(description: Description) -> str:
         measures=description.measures(),
         fetuses=[name for name in description.hearts if name in FETUS_TITLES],
         strips=strips(description),
+        acceleration=acceleration_size(description.gestation_weeks),
         figures=figures,
         version=version("fetalbelt"),
     )

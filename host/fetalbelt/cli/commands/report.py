@@ -6,6 +6,7 @@ import click
 from fetalbelt.cli import options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.labels import read_labels
+from fetalbelt.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.records.corrected_rate import corrected_rate_in
 from fetalbelt.report import describe, write_report
 from fetalbelt.results import read_summary
@@ -21,6 +22,7 @@ _LINES = {
     "sdnn_ms": "SDNN, ms",
     "rmssd_ms": "RMSSD, ms",
 }
+_RHYTHM = {"premature_beats_s": "Premature beats", "pauses_s": "Pauses"}
 
 
 @click.command()
@@ -35,6 +37,12 @@ _LINES = {
 )
 @options.label_rate_option
 @click.option("--reference", is_flag=True, help="Run the reference, and score against it.")
+@click.option(
+    "--gestation-weeks",
+    metavar="WEEKS",
+    type=float,
+    help="The gestational age. Before 32 weeks an acceleration is 10 bpm for 10 s.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 @options.json_option
 def command(
@@ -43,6 +51,7 @@ def command(
     label_file: Path | None,
     label_rate: float | None,
     reference: bool,
+    gestation_weeks: float | None,
     overwrite: bool,
     as_json: bool,
 ) -> None:
@@ -52,7 +61,9 @@ def command(
         corrected = corrected_rate_in(read_summary(folder.parent if folder.is_file() else folder))
         labels = read_labels(label_file, rate_hz=label_rate, corrected_rate=corrected)
     with progress_bar("Measuring"):
-        description = describe(folder, labels=labels, reference=reference)
+        description = describe(
+            folder, labels=labels, reference=reference, gestation_weeks=gestation_weeks
+        )
         path = write_report(description, out, overwrite=overwrite)
     measures = description.measures()
     if as_json:
@@ -60,7 +71,13 @@ def command(
         return
     hearts = measures["hearts"]
     rows = [[title, *(_cell(hearts[h].get(key)) for h in hearts)] for key, title in _LINES.items()]
+    rhythms = [heart.get("rhythm") or {} for heart in hearts.values()]
+    rows += [[title, *(_cell(one.get(key)) for one in rhythms)] for key, title in _RHYTHM.items()]
     print_table(["", *hearts], rows)
+    if measures["contractions"] is None:
+        click.echo(NO_ACTIVITY_TEXTS[measures["uterine_activity"]])
+    else:
+        click.echo(f"Contractions: {len(measures['contractions'])}")
     click.echo(f"Report: {printable(path)}")
 
 
