@@ -11,6 +11,7 @@ import wfdb
 from click.testing import CliRunner
 from scipy.io import loadmat
 
+from fetalbelt.analysis import uterine_activity
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Received
 from fetalbelt.errors import InputError
@@ -18,6 +19,7 @@ from fetalbelt.export import FORMATS, export
 from fetalbelt.packing import pack_counts, unpack_counts
 from fetalbelt.recording import Recorder
 from fetalbelt.records import read_record
+from fetalbelt.synthetic import Contraction, generate
 from shared_spec import messages as m
 
 SCALE_UV = 2_400_000 / 6 / 2**23
@@ -180,3 +182,34 @@ def test_the_command_lists_its_files_and_refuses_an_empty_recording(folder, tmp_
     assert json.loads(result.stdout)["files"] == [str(folder / "export.edf")]
     with Recorder(tmp_path / "empty"), pytest.raises(InputError, match="no samples"):
         export(tmp_path / "empty")
+
+
+def test_every_format_holds_the_uterine_activity_and_is_still_a_record(tmp_path):
+    leads_uv = generate(120, channel_count=2, contractions=[Contraction(60)]).record.samples_uv
+    facts = {"state": "live", "run": 1, "received_samples": 0, "channel_count": 2}
+    sent = [m.Hello({**facts, "microvolts_per_count": SCALE_UV})]
+    for first in range(0, len(leads_uv), 125):
+        sent.append(
+            m.Samples(first, 2, 0, 0, pack_counts(leads_uv[first : first + 125] / SCALE_UV))
+        )
+    with Recorder(tmp_path) as recorder:
+        recorder.add(Received(m.to_frame(message, 0), message) for message in sent)
+    for name in FORMATS:
+        assert read_record(export(tmp_path, format=name).files[0]).samples_uv.shape == (60_000, 2)
+    trace, [one], _ = uterine_activity(leads_uv)
+    stem = str(tmp_path / "export")
+    with pyedflib.EdfReader(f"{stem}.edf") as file:
+        edf = file.readSignal(file.getSignalLabels().index("Uterus"))
+        (start_s, peak_s), (lasts_s, _), _ = file.readAnnotations()
+    matlab = loadmat(f"{stem}.mat", squeeze_me=True)
+    for levels, times_s in (
+        (np.where(edf > 0, edf, np.nan), [start_s, peak_s, start_s + lasts_s]),
+        (matlab["uterine_activity"], matlab["contractions_s"]),
+        (wfdb.rdrecord(stem).p_signal[::125, -1], wfdb.rdann(stem, "uc").sample / 500),
+        (
+            np.genfromtxt(f"{stem}-uterus.csv", delimiter=",", names=True)["activity"],
+            np.loadtxt(f"{stem}-contractions.csv", delimiter=",", skiprows=1)[:3],
+        ),
+    ):
+        assert levels == pytest.approx(trace, abs=0.01, nan_ok=True)
+        assert list(times_s) == pytest.approx(one[:3], abs=0.25)

@@ -7,11 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from fetalbelt.analysis.trace import even_trace, runs
+from fetalbelt.analysis.uterus import HIGH_PASSED, MEASURED, Contraction, uterine_activity
 from fetalbelt.errors import InputError
 from fetalbelt.labels import Span
+from fetalbelt.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.recording import Recording
 from fetalbelt.results import Results
 from shared_spec.constants import HEART_NAMES, MOTHER, SAMPLE_RATE_HZ
+
+ACTIVITY_NAME, ACTIVITY_UNIT = "Uterus", "x_rest"
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,9 @@ class Contents:
     gaps_s: list[Span]
     started: datetime | None  # in UTC
     microvolts_per_count: float  # the coarsest of the sessions', whose range holds them all
+    activity: np.ndarray | None  # the uterus's, as long as the traces; None if it cannot be read
+    contractions: list[Contraction]
+    warnings: list[str]
 
 
 def gather(recording: Recording) -> Contents:
@@ -36,10 +43,15 @@ def gather(recording: Recording) -> Contents:
         raise InputError(f"{recording.path} holds no beat and no rate.")
     step_count = len(even_trace([], [], recording.duration_s))
     fetuses = [] if recording.is_log else [h for h in hearts if h != HEART_NAMES[MOTHER]]
+    samples_uv = usable_uv = np.zeros((0, 0))
+    if not recording.is_log:
+        samples_uv = recording.samples_uv
+        usable_uv = np.where(recording.left_out(), np.nan, samples_uv)
+    uterus = uterine_activity(usable_uv)
     return Contents(
         recording=recording,
         results=results,
-        samples_uv=np.zeros((0, 0)) if recording.is_log else recording.samples_uv,
+        samples_uv=samples_uv,
         fetal_ecgs_uv={heart: recording.fetal_ecg_uv(heart) for heart in fetuses},
         traces_bpm={
             heart: even_trace(*results.rate_trace(heart), recording.duration_s)[:step_count]
@@ -48,6 +60,9 @@ def gather(recording: Recording) -> Contents:
         gaps_s=_gaps_s(recording),
         started=recording.started,
         microvolts_per_count=max(s.hello["microvolts_per_count"] for s in recording.sessions),
+        activity=uterus.trace if uterus.status == MEASURED else None,
+        contractions=uterus.contractions,
+        warnings=[NO_ACTIVITY_TEXTS[HIGH_PASSED]] if uterus.status == HIGH_PASSED else [],
     )
 
 

@@ -10,14 +10,21 @@ import numpy as np
 from scipy import signal
 
 from fetalbelt.analysis.trace import STEP_S, runs
-from fetalbelt.export.contents import Contents, ascii_names, ecg_name, one_line
+from fetalbelt.export.contents import (
+    ACTIVITY_NAME,
+    ACTIVITY_UNIT,
+    Contents,
+    ascii_names,
+    ecg_name,
+    one_line,
+)
 from shared_spec.constants import FULL_SCALE_COUNTS, SAMPLE_RATE_HZ
 
 _LABEL_LENGTH = 16
 _EDF_REACH_UV = 8192  # steps of 0.25 µV in 16 bits; coarser ones would blur a fetal ECG
 _HIGH_PASS_HZ = 0.1
 _HIGH_PASS = signal.butter(1, _HIGH_PASS_HZ, "highpass", fs=SAMPLE_RATE_HZ, output="sos")
-_RATE_RANGE_BPM = (0, 655.35)  # in the board's steps of 0.01 bpm
+_TRACE_RANGE = (0, 655.35)  # in steps of 0.01, as the board's rates are
 _LONGEST_RANGE = 9_999_999  # what eight characters hold with a sign
 _YEARS = range(1985, 2085)  # that the header's date can name
 
@@ -80,19 +87,22 @@ def _write(
         _signal(signal_type, ecg_name(heart), np.nan_to_num(ecg_uv), _range_of(np.r_[0, ecg_uv]))
         for heart, ecg_uv in contents.fetal_ecgs_uv.items()
     ]
-    rates = [
+    named = [(f"Rate_{heart}", "bpm", trace) for heart, trace in contents.traces_bpm.items()]
+    if contents.activity is not None:
+        named.append((ACTIVITY_NAME, ACTIVITY_UNIT, contents.activity))
+    traces = [
         signal_type(
-            _padded(np.nan_to_num(trace), round(1 / STEP_S), 0.0),
+            _padded(np.nan_to_num(trace).clip(*_TRACE_RANGE), round(1 / STEP_S), 0.0),
             1 / STEP_S,
-            label=f"Rate_{heart}",
-            physical_dimension="bpm",
-            physical_range=_RATE_RANGE_BPM,
+            label=name,
+            physical_dimension=unit,
+            physical_range=_TRACE_RANGE,
         )
-        for heart, trace in contents.traces_bpm.items()
+        for name, unit, trace in named
     ]
     started = contents.started if contents.started and contents.started.year in _YEARS else None
     file_type(
-        leads + ecgs + rates,
+        leads + ecgs + traces,
         recording=edfio.Recording(startdate=started and started.date(), equipment_code="fetalbelt"),
         starttime=started and started.time().replace(microsecond=0),
         data_record_duration=1,
@@ -106,6 +116,9 @@ def _annotations(contents: Contents) -> Iterator[edfio.EdfAnnotation]:
         yield edfio.EdfAnnotation(beat.time_s, None, f"beat {beat.heart}")
     for time_s, text in contents.recording.events:
         yield edfio.EdfAnnotation(max(0, time_s), None, f"event {one_line(text)}".strip())
+    for one in contents.contractions:
+        yield edfio.EdfAnnotation(one.start_s, one.stop_s - one.start_s, "contraction")
+        yield edfio.EdfAnnotation(one.peak_s, None, "contraction peak")
     for start_s, stop_s in [*contents.gaps_s, (end_s, math.ceil(end_s))]:
         if stop_s > start_s:
             yield edfio.EdfAnnotation(start_s, round(stop_s - start_s, 3), "gap")

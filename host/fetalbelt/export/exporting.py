@@ -12,7 +12,7 @@ from fetalbelt.export.contents import Contents, gather
 from fetalbelt.export.edf import write_bdf, write_edf
 from fetalbelt.export.matlab import write_mat
 from fetalbelt.export.tables import TABLE_ENDINGS, write_csv
-from fetalbelt.export.wfdb_record import BEAT_SUFFIXES, EVENT_SUFFIX, write_wfdb
+from fetalbelt.export.wfdb_record import ANNOTATION_SUFFIXES, write_wfdb
 from fetalbelt.recording import read_recording
 from fetalbelt.results import BEATS_FILE, RATES_FILE
 
@@ -25,7 +25,7 @@ class _Format(NamedTuple):
     other_endings: tuple[str, ...] = ()  # of the files that may come beside the first
 
 
-_ANNOTATIONS = tuple(f".{suffix}" for suffix in (*BEAT_SUFFIXES.values(), EVENT_SUFFIX))
+_ANNOTATIONS = tuple(f".{suffix}" for suffix in ANNOTATION_SUFFIXES)
 _FORMATS = {
     "edf": _Format(".edf", write_edf),
     "bdf": _Format(".bdf", write_bdf),
@@ -67,7 +67,7 @@ def export(
     contents = gather(recording)
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".export-") as drafts:
-        warnings = form.write(contents, Path(drafts, path.name))
+        warnings = form.write(contents, Path(drafts, path.name)) + contents.warnings
         for target in targets:
             if (draft := Path(drafts, target.name)).exists():
                 draft.replace(target)

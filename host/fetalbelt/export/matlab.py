@@ -32,5 +32,10 @@ def write_mat(contents: Contents, path: Path) -> list[str]:
         variables[f"{heart}_beats_s"] = contents.results.beat_times_s(heart)
     for heart, ecg_uv in contents.fetal_ecgs_uv.items():
         variables[f"{heart}_ecg_uv"] = ecg_uv
+    if contents.activity is not None:
+        variables["uterine_activity"] = contents.activity
+        variables["contractions_s"] = np.reshape(
+            [one[:3] for one in contents.contractions], (-1, 3)
+        )
     savemat(path, variables, oned_as="column", appendmat=False)
     return []

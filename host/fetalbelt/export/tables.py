@@ -1,4 +1,4 @@
-"""CSV: one table of samples, and one each of beats, rates and events."""
+"""CSV: one table of samples, and one each of beats, rates, events, uterus and contractions."""
 
 import csv
 import io
@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt.analysis import Contraction
+from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.export.contents import Contents, ecg_name, one_line
 from fetalbelt.records.source import chunk_bounds
 from fetalbelt.results import Beat, Rate
 from shared_spec.constants import SAMPLE_RATE_HZ
 
-TABLE_ENDINGS = ("-beats.csv", "-rates.csv", "-events.csv")
+TABLE_ENDINGS = ("-beats.csv", "-rates.csv", "-events.csv", "-uterus.csv", "-contractions.csv")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -20,11 +22,17 @@ def write_csv(contents: Contents, path: Path) -> list[str]:
     recording, results = contents.recording, contents.results
     if not recording.is_log:
         _write_samples(contents, path)
-    beats, rates, events = (path.with_name(path.stem + ending) for ending in TABLE_ENDINGS)
+    paths = (path.with_name(path.stem + ending) for ending in TABLE_ENDINGS)
+    beats, rates, events, uterus, contractions = paths
     _write_table(beats, Beat._fields, results.beats)
     _write_table(rates, Rate._fields, results.rates)
     notes = [(time_s, _as_text(text)) for time_s, text in recording.events]
     _write_table(events, ("time_s", "text"), notes)
+    if contents.activity is not None:
+        levels = ["" if np.isnan(level) else f"{level:.2f}" for level in contents.activity]
+        rows = [(step * STEP_S, level) for step, level in enumerate(levels)]
+        _write_table(uterus, ("time_s", "activity"), rows)
+        _write_table(contractions, Contraction._fields, contents.contractions)
     return []
 
 

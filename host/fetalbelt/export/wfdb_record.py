@@ -6,13 +6,23 @@ import numpy as np
 import wfdb
 
 from fetalbelt.analysis.trace import STEP_S
-from fetalbelt.export.contents import Contents, ascii_names, ecg_name, one_line
+from fetalbelt.export.contents import (
+    ACTIVITY_NAME,
+    ACTIVITY_UNIT,
+    Contents,
+    ascii_names,
+    ecg_name,
+    one_line,
+)
 from shared_spec.constants import FULL_SCALE_COUNTS, SAMPLE_RATE_HZ
 from shared_spec.messages import STEPS_PER_BPM
 
 # Annotators' names may hold only letters.
 BEAT_SUFFIXES = {"mother": "mqrs", "fetus1": "fqrs", "fetus2": "tqrs"}
 EVENT_SUFFIX = "events"
+CONTRACTION_SUFFIX = "uc"
+ANNOTATION_SUFFIXES = (*BEAT_SUFFIXES.values(), EVENT_SUFFIX, CONTRACTION_SUFFIX)
+_ACTIVITY_STEP = 0.01
 _MISSING = -FULL_SCALE_COUNTS  # the format's own mark
 _NAME_LENGTH = 60
 _NOTE_LENGTH = 255
@@ -31,15 +41,22 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
         names = ascii_names(recording.channel_names, _NAME_LENGTH)
         names += map(ecg_name, contents.fetal_ecgs_uv)
         columns = [*recording.samples_uv.T, *contents.fetal_ecgs_uv.values()]
-    counts, width = np.column_stack([_counts(column / scale) for column in columns]), len(columns)
+    units, scales = [unit] * len(columns), [scale] * len(columns)
+    if contents.activity is not None:
+        names, units = [*names, ACTIVITY_NAME], [*units, ACTIVITY_UNIT]
+        scales.append(_ACTIVITY_STEP)
+        held = np.repeat(contents.activity, round(STEP_S * SAMPLE_RATE_HZ))
+        columns.append(held[: recording.sample_count])
+    counts = [_counts(column / step) for column, step in zip(columns, scales, strict=True)]
+    width = len(columns)
     wfdb.wrsamp(
         path.stem,
         fs=rate_hz,
-        units=[unit] * width,
+        units=units,
         sig_name=names,
-        d_signal=counts,
+        d_signal=np.column_stack(counts),
         fmt=["24"] * width,
-        adc_gain=[1 / scale] * width,
+        adc_gain=[1 / step for step in scales],
         baseline=[0] * width,
         comments=["Recorded by fetalbelt, a research prototype. The time is UTC."],
         base_datetime=started and started.replace(tzinfo=None, microsecond=0),
@@ -52,6 +69,11 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
     # A note that began with "##" would be read as a definition.
     notes = [f"event {note}".strip()[:_NOTE_LENGTH] for note in notes]
     _annotate(path, EVENT_SUFFIX, np.array([time_s for time_s, _ in events]), _COMMENT, notes)
+    times_s = np.ravel([one[:3] for one in contents.contractions])
+    notes = [f"contraction {part}" for part in ("start", "peak", "stop")] * len(
+        contents.contractions
+    )
+    _annotate(path, CONTRACTION_SUFFIX, times_s, _COMMENT, notes)
     return []
 
 
