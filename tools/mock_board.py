@@ -16,7 +16,7 @@ import numpy as np
 
 from fetalbelt.packing import pack_counts
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
-from fetalbelt.synthetic import Pregnancy, generate
+from fetalbelt.synthetic import Contraction, Pregnancy, generate
 from fetalbelt_hil.port import PseudoTerminal
 from shared_spec import messages
 from shared_spec.constants import (
@@ -36,7 +36,7 @@ _ECG_MICROVOLTS_PER_COUNT = 0.01
 
 @cache
 def _pregnancy() -> Pregnancy:
-    return generate(_LOOP_S)
+    return generate(_LOOP_S, contractions=[Contraction(_LOOP_S / 2, duration_s=70)])
 
 
 class MockBoard:

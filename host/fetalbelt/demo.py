@@ -7,11 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from fetalbelt import synthetic
 from fetalbelt.extraction import check_fetus_count
 from fetalbelt.labels import write_labels
 from fetalbelt.plots.overview import plot_overview
 from fetalbelt.recording import read_recording
 from fetalbelt.replay import Progress, replay
+from fetalbelt.report import describe, write_report
 from fetalbelt.scoring import HeartScore, score
 from fetalbelt.synthetic import FETUS, TWIN, Pregnancy, generate
 from shared_spec.constants import CANCELLERS
@@ -20,6 +22,7 @@ __all__ = ["Demo", "demo", "demo_pregnancy"]
 
 PICTURE_FILE = "demo.png"
 LABEL_FILE = "true-beats.csv"
+USUAL_S, LABOUR_S = 60, 600
 _DEFAULT_PARENT = Path("out")
 # The fetus moves and its heart speeds up; then it dips a little, and settles.
 _RATE_BPM = ((0.2, 138), (0.35, 158), (0.5, 156), (0.65, 126), (0.85, 138))  # (share of time, bpm)
@@ -31,8 +34,13 @@ class Demo(NamedTuple):
     scores: dict[str, HeartScore]
 
 
-def demo_pregnancy(duration_s: float = 60.0, fetuses: int = 1, seed: int = 0) -> Pregnancy:
+def demo_pregnancy(
+    duration_s: float = 60.0, fetuses: int = 1, seed: int = 0, labour: bool = False
+) -> Pregnancy:
     check_fetus_count(fetuses)
+    if labour:
+        hearts, contractions = (FETUS, TWIN)[:fetuses], synthetic.labour(duration_s)
+        return generate(duration_s, fetuses=hearts, seed=seed, contractions=contractions)
     lively = replace(FETUS, rate_bpm=[(share * duration_s, bpm) for share, bpm in _RATE_BPM])
     return generate(duration_s, fetuses=(lively, TWIN)[:fetuses], seed=seed)
 
@@ -40,15 +48,21 @@ def demo_pregnancy(duration_s: float = 60.0, fetuses: int = 1, seed: int = 0) ->
 def demo(
     out_dir: str | PathLike[str] | None = None,
     *,
-    duration_s: float = 60.0,
+    duration_s: float | None = None,
     fetuses: int = 1,
     canceller: str = CANCELLERS[0],
     seed: int = 0,
     overwrite: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
+    labour: bool = False,
 ) -> Demo:
-    """Replay, score and draw. By default the folder is the first free of out/demo, out/demo-2, …"""
-    pregnancy = demo_pregnancy(duration_s, fetuses, seed)
+    """Replay, score and draw. By default the folder is the first free of out/demo, out/demo-2, …
+
+    It lasts a minute by default. With `labour` it lasts ten, and the folder gets a report too.
+    """
+    if duration_s is None:
+        duration_s = LABOUR_S if labour else USUAL_S
+    pregnancy = demo_pregnancy(duration_s, fetuses, seed, labour)
     folder = Path(out_dir) if out_dir is not None else _free_folder()
     results = replay(
         pregnancy.record,
@@ -60,8 +74,14 @@ def demo(
     )
     write_labels(folder / LABEL_FILE, pregnancy.labels)
     scores = score(results, pregnancy.labels)
-    title = "A synthetic pregnancy through the emulated board"
-    plot_overview(title, read_recording(folder), pregnancy.labels, scores, folder / PICTURE_FILE)
+    title = f"A synthetic {'labour' if labour else 'pregnancy'} through the emulated board"
+    uterus = None
+    if labour:
+        description = describe(folder)
+        write_report(description)
+        uterus = description.uterus
+    recording = read_recording(folder)
+    plot_overview(title, recording, pregnancy.labels, scores, folder / PICTURE_FILE, uterus)
     return Demo(folder, folder / PICTURE_FILE, scores)
 
 

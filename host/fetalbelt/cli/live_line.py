@@ -31,6 +31,9 @@ class LiveLine:
             self._say(f"{time}  {'Notice' if event['active'] else 'Over'}: {event['text']}")
         elif kind == "event":
             self._say(f"{time}  Event: {event['text']}")
+        elif kind == "contraction":
+            start, stop = clock_text(event["start_s"]), clock_text(event["stop_s"])
+            self._say(f"{start}  Contraction, until {stop}")
         elif kind == "filled":
             start, stop = clock_text(event["start_s"]), clock_text(event["stop_s"])
             self._say(f"{start}  Filled from the belt's log, until {stop}")

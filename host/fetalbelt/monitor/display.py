@@ -11,6 +11,7 @@ from fetalbelt.monitor.leads import Leads, electrode_notices
 from fetalbelt.monitor.link import LIVE, STALL_S, STALLED, Link, LinkState
 from fetalbelt.monitor.notices import HeartWatch, Notice, RateLimits
 from fetalbelt.monitor.readings import Readings
+from fetalbelt.monitor.uterus import UterusWatch
 from fetalbelt.packing import unpack_counts
 from fetalbelt.recording import Session
 from fetalbelt.recording.retiming import roughly_retimed
@@ -30,6 +31,7 @@ class Display:
         self._link, self._agreement = link, agreement
         self._now_s = link.clock.now_s
         self._watches = {heart: HeartWatch(heart, limits) for heart in HEART_NAMES}
+        self._uterus = UterusWatch()
         self._session: Session | None = None
         self._signal_s = 0.0
         self._sampled_at_s = self._now_s()
@@ -120,6 +122,9 @@ class Display:
             shown_uv = self._leads.filtered(first, block_uv, message.unusable_mask)
             place, shown_uv = roughly_retimed(self._clock, first, shown_uv)
             yield {"type": "leads", "first_sample": place, "uv": list(map(_wave, shown_uv.T))}
+            if message.lost_samples < len(block_uv):
+                start_s = self._clock.next_place(first) / SAMPLE_RATE_HZ
+                yield from self._uterus.add(start_s, block_uv, message.unusable_mask)
         elif isinstance(message, messages.Ecg) and message.heart < len(HEART_NAMES):
             ecg_uv = np.frombuffer(message.data, "<i2") * message.microvolts_per_count
             place, shown_uv = roughly_retimed(self._clock, message.first_sample, ecg_uv[:, None])

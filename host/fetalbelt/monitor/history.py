@@ -1,4 +1,4 @@
-"""Every rate so far, for scrolling back. It lives in a file, so memory does not grow with time."""
+"""Every trace so far, for scrolling back. It is in a file, so memory does not grow with time."""
 
 import tempfile
 import threading
@@ -12,7 +12,8 @@ from shared_spec.messages import STEPS_PER_BPM
 
 STEPS_PER_S = SAMPLE_RATE_HZ / RATE_PERIOD_SAMPLES
 _CELL = np.dtype("<u2")  # 0 is no rate, which is also what a hole in the file reads as
-_ROW_BYTES = len(HEART_NAMES) * _CELL.itemsize
+_COLUMNS = (*HEART_NAMES, "uterus")
+_ROW_BYTES = len(_COLUMNS) * _CELL.itemsize
 
 
 class RateHistory:
@@ -24,22 +25,30 @@ class RateHistory:
         self._file.close()
 
     def add(self, rate: Rate) -> None:
-        if rate.bpm is None:
+        self._write(rate.time_s, rate.heart, rate.bpm)
+
+    def add_activity(self, start_s: float, levels: list[float | None]) -> None:
+        for step, level in enumerate(levels):
+            self._write(start_s + step / STEPS_PER_S, "uterus", level)
+
+    def _write(self, time_s: float, name: str, value: float | None) -> None:
+        if value is None:
             return
-        row, column = int(rate.time_s * STEPS_PER_S + 0.5), HEART_NAMES.index(rate.heart)
+        row, column = int(time_s * STEPS_PER_S + 0.5), _COLUMNS.index(name)
+        cell = _CELL.type(min(round(value * STEPS_PER_BPM), np.iinfo(_CELL).max))
         try:
             with self._lock:
                 self._file.seek(row * _ROW_BYTES + column * _CELL.itemsize)
-                self._file.write(_CELL.type(round(rate.bpm * STEPS_PER_BPM)).tobytes())
+                self._file.write(cell.tobytes())
         except OSError as error:
             raise InputError(
                 f"{tempfile.gettempdir()} cannot be written: {error.strerror}."
             ) from None
 
     def read(self, first_step: int, count: int) -> dict[str, list[float]]:
-        """Each heart's rates in bpm, four a second, with 0 where there is none."""
+        """Each heart's bpm and the uterus's activity, four a second, with 0 where there is none."""
         with self._lock:
             self._file.seek(first_step * _ROW_BYTES)
             data = self._file.read(count * _ROW_BYTES).ljust(count * _ROW_BYTES, b"\0")
         bpm = np.frombuffer(data, _CELL).reshape(count, -1) / STEPS_PER_BPM
-        return dict(zip(HEART_NAMES, bpm.T.tolist(), strict=True))
+        return dict(zip(_COLUMNS, bpm.T.tolist(), strict=True))

@@ -264,6 +264,11 @@ class Monitor:
         events = self._display.take(
             item.message, rows, self._recorder.session, self._recorder.run_clock
         )
+        for event in events:
+            if event["type"] == "uterus":
+                self._history.add_activity(event["time_s"], event["activity"])
+            elif event["type"] == "contraction":
+                self._marks.append(event)
         self._publish(events + (self._display.status(self._recorder.now_s) if rates else []))
         if self._recorder.duration_s >= self._duration_s:
             self.stop()

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from fetalbelt.analysis import UterineActivity
+from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.labels import Labels
-from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes, new_figure
+from fetalbelt.plots.style import HEART_COLOURS, INK, UTERUS_COLOUR, label_axes, new_figure
 from fetalbelt.recording import Recording
 from fetalbelt.results import Results
 from fetalbelt.scoring import HeartScore, true_rate_bpm
@@ -17,15 +19,23 @@ _EXCERPT_S = 5.0
 
 
 def plot_overview(
-    title: str, recording: Recording, labels: Labels, scores: dict[str, HeartScore], path: Path
+    title: str,
+    recording: Recording,
+    labels: Labels,
+    scores: dict[str, HeartScore],
+    path: Path,
+    uterus: UterineActivity | None = None,
 ) -> None:
     """A few seconds of the abdominal signal and the extracted ECG, above the whole rate traces."""
     results = recording.results()
     fetuses = [name for name in FETUS_NAMES if name in scores]
-    figure = new_figure(title, 7 + 1.8 * len(fetuses))
-    abdomen, *ecgs, rates = figure.subplots(
-        2 + len(fetuses), height_ratios=[2, *[1] * len(fetuses), 1.5]
-    )
+    heights = [2, *[1] * len(fetuses), 1.5, *([1] if uterus else [])]
+    figure = new_figure(title, 0.7 + 1.8 * sum(heights))
+    panels = list(figure.subplots(len(heights), height_ratios=heights))
+    if uterus:
+        panels[-1].sharex(panels[-2])
+        _draw_uterus(panels.pop(), uterus)
+    abdomen, *ecgs, rates = panels
     first = recording.sample_count // 2
     excerpt = np.arange(
         first, min(first + round(_EXCERPT_S * SAMPLE_RATE_HZ), recording.sample_count)
@@ -89,3 +99,11 @@ def _draw_rates(
     truth.set_label("true rate")
     axes.margins(x=0)
     label_axes(axes, "Rates sent by the board", "Time, s", "bpm")
+
+
+def _draw_uterus(axes: Axes, uterus: UterineActivity) -> None:
+    axes.plot(np.arange(len(uterus.trace)) * STEP_S, uterus.trace, color=UTERUS_COLOUR, lw=2)
+    for one in uterus.contractions:
+        axes.axvspan(one.start_s, one.stop_s, color=UTERUS_COLOUR, alpha=0.15)
+    axes.margins(x=0)
+    label_axes(axes, "Uterine activity, with its contractions shaded", "Time, s", "× resting level")

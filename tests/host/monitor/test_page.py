@@ -1,6 +1,7 @@
 """The page, in real Chromium."""
 
 import os
+import re
 import time
 
 import numpy as np
@@ -12,14 +13,14 @@ from fetalbelt.results import Rate
 from tools.chromium import NAMES, chromium, find_chromium
 
 BLANK = "– – –"
-# The mean row of the fetal pen in each column of a canvas; null where it has not been.
+# The mean row of a pen in each column of a canvas; null where it has not been.
 PEN_ROWS = """(canvas) => {
     const { width, height } = canvas;
     const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
     return Array.from({ length: width }, (_, x) => {
         const rows = Array.from({ length: height }, (_, y) => y).filter((y) => {
-            const [red, , blue, alpha] = data.subarray(4 * (y * width + x));
-            return red > 150 && blue < 80 && alpha > 100;
+            const [red, green, blue, alpha] = data.subarray(4 * (y * width + x));
+            return COLOUR && alpha > 100;
         });
         return rows.length ? rows.reduce((sum, y) => sum + y + 0.5, 0) / rows.length : null;
     });
@@ -60,9 +61,9 @@ def show(browser):
     assert [url for url in asked if not url.startswith((*urls, "data:"))] == []
 
 
-def pen_rows(page, canvas="#strip"):
+def pen_rows(page, canvas="#strip", colour="red > 150 && blue < 80"):
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return np.array(page.locator(canvas).evaluate(PEN_ROWS), dtype=float)
+    return np.array(page.locator(canvas).evaluate(PEN_ROWS.replace("COLOUR", colour)), dtype=float)
 
 
 def wait_for_bpm(page, columns, low, high, condition):
@@ -181,3 +182,20 @@ def test_beats_sound_in_their_rhythm_only_once_that_is_turned_on(board, monitor,
     page.keyboard.press("s")
     page.wait_for_function("() => blipsS.length > 7")
     assert np.median(np.diff(page.evaluate("blipsS"))) == pytest.approx(60 / 138, abs=0.04)
+
+
+def test_contractions_are_drawn_under_the_rates_from_before_it_opened_and_as_they_come(
+    board, monitor, show
+):
+    board.speed = 100
+    monitor.until("contraction")
+    page = show(monitor)
+    monitor.until("contraction", lambda event: event["peak_s"] > 280)
+    board.speed = 1
+    expect(page.locator("#uterus")).to_have_attribute("aria-label", re.compile(r": [34]$"))
+    rows = pen_rows(page, "#uterus", "red > 150 && green < 140")[38:]
+    pixels_per_s = (page.locator("#strip").evaluate("(c) => c.height") - 34) / 8 / 60
+    peaks, rests = (
+        rows[np.rint(pixels_per_s * np.array(s)).astype(int)] for s in ([60, 180, 300], [120, 240])
+    )
+    assert peaks.max() < rests.min() - 15

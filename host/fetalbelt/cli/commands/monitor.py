@@ -28,7 +28,7 @@ _USUAL = RateLimits()
     "--record", type=options.PATH, metavar="RECORD", help="Play this on an emulated board."
 )
 @reading_options
-@click.option("--demo", is_flag=True, help="Play a synthetic pregnancy on an emulated board.")
+@click.option("--demo", is_flag=True, help="Play a synthetic labour on an emulated board.")
 @board_options.uf2_option
 @click.option("--speed", default=1.0, help="Play this many times faster than real time.")
 @room_options(" with --demo, else 0")

@@ -7,10 +7,12 @@ import { showNothing, showStart, showStatus } from "./panels.js";
 import { Rates } from "./rates.js";
 import { BeatSound } from "./sound.js";
 import { Strip } from "./strip.js";
+import { Uterus } from "./uterus.js";
 import { Waves } from "./waves.js";
 
 const rates = new Rates(() => redraw(strip));
-const strip = new Strip(byId("strip"), rates);
+const uterus = new Uterus(byId("uterus"), rates);
+const strip = new Strip(byId("strip"), rates, uterus);
 const waves = new Waves(byId("waves"));
 const sound = new BeatSound();
 const outdated = new Set();
@@ -35,6 +37,7 @@ const handlers = {
     rates.clear();
     waves.clear();
     strip.marks = [];
+    uterus.contractions = [];
   },
   status(status) {
     showStatus(status);
@@ -54,6 +57,11 @@ const handlers = {
   },
   ecg: (event) => waves.addEcg(event),
   rate: (event) => rates.add(event),
+  uterus(event) {
+    rates.addActivity(event);
+    uterus.reason = event.reason;
+  },
+  contraction: (event) => uterus.contractions.push(event),
   filled: () => rates.clear(), // the strip fetches them again when it is next drawn
   beat(event) {
     waves.addBeat(event);

@@ -1,4 +1,5 @@
-// The rates near what the strip shows. The rest stay with the monitor, and are fetched on demand.
+// The rates and uterine activity near what the strip shows. The rest stay with the monitor, and are
+// fetched on demand.
 
 import { TITLES } from "./common.js";
 
@@ -23,6 +24,12 @@ export class Rates {
     if (tile) tile[heart][step % TILE_STEPS] = bpm ?? 0;
   }
 
+  addActivity({ time_s: startS, activity }) {
+    activity.forEach((level, step) => {
+      this.add({ time_s: startS + step / STEPS_PER_S, heart: "uterus", bpm: level });
+    });
+  }
+
   /** NaN where there is no rate. */
   at(heart, step) {
     return this.#tiles.get(Math.floor(step / TILE_STEPS))?.[heart][step % TILE_STEPS] || NaN;
@@ -40,7 +47,7 @@ export class Rates {
   }
 
   async #load(index) {
-    const hearts = Object.keys(TITLES);
+    const hearts = [...Object.keys(TITLES), "uterus"];
     const tile = Object.fromEntries(hearts.map((heart) => [heart, new Float32Array(TILE_STEPS)]));
     this.#tiles.set(index, tile);
     try {

@@ -27,10 +27,12 @@ export class Strip {
   spanS = 600;
   #canvas;
   #rates;
+  #uterus;
 
-  constructor(canvas, rates) {
+  constructor(canvas, rates, uterus) {
     this.#canvas = canvas;
     this.#rates = rates;
+    this.#uterus = uterus;
   }
 
   /** The time at the right edge. Until the paper is full, the trace grows from the left. */
@@ -54,7 +56,7 @@ export class Strip {
     const endS = this.shownEndS;
     const startS = Math.max(0, endS - this.spanS);
     const view = {
-      ...{ context, right, bottom, startS, endS },
+      ...{ context, left: MARGIN.left, right, bottom, startS, endS },
       x: (timeS) => MARGIN.left + (timeS - startS) * perSecond,
       // A rate beyond the paper runs along its edge, as a pen does.
       y: (bpm) => bottom - (Math.min(highBpm, Math.max(lowBpm, bpm)) - lowBpm) * perBpm,
@@ -62,6 +64,7 @@ export class Strip {
     this.#drawGrid(view);
     this.#drawMarks(view);
     this.#drawRates(view);
+    this.#uterus.draw(view, this.paper, this.nowS);
     const span = `${clockText(startS)} to ${clockText(endS)}`;
     this.#canvas.setAttribute("aria-label", `Heart rates from ${span}`);
   }
