@@ -22,6 +22,7 @@ from fetalbelt.bench.stress import DISTURBANCES, parse_stresses
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
+from fetalbelt.cli.bench_ctg import bench_ctg
 from fetalbelt.cli.bench_stress import print_stress, stress_rows
 from fetalbelt.cli.bench_tables import figures_of, print_costs, print_records, print_twins
 from fetalbelt.cli.board_options import firmware_option, image_option, uf2_option
@@ -36,6 +37,7 @@ from shared_spec.constants import MAX_FETUSES
 
 TWINS = "twins"
 STRESS = "stress"
+CTG, CTG_SET = "ctg", "ctg-traces"
 DEFAULT_SETS = ("adfecgdb", "set-a")
 DEFAULT_STRESS_SETS = ("set-a",)
 _BOARD_OPTIONS = ("canceller", "image", "firmware_dir", "uf2")
@@ -114,7 +116,13 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
 
     `bench stress [SET]...` scores the records again and again, with a disturbance added each time.
     Its default is set-a.
+
+    `bench ctg [SET]...` compares the report's baseline and episodes with those of WMFB, on rate
+    traces. Its default is ctg-traces.
     """
+    if sets[:1] in ((CTG,), (CTG_SET,)):
+        _ctg(sets[1:] if sets[0] == CTG else sets, given, as_json)
+        return
     is_stress = sets[:1] == (STRESS,)
     if given["disturbances"] and not is_stress:
         raise click.UsageError("--disturbance goes with `bench stress` only.")
@@ -134,6 +142,13 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
     }
     if as_json:
         print_json({"detector": detector, "sets": reports})
+
+
+def _ctg(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
+    source_of = click.get_current_context().get_parameter_source
+    if any(source_of(name) == ParameterSource.COMMANDLINE for name in given.keys() - {"data_dir"}):
+        raise click.UsageError("`bench ctg` takes only --data and --json.")
+    bench_ctg({name: _folder(name, given["data_dir"]) for name in sets or (CTG_SET,)}, as_json)
 
 
 def _detector(given: dict[str, Any], is_stress: bool) -> Detector:

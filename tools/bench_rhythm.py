@@ -1,0 +1,58 @@
+"""Variability, premature beats and pauses from the emulated board, beside those from labels.
+
+Each RECORD is replayed. If it has fetal labels beside it, the figures in brackets are theirs.
+"""
+
+import tempfile
+from pathlib import Path
+
+import click
+import numpy as np
+
+from fetalbelt import analysis
+from fetalbelt.cli.options import PATH
+from fetalbelt.cli.output import NO_VALUE, number, print_table
+from fetalbelt.labels import read_labels
+from fetalbelt.replay import replay
+from fetalbelt.report import describe
+
+_LABEL_ENDINGS = (".edf.qrs", ".fqrs", ".fqrs.txt")
+_MEASURES = ("stv_ms", "ltv_ms", "sdnn_ms", "rmssd_ms")
+
+
+def cells(variability: analysis.Variability, rhythm: analysis.Rhythm | None) -> list[str]:
+    counts = [NO_VALUE] * 3
+    if rhythm:
+        sure_s = rhythm.times_s[np.isfinite(rhythm.intervals_ms)]
+        counts = [str(len(times_s)) for times_s in (sure_s, rhythm.premature_s, rhythm.pauses_s)]
+    return [*(number(getattr(variability, name)) for name in _MEASURES), *counts]
+
+
+def row_of(record: Path, channels: list[str] | None) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        replay(record, folder, channels=channels)
+        heart = describe(folder).hearts["fetus1"]
+    ours = cells(heart.variability, heart.rhythm)
+    smoothed = analysis.variability(heart.trace, [], heart.decelerations)
+    files = [record.with_name(record.stem + ending) for ending in _LABEL_ENDINGS]
+    if label_file := next(filter(Path.exists, files), None):
+        true_s = read_labels(label_file).beat_times_s["fetus1"]
+        theirs = cells(
+            analysis.variability(heart.trace, true_s, heart.decelerations),
+            analysis.rhythm(true_s, np.ones(len(true_s)), heart.trace),
+        )
+        ours = [f"{one} ({other})" for one, other in zip(ours, theirs, strict=True)]
+    return [record.stem, number(smoothed.stv_ms), *ours]
+
+
+@click.command(help=__doc__)
+@click.argument("records", metavar="RECORD...", type=PATH, nargs=-1, required=True)
+@click.option("--channels", metavar="NAME,NAME,…")
+def main(records: tuple[Path, ...], channels: str | None) -> None:
+    names = channels.split(",") if channels else None
+    header = "record", "stv_ms of the rates", *_MEASURES, "sure", "premature", "pauses"
+    print_table(header, [row_of(record, names) for record in records])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""Contractions in real records: against a tocogram, and where there can be none.
+
+FOLDER holds `uterus` and `noise`, as docs/contractions.md describes.
+"""
+
+from pathlib import Path
+
+import click
+import numpy as np
+import wfdb
+from scipy import ndimage, signal
+
+from fetalbelt.analysis import uterine_activity
+from fetalbelt.bench.ctg import match_episodes
+from fetalbelt.cli.options import PATH
+from fetalbelt.cli.output import NO_VALUE, number, print_table
+from fetalbelt.labels import Span
+
+TOCOGRAM = "TOCO"
+# Its contractions are bumps that pass these. The records come with no labels that we could use.
+_MEDIAN_S, _SMOOTHING_S = 15, 4
+_LEAST_HEIGHT_MV = 0.010
+_LEAST_WIDTH_S, _WIDTH_DEPTH = 20, 0.5
+_WINDOW_S = 300
+
+
+def tocogram_bumps(toco_mv: np.ndarray, rate_hz: float) -> list[Span]:
+    level = ndimage.median_filter(toco_mv, round(_MEDIAN_S * rate_hz), mode="nearest")
+    _, facts = signal.find_peaks(
+        ndimage.gaussian_filter1d(level, _SMOOTHING_S * rate_hz),
+        prominence=_LEAST_HEIGHT_MV,
+        width=_LEAST_WIDTH_S * rate_hz,
+        rel_height=_WIDTH_DEPTH,
+        wlen=_WINDOW_S * rate_hz,
+    )
+    return list(zip(facts["left_ips"] / rate_hz, facts["right_ips"] / rate_hz, strict=True))
+
+
+def row_of(header: Path) -> list[str]:
+    record = wfdb.rdrecord(str(header.with_suffix("")))
+    is_toco = np.array(record.sig_name) == TOCOGRAM
+    activity = uterine_activity(1000 * record.p_signal[:, ~is_toco], record.fs)
+    found = [(one.start_s, one.stop_s) for one in activity.contractions]
+    against = [NO_VALUE] * 3
+    if is_toco.any():
+        bumps = tocogram_bumps(record.p_signal[:, is_toco][:, 0], record.fs)
+        both, ours, theirs = match_episodes(found, bumps)
+        against = [str(count) for count in (theirs, both, ours - both)]
+    return [
+        header.stem,
+        number(record.sig_len / record.fs / 60, 0),
+        number(100 * np.isfinite(activity.trace).mean(), 0),
+        str(len(found)),
+        *against,
+        " ".join(f"{one.peak_s:.0f}" for one in activity.contractions),
+    ]
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=PATH)
+def main(folder: Path) -> None:
+    headers = [
+        path for name in ("uterus", "noise") for path in sorted(folder.glob(f"{name}/*.hea"))
+    ]
+    if not headers:
+        raise click.ClickException(f"There is no WFDB record in {folder / 'uterus'}.")
+    titles = "minutes", "readable, %", "found", "tocogram's", "of those found", "false", "peaks, s"
+    print_table(["record", *titles], map(row_of, headers))
+
+
+if __name__ == "__main__":
+    main()
