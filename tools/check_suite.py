@@ -21,17 +21,17 @@ class Fault(NamedTuple):
 
 
 FAULTS = (
-    Fault("delay-sign", "signal/report.py", "r_offset - DELAY)", "r_offset + DELAY)"),
+    Fault("delay-sign", "signal/output/findings.py", "r_offset - DELAY", "r_offset + DELAY"),
     Fault(
         "cancel-sign",
-        "signal/cancellers.py",
-        "estimate = self._weights + 0.0",
-        "estimate = self._weights * -1.0",
+        "signal/mother/aicf.py",
+        "return beat, position",
+        "return -beat, position",
     ),
-    Fault("block-edge", "signal/filters.py", "= counts[-1]", "= counts[-2]"),
-    Fault("wrong-notch", "signal/lines.py", "at + offset) * BIN_HZ", "at - offset) * BIN_HZ"),
-    Fault("no-60-hz-notch", "signal/lines.py", "argmax(standing)", "argmax(standing[:10])"),
-    Fault("filter-state-lost", "signal/filters.py", "filtered, state[:] =", "filtered, state ="),
+    Fault("block-edge", "signal/front/filters.py", "= counts[-1]", "= counts[-2]"),
+    Fault("wrong-notch", "signal/front/lines.py", "at + offset) * BIN_HZ", "at - offset) * BIN_HZ"),
+    Fault("no-60-hz-notch", "signal/front/lines.py", "argmax(standing)", "argmax(standing[:10])"),
+    Fault("filter-state-lost", "signal/front/filters.py", "self._states)", "self._states.copy())"),
     Fault(
         "leak",
         "run.py",
@@ -42,15 +42,15 @@ FAULTS = (
     ),
     Fault(
         "needless-copy",
-        "signal/history.py",
-        "        _move_back(self.residual)\n",
-        "        self.residual = self.residual.copy()\n        _move_back(self.residual)\n",
+        "signal/core/history.py",
+        "        memory = ",
+        "        self._signal = self._signal.copy()\n        memory = ",
     ),
-    Fault("clock-drift", "signal/report.py", "+= STEP * DECIMATION", "+= STEP * DECIMATION - 1"),
-    Fault("rate-scale", "signal/rates.py", "60 * WORK_RATE_HZ", "60 * 256"),
+    Fault("clock-drift", "signal/output/findings.py", "_origin += ", "_origin += -1 + "),
+    Fault("rate-scale", "signal/output/rates.py", "60 * WORK_RATE_HZ", "60 * 256"),
     Fault("fraction-sign", "reporting.py", "round(fraction *", "round(-fraction *"),
     Fault("byte-order", "samples.py", "unsigned[byte::", "unsigned[3 - byte::"),
-    Fault("late-beats", "signal/timeline.py", "SETTLED - 2 * STEP", "SETTLED - 3 * STEP"),
+    Fault("late-beats", "signal/core/timeline.py", "ticks(0.98)", "ticks(1.98)"),
     Fault("flush-forgotten", "monitor.py", "self._replay_run().flush()", "self._replay_run()"),
     Fault("twin-forgotten", "run.py", 'fetus_count=options["fetus_count"]', "fetus_count=1"),
 )

@@ -9,7 +9,7 @@ from shared_spec.layouts import FRACTION_STEPS, QUALITY_STEPS, STEPS_PER_BPM
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
-    from belt.signal.report import Findings
+    from belt.signal.output.findings import Findings
 
 _MAX_ITEMS = const(128)  # in a frame
 _ECG_FULL_SCALE = const(32_000)

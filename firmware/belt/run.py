@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ulab.numpy import ndarray
 
     from belt.log_entry import Entry
-    from belt.signal.report import Findings
+    from belt.signal.output.findings import Findings
 
 _RESTART_PAUSE_SAMPLES = SAMPLE_RATE_HZ  # a pipeline that keeps failing must not flood the link
 

@@ -38,7 +38,7 @@ def main():
         while data := file.read(125 * 12):
             counts = unpacker.counts(data)
             found = pipeline.push(counts, contact.unusable_mask(counts, 0, 0))
-            if not pipeline.front_end.collected:
+            if not pipeline.filters.collected:
                 checked = count_finite([pipeline, found], "", set())
                 print(json.dumps([found.beats, found.rates, checked]))
                 yield

@@ -41,12 +41,10 @@ def spoil(found):
     return found
 """
 NO_CANCELLER = """
-from belt.signal import cancellers
-for _kind in (cancellers.Aicf, cancellers.Pftab):
-    _kind.start = _kind.cancel = _kind.learn = lambda *arguments: None
+History.subtract = lambda *arguments: None
 """
 RATE_TAKEN_FOR_512_HZ = """
-from belt.signal import rates
+from belt.signal.output import rates
 rates.WORK_RATE_HZ *= 512 / 500
 """
 

@@ -1,26 +1,34 @@
 """The signal pipeline: ADC counts in; beats, rates and the fetal ECG out.
 
-filter -> hum -> JADE -> maternal QRS -> PFTAB | AICF -> whiten -> JADE -> fetal QRS -> rate
-"""
+filter -> JADE -> maternal QRS -> PFTAB | AICF -> whiten -> JADE -> fetal QRS -> trust -> rate
 
-import gc
+A stage changes only itself. To correct another, it returns a value that is applied here.
+"""
 
 from ulab import numpy as np
 
-from belt.signal.beat import Beat, moved_back
-from belt.signal.cancellers import Aicf, Pftab
-from belt.signal.filters import FrontEnd
-from belt.signal.finder import FetalFinder
-from belt.signal.history import History
-from belt.signal.hum import HumCanceller
-from belt.signal.mother import MaternalDetector
-from belt.signal.report import Findings, Reporter
-from belt.signal.timeline import DECIMATION, FINAL, NOW, SEGMENT, SETTLED, STEP
-from belt.signal.tracker import FetalTracker
-from belt.signal.window import Window
-from shared_spec.constants import CANCELLERS, SAMPLE_RATE_HZ
+from belt.signal import trust
+from belt.signal.core.history import History
+from belt.signal.core.jade import jade
+from belt.signal.core.timeline import FINAL, SETTLED, STEP_TICKS, ticks
+from belt.signal.fetus.hidden import hidden_beat
+from belt.signal.fetus.search import fetal_block, first_guess
+from belt.signal.fetus.template import RUN_UP_TICKS
+from belt.signal.fetus.tracker import Fetus
+from belt.signal.fetus.twins import Fetuses
+from belt.signal.front.filters import Filters
+from belt.signal.front.hum import HumCanceller
+from belt.signal.front.whitening import Segment, Whitener
+from belt.signal.mother.aicf import Aicf
+from belt.signal.mother.detector import MaternalDetector
+from belt.signal.mother.pftab import Pftab
+from belt.signal.mother.search import FEWEST_BEATS, find_mother, maternal_block
+from belt.signal.output.ecg import fetal_ecg
+from belt.signal.output.findings import Findings, Reporter
+from belt.signal.schedule import Schedule
+from shared_spec.constants import CANCELLERS, FETUS1, MOTHER, SAMPLE_RATE_HZ
 
-CATCHING_UP = 6 * SEGMENT  # of whitening, that a step has room for besides its other work
+SHORT_SEARCH_START = SETTLED - ticks(7)  # JADE, and a search beside a fetus being followed
 
 
 class Pipeline:
@@ -33,80 +41,169 @@ class Pipeline:
         canceller: str = CANCELLERS[0],
         fetus_count: int = 1,
     ) -> None:
-        self.searches_out_of_memory = 0
-        self._history = history = History(channel_count)
-        self.front_end = FrontEnd(channel_count, microvolts_per_count)
+        self.history = History(channel_count)
+        self.filters = Filters(channel_count, microvolts_per_count)
         self.hum = HumCanceller()
-        self.mother = MaternalDetector(history)
-        self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](history)
-        self.window = Window(history)
-        self.tracker = FetalTracker(history, self.window, self.mother, fetus_count)
-        self.finder = FetalFinder(history, self.window, self.mother, self.canceller, self.tracker)
-        self.reporter = Reporter(history, self.window, self.mother, self.tracker)
-        self._first_beats: list[Beat] | None = None  # of a mother who has just been found
+        self.mother = MaternalDetector(channel_count)
+        self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](channel_count)
+        self.whitener = Whitener(channel_count)
+        self.guess = Fetus(channel_count)  # what a search is refining
+        self.fetuses = Fetuses(channel_count, fetus_count)
+        self.reporter = Reporter(1 + fetus_count)
+        self.searches_out_of_memory = 0
+        self._schedule = Schedule(self.history)
+        self._sought = self.fetuses.all[0]
 
     def push(self, counts: np.ndarray, unusable_mask: int = 0) -> Findings:
         """Take BLOCK_SAMPLES rows of counts. A set bit of the mask leaves that channel out."""
         findings = Findings()
-        self._collect(counts, unusable_mask)
-        if self.front_end.collected == SAMPLE_RATE_HZ:
+        self.filters.add(counts, unusable_mask)
+        if self.filters.collected == SAMPLE_RATE_HZ:
             self._step(findings)
         return findings
 
     def flush(self, counts: np.ndarray | None = None) -> Findings:
         """End the signal, after a last and shorter block if there is one."""
         findings = Findings()
-        history = self._history
         if counts is not None and len(counts) > 1:
-            self._collect(counts, 0)
-        while history.end > FINAL:
-            history.mark_blank(max(NOW, history.end), NOW + STEP, -1)
+            self.filters.add(counts, 0)
+        while self.history.end > FINAL:
             self._step(findings)
         return findings
 
-    def _collect(self, counts: np.ndarray, unusable_mask: int) -> None:
-        history = self._history
-        start = history.end
-        unusable_mask = self.front_end.collect(counts, unusable_mask)
-        history.end = NOW + self.front_end.collected // DECIMATION
-        history.mark_blank(start, history.end, unusable_mask)
-
     def _step(self, findings: Findings) -> None:
-        history, mother, tracker = self._history, self.mother, self.tracker
-        gc.collect()  # what the stages carry over is then made anew in one corner of the heap
-        stages = history, mother, self.canceller, self.window, tracker, self.finder, self.reporter
-        for stage in stages:
+        history, schedule, mother = self.history, self._schedule, self.mother
+        canceller, whitener, fetuses = self.canceller, self.whitener, self.fetuses
+        for stage in (schedule, mother, canceller, whitener, self.guess, fetuses, self.reporter):
             stage.advance()
-        self._filter()
-        history.clear_blanks(NOW - STEP)
-        # Finding the mother and starting to cancel her take a step each, so that neither is long.
-        if self._first_beats is not None:
-            self._start_cancelling(moved_back(self._first_beats) + mother.detect())
-        elif mother.search_if_lost(tracker.trusted_beats):
-            self._first_beats = mother.detect()
-        elif mother.is_found():
-            self._separate()
-        self.reporter.report(findings)
 
-    def _filter(self) -> None:
-        leads = self.front_end.filtered()
-        self.hum.cancel(leads, self._history.end == NOW)
-        self._history.add_newest(leads)
+        leads, blank_masks, length = self.filters.output()
+        self.hum.cancel(leads, length)
+        history.append(leads, blank_masks, length)
 
-    def _start_cancelling(self, beats: list[Beat]) -> None:
-        self._first_beats = None
-        self.canceller.start(beats)
-        self._history.clear_blanks(0)
-        self.window.forget_since(int(beats[0].position) - STEP if beats else FINAL)
-        self.window.whiten(CATCHING_UP)
+        if schedule.seeks_mother(trust.is_steady(mother, history)):
+            self._seek_mother()
+        if schedule.cancels_mother():
+            beats = mother.detect(history)
+            if schedule.starts_canceller() and beats:
+                canceller.start(history, beats)
+                whitener.forget_from(beats[0] - STEP_TICKS)
+            for position in beats:
+                history.subtract(*canceller.estimate(history, position))
+            segments = whitener.fit(history)
+            fetuses.follow(history, segments, mother.beats)
 
-    def _separate(self) -> None:
-        self.canceller.cancel(self.mother.detect())
-        self._history.clear_blanks(SETTLED - STEP)
-        had_backlog = self.window.whiten() > CATCHING_UP + STEP
-        is_steady = self.mother.is_steady()
-        if self.tracker.follow(is_steady):
-            self.finder.hurry()
-        if is_steady and not (had_backlog or self.mother.searched):
-            self.finder.step()
-        self.canceller.learn(self.tracker.remove)
+            is_steady = trust.is_steady(mother, history)
+            self._review(is_steady)
+            if schedule.seeks_fetus(bool(self._weak_fetuses()), is_steady):
+                self._seek_fetus(segments)
+            self._grade()
+            fetuses.learn(history)
+            canceller.learn(fetuses.taken_out(history))
+        self._report(findings)
+
+    def _seek_mother(self) -> None:
+        history = self.history
+        least_score = trust.least_maternal_score(self.mother, self._schedule.maternal_failures)
+        try:
+            unmixing = jade(maternal_block(history))
+            found = find_mother(history, unmixing, self.fetuses.trusted_beats(), least_score)
+        except MemoryError:  # a search needs the most memory, and can simply be tried again
+            self.searches_out_of_memory += 1
+            return
+        if found:
+            self._schedule.mother_found(self.mother.adopt(*found))
+
+    def _weak_fetuses(self) -> list[Fetus]:
+        return [fetus for fetus in self.fetuses.all if trust.is_weak(fetus, self.history)]
+
+    def _seek_fetus(self, segments: list[Segment]) -> None:
+        """One step of a search: a guess from JADE's sources, or a round of refining it."""
+        schedule = self._schedule
+        short = [segment for segment in segments if segment.start >= SHORT_SEARCH_START]
+        try:
+            if not schedule.rounds_left:
+                weak = self._weak_fetuses()
+                lost = [fetus for fetus in weak if not fetus.is_trusted]
+                self._sought = lost[0] if lost else weak[schedule.fetal_failures % len(weak)]
+                self._make_guess(short)
+            elif self.guess.beats.count < FEWEST_BEATS:
+                schedule.round_failed(False, self._sought.is_trusted)
+            else:
+                has_time = schedule.is_starting() or not self.fetuses.known()
+                self._refine_guess(segments if has_time else short)
+        except MemoryError:
+            self.searches_out_of_memory += 1
+            schedule.round_failed(False, self._sought.is_trusted)
+
+    def _make_guess(self, segments: list[Segment]) -> None:
+        residual = self.fetuses.residual_for(self._sought, self.history)
+        attempt = self._schedule.fetal_failures
+        hearts = self.mother.beats.all(), self.fetuses.trusted_beats(self._sought)
+        block = fetal_block(residual, segments, hearts[0], attempt)
+        span = residual.within(segments[0].start, SETTLED)
+        chain = first_guess(block, jade(block), span, hearts, attempt)
+        self.guess.template.forget()
+        self.guess.beats.replace_from(0, chain)
+        self._schedule.guess_made()
+
+    def _refine_guess(self, segments: list[Segment]) -> None:
+        guess, sought, fetuses, schedule = self.guess, self._sought, self.fetuses, self._schedule
+        residual = fetuses.residual_for(sought, self.history)
+        spike_odds = guess.relearn(residual, segments, self.mother.beats)
+        twin = fetuses.trusted_beats(sought)
+        verdict = trust.judge(guess, spike_odds, sought, self.mother, twin, schedule.is_starting())
+        if verdict == trust.ACCEPTED:
+            self.guess = fetuses.adopt(guess, sought)
+            schedule.fetus_found(all(fetus.is_trusted for fetus in fetuses.all))
+        elif verdict == trust.MAYBE_THE_MOTHER:
+            schedule.doubt_mother()
+            schedule.round_failed(False, sought.is_trusted)
+        elif self._restore_hidden_beats():
+            schedule.guess_made()
+        else:
+            schedule.round_failed(verdict == trust.PROMISING, sought.is_trusted)
+
+    def _restore_hidden_beats(self) -> bool:
+        guess, maternal = self.guess, self.mother.beats.all()
+        hidden = hidden_beat(guess, maternal, self.canceller.mean_beat)
+        if hidden:
+            offset, change = hidden
+            self.canceller.amend(change)
+            for position in maternal:
+                self.history.subtract(-guess.template.qrs, position + offset - RUN_UP_TICKS)
+            guess.expect_twice_the_rate()
+        return bool(hidden)
+
+    def _review(self, is_steady: bool) -> None:
+        for fetus in self.fetuses.known():
+            was_trusted, twin = fetus.is_trusted, self.fetuses.trusted_beats(fetus)
+            verdict = trust.review(fetus, self.history, self.mother.beats, twin, is_steady)
+            fetus.is_trusted, fetus.is_in_step = verdict
+            if was_trusted and not fetus.is_trusted:
+                self._schedule.fetus_lost()
+
+    def _grade(self) -> None:
+        trust.grade(self.mother.beats, self.history)
+        for fetus in self.fetuses.all:
+            if fetus.is_trusted:
+                trust.grade(fetus.beats, self.history)
+            else:
+                trust.withhold(fetus.beats)
+
+    def _report(self, findings: Findings) -> None:
+        history, reporter, fetuses = self.history, self.reporter, self.fetuses
+        findings.beats += reporter.beats(MOTHER, self.mother.beats)
+        if not self._schedule.reports_fetuses(bool(self._weak_fetuses())):
+            return
+        start, end = history.within(FINAL - STEP_TICKS, FINAL)
+        for heart, fetus in enumerate(fetuses.all, FETUS1):
+            findings.beats += reporter.beats(heart, fetus.beats, fetus.template.r_offset)
+            if fetus.is_trusted and start < end:
+                residual = fetuses.residual_for(fetus, history)
+                noise = self.whitener.noise_covariance()
+                ecg = fetal_ecg(residual, fetus.template.qrs, noise, start, end)
+                findings.ecg.append((heart, reporter.sample_index(start), ecg))
+        hearts = [self.mother.beats] + [fetus.beats for fetus in fetuses.all]
+        are_in_step = [False] + [fetus.is_in_step for fetus in fetuses.all]
+        findings.rates += reporter.rates(hearts, are_in_step, history.end)

@@ -1,140 +1,207 @@
-"""What counts as a fetus. Every rule that stands between a chain of beats and a rate is here.
-
-Supports are log odds for one beat, unless they are called total.
-"""
+"""Every rule that withholds a beat or a rate. The stages before it only weigh evidence."""
 
 import math
 
-from ulab import numpy as np
+from belt.signal.core import shape
+from belt.signal.core.beats import LEAST_SUPPORT_ODDS, MOST_SUPPORT_ODDS, ODDS_STEPS, median, odds
+from belt.signal.core.timeline import SETTLED, ticks
+from belt.signal.core.timing import TWICE_SHARE, phase_locking, share_near, share_recurring
 
-from belt.signal import shape
-from belt.signal.arrays import clamp
-from belt.signal.beat import (
-    TWICE_LOCKING,
-    Beat,
-    between,
-    grade,
-    phase_locking,
-    share_near,
-    share_recurring,
-    total_support,
-)
-from belt.signal.fetus import Fetus
-from belt.signal.mother import MaternalDetector
-from belt.signal.timeline import SETTLED, samples
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
-# In noise alone a search scores 0, give or take 5.
-FIRST_TOTAL = 24.0
-LATER_TOTAL = 33.0  # more, since searches go on for hours and the best of them counts
-TWIN_TOTAL = 15.0  # more again for a second fetus
-TOTAL_FOR_A_BEAT = 0.3  # more beats give noise more chances
+    from belt.signal.core.beats import Beats
+    from belt.signal.core.history import History
+    from belt.signal.fetus.tracker import Fetus
+    from belt.signal.mother.detector import MaternalDetector
+
+# The mother. One heart alone is taken to be hers, so no fetus is accepted unless she is steady.
+ANY_HEART_SCORE = 1.1  # of a search for her; noise scores under 1
+CLEAR_HEART_SCORE = 3.0  # to give up her template, which is mostly lost only to passing noise
+WARY_SEARCHES = 8  # after so many, she has changed, and any heart will do again
+STEADY_START = SETTLED - ticks(4.9)  # a few beats, so that one artefact does not lose her
+STEADY_ODDS = odds(1)  # of support for each beat
+
+# A new fetus. In noise alone, a search's total support is 0, give or take 5.
+PROMISING_ODDS = odds(5)  # a guess with less is not worth another round
+FIRST_FIND_ODDS = odds(24)  # five times that spread
+LATER_FIND_ODDS = odds(33)  # more, since searches go on for hours and the best of them counts
+TWIN_FIND_ODDS = odds(15)  # more again, as what is left of the first twin is no mere noise
+BETTER_FIND_ODDS = odds(10)  # over the fetus being followed, whose template has more behind it
+EACH_BEAT_ODDS = odds(0.3)  # more beats give noise more chances
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
-RECURRING_REACH = samples(0.004)  # two hearts seldom keep time so well
-TWIN_LOCKING = 0.98  # more is a wave of the other twin
-SAME_TWIN_REACH = samples(0.04)  # what is left of its QRS lies this close
-LEAST_SHARPNESS_HZ = 18.0  # blunter shapes are maternal waves or movement
-LEAST_HEIGHT_UV = 0.25  # below any amplifier's noise
+RECURRING_TICKS = ticks(0.004)  # two hearts seldom keep time so well
+TWIN_LOCKING = 0.98  # twins often run at one rate, but only a twin's own wave keeps its distance
+SAME_TWIN_TICKS = ticks(0.04)  # what is left of a twin's QRS lies this close
+BLUNT_HZ = 18.0  # blunter shapes are her waves, or movement
+FAINTEST_UV = 0.25  # below any amplifier's noise
+FETAL_SHARPNESS_HZ = 28.0  # the usual
+MUSCLE_SHARPNESS_HZ = 38.0  # a motor unit's spike is shorter than a fetal QRS
+LEAST_MUSCLE_SHARE = 0.2  # a distant muscle's spike is blunter
 # A fetus is mostly sharper, smaller and faster than its mother. Each ratio's logarithm has a say.
 SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
 LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
+TRACE_LOCKING = 0.5  # with more, two or three beats to each of hers may be her QRS, P and T waves
+TRACE_ON_QRS_SHARE = 0.35  # one in three of such traces lies on her QRS
+TRACE_SHARPNESS_RATIO = 1.3  # and is hardly sharper than she is
+TRACE_HEIGHT_SHARE = 0.02  # the canceller leaves about so much of her
+TRACE_HEIGHT_UV = 1.5  # the mean of a dozen beats is itself wrong by about a microvolt
 
-# A motor unit's spike is shorter than a fetal QRS, and comes irregularly, 5 to 10 times a second.
-FETAL_SHARPNESS_HZ, MUSCLE_SHARPNESS_HZ = 28.0, 38.0
-LEAST_SPIKINESS = 0.2
-
-TWICE_IN_STEP_LOCKING = 0.5
-TWICE_QRS_SHARE = 0.35  # of the beats, on her QRS
-TWICE_SHARPNESS_SHARE = 1.3  # of the mother's, for beats that are on her QRS so often
-TWICE_HEIGHT_SHARE = 0.02  # of the mother's
-TWICE_HEIGHT_UV = 1.5  # the mean of a dozen beats is itself wrong by about a microvolt
-
-LOCK_SPAN = samples(6.0)
-WEAK_SUPPORT = 2.0  # below this a search may find a better template
-KEEP_SUPPORT = 0.5  # an old template finds about -1 in noise
-REGAIN_SUPPORT = 2.0
-REGAIN_LOCKING = 0.6
+# A known fetus. Supports are for each beat.
+RECENT_START = SETTLED - ticks(6)  # outlasts a movement
+CLEAR_FETUS_ODDS = odds(2)  # regains trust; below it, a search may find a better template
+KEEP_ODDS = odds(0.5)  # an old template finds about -1 in noise
+REGAIN_LOCKING = 0.6  # with more, an old template has found a wave of hers
 IN_STEP_LOCKING = 0.85  # a rate that only passes through hers stays below
-IN_STEP_SUPPORT = 3.0
-SAME_QRS_REACH = samples(0.06)
-SAME_QRS_SHARE = 0.8
+IN_STEP_ODDS = odds(3)  # in step with her, it must be clearer than her remains are
+ON_HER_QRS_TICKS = ticks(0.06)  # half the length of her QRS and its remains
+ON_HER_QRS_SHARE = 0.8  # with more of its beats there, it cannot be told from her
+
+# A beat's log odds of being right, fitted to labelled beats: from those around it, and its own.
+NEAR_TICKS = ticks(1.5)  # three beats to either side
+NEAR_SAY, OWN_SAY, UNSUPPORTED_ODDS = 0.6, 0.25, 0.5  # by logistic regression
+QUALITY_SCALE = 1000  # qualities are kept in thousandths
+LEAST_BEAT_QUALITY = 300  # with less, it is likelier wrong than right even in a rhythm
+ECTOPIC_QUALITY = 500  # it has no template to vouch for it
+
+# A rate.
+RATE_BEATS = 3  # to either side, so that a median can leave out an odd interval
+LEAST_RATE_QUALITY = 800  # on average: doubtful beats may follow the rhythm, and not the heart
+AGREEMENT_PERCENT = 15  # intervals so near their median are one rhythm
+LOST_BEAT_PERCENT = 160  # of the usual interval; a longer one has lost a beat
+LONGEST_GAP_TICKS = ticks(2)  # no heart is as slow as 30 bpm
+LONGEST_WAIT_TICKS = ticks(1.3)  # a rate further from any beat rests on nothing
+COINCIDENT_BPM = 5.0  # two hearts so close are flagged, as cardiotocographs do
+
+REFUSED, PROMISING, MAYBE_THE_MOTHER, ACCEPTED = range(4)  # what `judge` can say
 
 
-def _locking(beats: list[Beat], maternal: list[Beat], rival: Fetus | None) -> float:
+def least_maternal_score(mother: "MaternalDetector", failures: int) -> float:
+    return CLEAR_HEART_SCORE if mother.period and failures < WARY_SEARCHES else ANY_HEART_SCORE
+
+
+def is_steady(mother: "MaternalDetector", history: "History") -> bool:
+    """Whether she has been followed lately, so that any other heart is not hers."""
+    return mother.beats.mean_support(*history.within(STEADY_START, SETTLED)) > STEADY_ODDS
+
+
+def is_weak(fetus: "Fetus", history: "History") -> bool:
+    return not fetus.is_trusted or _recent_support(fetus, history) < CLEAR_FETUS_ODDS
+
+
+def judge(
+    found: "Fetus",
+    spike_odds: int,
+    sought: "Fetus",
+    mother: "MaternalDetector",
+    twin: "Sequence[int]",
+    is_first: bool,
+) -> int:
+    """The verdict on what a search has `found`, to take the place of `sought`.
+
+    `spike_odds` are for its being some of a muscle's firings. `twin` are the other twin's beats.
+    """
+    beats, maternal = found.beats, mother.beats.all()
+    spans = beats.all(), beats.between(RECENT_START, SETTLED)
+    locking = max(_locking(positions, maternal, twin) for positions in spans)
+    total = beats.total_support()
+    support = total * min(1, (1 - locking) / (1 - CHANCE_LOCKING)) - EACH_BEAT_ODDS * beats.count
+    sharpness_hz = shape.sharpness_hz(found.template.qrs)
+    muscle = (sharpness_hz - FETAL_SHARPNESS_HZ) / (MUSCLE_SHARPNESS_HZ - FETAL_SHARPNESS_HZ)
+    needed = (FIRST_FIND_ODDS if is_first else LATER_FIND_ODDS) + (TWIN_FIND_ODDS if twin else 0)
+    needed += round(spike_odds * max(LEAST_MUSCLE_SHARE, min(muscle, 1.0)))
+    if support <= needed or not _looks_fetal(found, mother):
+        return PROMISING if support >= PROMISING_ODDS else REFUSED
+    if _contrast(found, mother) < LEAST_CONTRAST:
+        return MAYBE_THE_MOTHER
+    to_beat = sought.beats.total_support(beats.positions[0] - ON_HER_QRS_TICKS) + BETTER_FIND_ODDS
+    return REFUSED if sought.is_trusted and total < to_beat else ACCEPTED
+
+
+def review(
+    fetus: "Fetus", history: "History", maternal: "Beats", twin: "Sequence[int]", is_steady: bool
+) -> tuple[bool, bool]:
+    """From the last seconds: whether a known fetus is trusted, and is in step with the mother."""
+    recent, hers = fetus.beats.between(RECENT_START, SETTLED), maternal.all()
+    support = _recent_support(fetus, history)
+    is_in_step = support > KEEP_ODDS and phase_locking(recent, hers) > IN_STEP_LOCKING
+    if not fetus.is_trusted:
+        is_clear = is_steady and support > CLEAR_FETUS_ODDS
+        return is_clear and _locking(recent, hers, twin) < REGAIN_LOCKING, is_in_step
+    if is_in_step:
+        # It was known before. While it is clear, and beside her QRS, it is still itself.
+        is_apart = share_near(recent, hers, ON_HER_QRS_TICKS) < ON_HER_QRS_SHARE
+        return is_apart and support > IN_STEP_ODDS, True
+    return support > KEEP_ODDS, False
+
+
+def grade(beats: "Beats", history: "History") -> None:
+    """Give the beats just chosen their chances of being right."""
+    for at in range(beats.count - 1, -1, -1):
+        if beats.qualities[at] >= 0:
+            break
+        position = beats.positions[at]
+        end = min(SETTLED, position + NEAR_TICKS)
+        near = beats.mean_support(*history.within(position - NEAR_TICKS, end))
+        own = max(LEAST_SUPPORT_ODDS, min(beats.supports[at], MOST_SUPPORT_ODDS))
+        log_odds = (NEAR_SAY * near + OWN_SAY * own) / ODDS_STEPS + UNSUPPORTED_ODDS
+        quality = int(QUALITY_SCALE / (1 + math.exp(-log_odds)))
+        if not beats.periods[at]:
+            quality = ECTOPIC_QUALITY if near > STEADY_ODDS else 0
+        beats.qualities[at] = quality if quality > LEAST_BEAT_QUALITY else 0
+
+
+def withhold(beats: "Beats") -> None:
+    """The beats just chosen are of a fetus that is lost."""
+    for at in range(beats.count):
+        beats.qualities[at] = max(0, beats.qualities[at])
+
+
+def rate_intervals(gaps: list[int], expected: int, quality: int, is_mother: bool) -> list[int]:
+    """Of the intervals around a time, those that its rate may rest on.
+
+    Those that disagree with the rest, as after a missed or premature beat, are left out. A mother's
+    ectopic beats are plain to see, but a fetus's odd intervals may be missed beats.
+    """
+    if len(gaps) < RATE_BEATS - 1 or quality < LEAST_RATE_QUALITY:
+        return []
+    usual = median(gaps)
+    if usual > LONGEST_GAP_TICKS or 0 < LOST_BEAT_PERCENT * expected < 100 * usual:
+        return []  # every other beat has been missed
+    agreeing = [gap for gap in gaps if 100 * abs(gap - usual) < AGREEMENT_PERCENT * usual]
+    if 2 * len(agreeing) > len(gaps):
+        return agreeing
+    return gaps if is_mother and 100 * max(gaps) <= LOST_BEAT_PERCENT * usual else []
+
+
+def _recent_support(fetus: "Fetus", history: "History") -> int:
+    return fetus.beats.mean_support(*history.within(RECENT_START, SETTLED))
+
+
+def _locking(beats: "Sequence[int]", maternal: "Sequence[int]", twin: "Sequence[int]") -> float:
     """From 0 to 1, how much these beats look like a trace of another heart."""
     # Traces of her P, QRS and T waves can make a rhythm between them that has no one phase.
-    recurring = TWICE_LOCKING * share_recurring(beats, maternal, RECURRING_REACH)
-    locking = max(phase_locking(beats, maternal), recurring)
-    if rival:
-        # Twins often run at one rate for a while. Only a fixed distance gives a trace away.
-        fixed = (phase_locking(beats, rival.beats) - TWIN_LOCKING) / (1 - TWIN_LOCKING)
-        locking = max(locking, fixed, share_near(beats, rival.beats, SAME_TWIN_REACH))
-    return locking
+    recurring = TWICE_SHARE * share_recurring(beats, maternal, RECURRING_TICKS)
+    fixed = (phase_locking(beats, twin) - TWIN_LOCKING) / (1 - TWIN_LOCKING)
+    on_twin = share_near(beats, twin, SAME_TWIN_TICKS)
+    return max(phase_locking(beats, maternal), recurring, fixed, on_twin)
 
 
-def is_weak(fetus: Fetus) -> bool:
-    return not fetus.locked or fetus.support(SETTLED - LOCK_SPAN) < WEAK_SUPPORT
+def _looks_fetal(found: "Fetus", mother: "MaternalDetector") -> bool:
+    beats, maternal, qrs = found.beats.all(), mother.beats.all(), found.template.qrs
+    least_hz, least_uv = BLUNT_HZ, FAINTEST_UV
+    if _locking(beats, maternal, ()) > TRACE_LOCKING:
+        least_uv = max(TRACE_HEIGHT_UV, TRACE_HEIGHT_SHARE * shape.height_uv(mother.template))
+        if share_near(beats, maternal, ON_HER_QRS_TICKS) > TRACE_ON_QRS_SHARE:
+            least_hz = max(least_hz, TRACE_SHARPNESS_RATIO * shape.sharpness_hz(mother.template))
+    return shape.sharpness_hz(qrs) > least_hz and shape.height_uv(qrs) > least_uv
 
 
-def own_support(fetus: Fetus, maternal: list[Beat], rival: Fetus | None) -> float:
-    """The total support of its beats, less as far as they keep step with another heart."""
-    recent = between(fetus.beats, SETTLED - LOCK_SPAN, SETTLED)
-    locking = max(_locking(beats, maternal, rival) for beats in (fetus.beats, recent))
-    independence = min(1.0, (1 - locking) / (1 - CHANCE_LOCKING))
-    return total_support(fetus.beats) * independence - TOTAL_FOR_A_BEAT * len(fetus.beats)
-
-
-def muscle_doubt(lead: Fetus) -> float:
-    """What to take off a new lead's support, as it may be some of a muscle's firings."""
-    sharpness_hz = shape.sharpness_hz(lead.template.shape)
-    spikiness = (sharpness_hz - FETAL_SHARPNESS_HZ) / (MUSCLE_SHARPNESS_HZ - FETAL_SHARPNESS_HZ)
-    return lead.picking() * clamp(spikiness, LEAST_SPIKINESS, 1.0)
-
-
-def looks_fetal(fetus: Fetus, mother: MaternalDetector) -> bool:
-    qrs = fetus.template.shape
-    least_height_uv = LEAST_HEIGHT_UV
-    if _locking(fetus.beats, mother.beats, None) > TWICE_IN_STEP_LOCKING:
-        # Two or three beats to each of hers may be traces of her QRS, P and T waves.
-        on_her_qrs = share_near(fetus.beats, mother.beats, SAME_QRS_REACH) > TWICE_QRS_SHARE
-        if on_her_qrs and shape.sharpness_hz(qrs) < TWICE_SHARPNESS_SHARE * mother.sharpness_hz():
-            return False
-        least_height_uv = max(TWICE_HEIGHT_UV, TWICE_HEIGHT_SHARE * mother.height_uv())
-    return shape.sharpness_hz(qrs) > LEAST_SHARPNESS_HZ and np.max(abs(qrs)) > least_height_uv
-
-
-def may_be_the_mother(fetus: Fetus, mother: MaternalDetector) -> bool:
-    """Whether this heart is about as likely to be hers as the one that is taken for hers."""
-    qrs = fetus.template.shape
-    contrast = (
-        SHARPER_SAY * math.log(shape.sharpness_hz(qrs) / mother.sharpness_hz())
-        + SMALLER_SAY * math.log(mother.height_uv() / np.max(abs(qrs)))
-        + FASTER_SAY * math.log(mother.period / fetus.beats[-1].period)
+def _contrast(found: "Fetus", mother: "MaternalDetector") -> float:
+    qrs, hers = found.template.qrs, mother.template
+    return (
+        SHARPER_SAY * math.log(shape.sharpness_hz(qrs) / shape.sharpness_hz(hers))
+        + SMALLER_SAY * math.log(shape.height_uv(hers) / shape.height_uv(qrs))
+        + FASTER_SAY * math.log(mother.period / found.beats.periods[found.beats.count - 1])
     )
-    return contrast < LEAST_CONTRAST
-
-
-def keep_or_drop(
-    fetus: Fetus, maternal: list[Beat], rival: Fetus | None, mother_is_steady: bool
-) -> None:
-    """Decide from the last seconds whether a known fetus is locked."""
-    recent = between(fetus.beats, SETTLED - LOCK_SPAN, SETTLED)
-    support = fetus.support(SETTLED - LOCK_SPAN)
-    fetus.coincident = support > KEEP_SUPPORT and phase_locking(recent, maternal) > IN_STEP_LOCKING
-    if not fetus.locked:
-        is_clear = mother_is_steady and support > REGAIN_SUPPORT
-        fetus.locked = is_clear and _locking(recent, maternal, rival) < REGAIN_LOCKING
-    elif fetus.coincident:
-        # It was known before. While it is clear, and beside her QRS, it is still itself.
-        apart = share_near(recent, maternal, SAME_QRS_REACH) < SAME_QRS_SHARE
-        fetus.locked = apart and support > IN_STEP_SUPPORT
-    else:
-        fetus.locked = support > KEEP_SUPPORT
-
-
-def grade_from(fetus: Fetus, start: float) -> None:
-    """Give a quality to each beat from `start` on. Those of a fetus that is lost get 0."""
-    if fetus.locked:
-        grade(fetus.beats, start, fetus.span(0))
-    else:
-        for beat in between(fetus.beats, start, SETTLED):
-            beat.quality = 0.0

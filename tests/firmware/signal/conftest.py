@@ -1,5 +1,8 @@
+import importlib
 import json
+import sys
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from fetalbelt.records import Record
 from fetalbelt.replay import replay
 from fetalbelt_hil.micropython import run_script
 
+HERE = Path(__file__).parent
 PRELUDE = """
 import json
 from ulab import numpy as np
@@ -32,6 +36,16 @@ def on_micropython():
         return [json.loads(line) for line in printed.splitlines()]
 
     return run
+
+
+@pytest.fixture
+def ulab(monkeypatch):
+    """NumPy in single precision, standing in for ulab. The firmware can then be imported."""
+    monkeypatch.syspath_prepend(HERE.parents[2] / "firmware")
+    monkeypatch.syspath_prepend(HERE / "single_precision")
+    yield importlib.import_module("ulab.numpy")
+    for name in [name for name in sys.modules if name.split(".")[0] in ("ulab", "belt")]:
+        del sys.modules[name]
 
 
 @pytest.fixture

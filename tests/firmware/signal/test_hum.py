@@ -8,16 +8,16 @@ from fetalbelt.synthetic import Noise, generate
 from fetalbelt.synthetic.hum import room_hum_uv
 
 CANCEL = """
-from belt.signal.filters import FrontEnd
-from belt.signal.hum import HumCanceller
-front_end, hum = FrontEnd(counts.shape[1], 0.05), HumCanceller()
-for start in range(0, len(counts), 500):
-    front_end.collect(counts[start : start + 500], 0)
-    leads = front_end.filtered()
-    before = [lead.tolist() for lead in leads]
-    hum.cancel(leads)
-    after = [[0.0] * (250 - len(lead)) + lead.tolist() for lead in leads]
-    show([before, after, [notch.hz for notch in hum.notches()]])
+from belt.signal.front.filters import Filters
+from belt.signal.front.hum import HumCanceller
+filters, hum = Filters(counts.shape[1], 0.05), HumCanceller()
+for second in range(0, len(counts), 500):
+    for start in range(second, second + 500, 125):
+        filters.add(counts[start : start + 125], 0)
+    leads, _, length = filters.output()
+    before = leads.T.tolist()
+    notches_hz = hum.cancel(leads, length)
+    show([before, leads.T.tolist(), notches_hz])
 """
 
 

@@ -15,20 +15,20 @@ def hearts_of(folder, **options):
     return [one.hearts["fetus1"] for one in run_cases(cases, OnBoard(**options), jobs=1)]
 
 
-@pytest.mark.parametrize(("name", "least_f1"), [("adfecgdb", 99.7), ("set-a", 99.2)])
+@pytest.mark.parametrize(("name", "least_f1"), [("adfecgdb", 99.9), ("set-a", 99.5)])
 def test_fetal_beats_and_rates_are_right_and_prompt(data_dir, name, least_f1):
     hearts = hearts_of(data_dir / name)
     assert np.mean([heart.beats.f1 for heart in hearts]) >= least_f1
     assert np.mean([heart.beats.timing_error_ms for heart in hearts]) < 4
-    assert np.mean([heart.rates.coverage for heart in hearts]) >= 97
+    assert np.mean([heart.rates.coverage for heart in hearts]) >= 99.5
     assert np.mean([heart.rates.within_tolerance for heart in hearts]) >= 99
     assert max(heart.delay.first_rate_s for heart in hearts) <= 12
-    assert max(heart.delay.percentile_99_s for heart in hearts) <= 3.5
+    assert max(heart.delay.percentile_99_s for heart in hearts) <= 2.0
 
 
-def test_the_aicf_is_nearly_as_good(data_dir):
+def test_the_aicf_is_as_good(data_dir):
     hearts = hearts_of(data_dir / "adfecgdb", canceller="aicf")
-    assert np.mean([heart.beats.f1 for heart in hearts]) >= 97
+    assert np.mean([heart.beats.f1 for heart in hearts]) >= 99.9
 
 
 def test_maternal_beats_agree_with_xqrs_wherever_both_chest_leads_agree(on_board, data_dir):
@@ -48,4 +48,4 @@ def test_real_twins_are_told_apart(on_board, data_dir):
             scores = score(on_board(mixture.record, fetuses=2), mixture.labels, TWIN_TOLERANCE_S)
             errors += [heart.beats.error_rate for heart in scores.values()]
     assert len(errors) == 10
-    assert np.mean(errors) <= 6.6
+    assert np.mean(errors) <= 3.4

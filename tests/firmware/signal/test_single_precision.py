@@ -1,8 +1,6 @@
 """The stages in the chip's single precision, on NumPy standing in for ulab."""
 
 import importlib
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,15 +10,9 @@ from fetalbelt.records import read_record
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt.scoring import score_beats
 
-HERE = Path(__file__).parent
-FIRMWARE = HERE.parents[2] / "firmware"
-
 
 @pytest.fixture
-def in_single_precision(monkeypatch):
-    monkeypatch.syspath_prepend(FIRMWARE)
-    monkeypatch.syspath_prepend(HERE / "single_precision")
-    ulab = importlib.import_module("ulab.numpy")
+def in_single_precision(ulab):
     make_pipeline = importlib.import_module("belt.signal.pipeline").Pipeline
 
     def fetal_beats_s(samples_uv):
@@ -32,9 +24,7 @@ def in_single_precision(monkeypatch):
         assert {ecg.dtype for one in findings for *_, ecg in one.ecg} == {np.dtype("float32")}
         return [index / 500 for one in findings for heart, index, *_ in one.beats if heart == 1]
 
-    yield fetal_beats_s
-    for name in [name for name in sys.modules if name.split(".")[0] in ("ulab", "belt")]:
-        del sys.modules[name]
+    return fetal_beats_s
 
 
 @pytest.mark.parametrize("name", ["a01", "a32", "a40"])

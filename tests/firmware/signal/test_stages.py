@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from fetalbelt.synthetic import generate
+
 FILTER = """
-from belt.signal.filters import FrontEnd
-front_end = FrontEnd(2, 0.05)
+from belt.signal.front.filters import Filters
+filters = Filters(2, 0.05)
 for second in range(6):
     for block in range(4 * second, 4 * second + 4):
-        front_end.collect(counts[125 * block : 125 * (block + 1)], 0)
-    show([lead.tolist() for lead in front_end.filtered()])
+        filters.add(counts[125 * block : 125 * (block + 1)], 0)
+    show(filters.output()[0].T)
 """
 
 
@@ -38,71 +40,68 @@ def independent_sources(count, seed):
 
 
 SEPARATE = """
-from belt.signal.jade import Jade
-jade = Jade(len(first))
-for block in (first, second):
-    show(jade.separate(lambda: (block[:, at : at + 250] for at in range(0, 2000, 250))))
+from belt.signal.core.jade import jade
+show(jade([block[at : at + 250] for at in range(0, 2000, 250)]).T)
 """
 
 
 @pytest.mark.parametrize("count", [2, 3, 4])
-def test_jade_unmixes_and_keeps_the_order_and_sign_of_its_sources(on_micropython, count):
+def test_jade_unmixes_channels_of_any_gain(on_micropython, count):
     mixing = np.random.default_rng(count).normal(size=(count, count)) + 2 * np.eye(count)
     mixing *= np.array([[1], [100], [0.1], [10]])[:count]
-    first, second = (mixing @ independent_sources(count, seed) for seed in (1, 2))
-    gains = [np.array(one) @ mixing for one in on_micropython(SEPARATE, first=first, second=second)]
-    permutation = np.round(gains[0])
-    assert np.array_equal(permutation @ permutation.T, np.eye(count))
-    for gain in gains:
+    for seed in (1, 2):
+        block = (mixing @ independent_sources(count, seed)).T
+        gain = np.array(on_micropython(SEPARATE, block=block)[0]) @ mixing
+        permutation = np.round(gain)
+        assert np.array_equal(permutation @ permutation.T, np.eye(count))
         assert np.abs(gain - permutation).max() < 0.15
 
 
 def test_jade_copes_with_an_empty_and_a_duplicated_channel(on_micropython):
     sources = independent_sources(2, 1)
     mixed = np.array([[1, 0.5], [0.3, 1], [1, 0.5], [0, 0]]) @ sources
-    separating = np.array(on_micropython(SEPARATE, first=mixed, second=mixed)[0])
+    separating = np.array(on_micropython(SEPARATE, block=mixed.T)[0])
     correlations = np.abs(separating @ mixed @ sources.T) / 2000
     assert correlations.max(axis=0).min() > 0.99
 
 
 def test_a_wave_is_cut_and_subtracted_between_samples(on_micropython):
     def wave(samples):
-        return np.atleast_2d(np.exp(-(((samples - 20.3) / 3) ** 2)))
+        return np.exp(-(((samples[:, None] - 20.3) / 3) ** 2))
 
     cut, left = on_micropython(
         """
-        from belt.signal import arrays
-        shape = arrays.cut(signal, 8.6, 24)
+        from belt.signal.core import arrays
+        shape = arrays.cut(signal, 138, 24)
         show(shape)
-        arrays.subtract(signal, shape, 8.6)
+        arrays.subtract(signal, shape, 138)
         show(signal)
         """,
         signal=wave(np.arange(50)),
     )
-    assert np.abs(cut - wave(8.6 + np.arange(24))).max() < 0.003
+    assert np.abs(cut - wave(138 / 16 + np.arange(24))).max() < 0.003
     assert np.abs(left).max() < 0.005
 
 
 CANCEL = """
-from belt.signal import cancellers
-from belt.signal.beat import Beat
-from belt.signal.history import History
-from belt.signal.timeline import NOW, STEP
+from belt.signal.core.history import History
+from belt.signal.core.timeline import NOW, STEP_TICKS
+from belt.signal.mother.aicf import Aicf
+from belt.signal.mother.detector import SCAN_END
+from belt.signal.mother.pftab import Pftab
 
-history = History(4)
-canceller = cancellers.{name}(history)
+history, canceller = History(4), {name}(4)
 for step in range(1, 31):
-    history.end = NOW + STEP
-    history.advance()
     canceller.advance()
-    history.add_newest(samples[:, STEP * (step - 1) : STEP * step])
-    places = [at - STEP * step + NOW for at in beats]
+    history.append(samples[250 * (step - 1) : 250 * step], bytearray(4), 250)
+    places = [round(16 * at) - STEP_TICKS * step + NOW for at in beats]
+    fresh = [at for at in places if at < SCAN_END and (step == 6 or at >= SCAN_END - STEP_TICKS)]
     if step == 6:
-        canceller.start([Beat(at) for at in places if at < NOW - 45])
-    elif step > 6:
-        canceller.cancel([Beat(at) for at in places if NOW - STEP - 45 <= at < NOW - 45])
-        canceller.learn(lambda signal, start: None)
-show(history.residual[:, NOW - 8 * STEP : NOW - STEP])
+        canceller.start(history, fresh)
+    for position in fresh if step >= 6 else ():
+        history.subtract(*canceller.estimate(history, position))
+    canceller.learn(history)
+show(history.view(NOW - 8 * STEP_TICKS, 1750).T)
 """
 
 
@@ -127,7 +126,7 @@ def maternal_and_fetal(breathing):
 
 def maternal_share_left(on_micropython, name, breathing):
     beats, mother, fetus = maternal_and_fetal(breathing)
-    (residual,) = on_micropython(CANCEL.format(name=name), samples=mother + fetus, beats=beats)
+    (residual,) = on_micropython(CANCEL.format(name=name), samples=(mother + fetus).T, beats=beats)
     shown = slice(-2000, -250)
     fetal_gain = np.sum(residual * fetus[:, shown]) / np.sum(fetus[:, shown] ** 2)
     assert fetal_gain == pytest.approx(1, abs=0.1)
@@ -150,20 +149,15 @@ def test_whitening_leaves_coloured_shared_noise_white(on_micropython):
     white = np.hstack(
         on_micropython(
             """
-            from belt.signal.history import History
-            from belt.signal.timeline import NOW, SEGMENT, STEP
-            from belt.signal.window import MARGIN, Window
+            from belt.signal.core.history import History
+            from belt.signal.front.whitening import Whitener
             history = History(4)
-            window = Window(history)
             for step in range(10):
-                history.end = NOW + STEP
-                history.advance()
-                history.add_newest(noise[:, STEP * step : STEP * (step + 1)])
-            window.whiten()
-            for segment in window.segments:
-                show(segment.white[:, MARGIN : MARGIN + SEGMENT])
+                history.append(noise[250 * step : 250 * (step + 1)], bytearray(4), 250)
+            for segment in Whitener(4).fit(history):
+                show(segment.white(history, 0).T)
             """,
-            noise=(np.ones((4, 4)) + 0.3 * np.eye(4)) @ coloured,
+            noise=coloured.T @ (np.ones((4, 4)) + 0.3 * np.eye(4)),
         )
     )
     correlations = np.corrcoef(np.vstack([white[:, 1:], white[:, :-1]]))
@@ -171,12 +165,13 @@ def test_whitening_leaves_coloured_shared_noise_white(on_micropython):
 
 
 CHAIN = """
-from belt.signal.candidates import Candidates
-from belt.signal.chain import best_chain
-candidates = Candidates()
+from belt.signal.core.beats import Candidates
+from belt.signal.core.chain import best_chain
+from belt.signal.core.matching import add_best
+candidates = Candidates(20)
 for at in range(len(places)):
-    candidates.add(places[at : at + 1].copy(), odds[at : at + 1].copy())
-show([beat.position for beat in best_chain(candidates, (0, 1100), 100)[1]])
+    add_best(candidates, 0, places[at : at + 1], odds[at : at + 1])
+show([beat[0] / 16 for beat in best_chain(candidates, (0, 16 * 1100), 0, 16 * 100)[1]])
 """
 
 
@@ -202,24 +197,68 @@ def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     periodic = noise + 3 * (np.arange(512) % 22 == 0)
     (index, periods), (noise_index, _) = on_micropython(
         """
-        from belt.signal import quality
+        from belt.signal.fetus import rhythm
         for detection in (periodic, noise):
-            show(quality.rhythm(detection, quality.known_part(0, 2250, [])))
+            show(rhythm.rhythm(detection, rhythm.known_part(0, 16 * 2250)))
         """,
         periodic=periodic,
         noise=noise,
     )
-    assert periods[0] == pytest.approx(110, abs=1)
+    assert periods[0] / 16 == pytest.approx(110, abs=1)
     assert index > 3 * noise_index
 
 
 def test_a_missed_beat_leaves_the_rate_alone_and_silence_blanks_it(on_micropython):
     (rates,) = on_micropython(
         """
-        from belt.signal.beat import Beat
-        from belt.signal.rates import rates_at
-        beats = [Beat(at, 1.0) for at in range(0, 1001, 100) if at != 500]
-        show([bpm for bpm, _ in rates_at(beats, [250, 500, 1100, 1400])])
+        from belt.signal.core.beats import Beats
+        from belt.signal.output.rates import rates_at
+        beats = Beats()
+        beats.replace_from(0, [(16 * at, 60, 60, 1600) for at in range(0, 1001, 100) if at != 500])
+        for at in range(beats.count):
+            beats.qualities[at] = 1000
+        positions = [16 * at for at in (250, 500, 1100, 1400)]
+        show([bpm for bpm, _ in rates_at(beats, positions, is_mother=False)])
         """
     )
     assert rates == [150, 150, 150, None]
+
+
+def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):
+    (leads,) = on_micropython(
+        """
+        from belt.signal.front.filters import Filters
+        filters = Filters(2, 1.0)
+        counts[10, 0] = np.nan
+        for block in range(8):
+            filters.add(counts[125 * block : 125 * (block + 1)], block == 2)
+            if block % 4 == 3:
+                leads = filters.output()[0]
+        show(leads)
+        """,
+        counts=np.random.default_rng(6).normal(size=(1000, 2)),
+    )
+    assert np.all(np.std(leads, axis=0) > 0.1)
+
+
+@pytest.mark.parametrize("search", ["find_mother", "first_guess"])
+def test_a_search_that_runs_out_of_memory_is_counted_and_tried_again(on_micropython, search):
+    (count, hearts) = on_micropython(
+        f"""
+        from belt.signal import pipeline
+        sound = pipeline.{search}
+
+        def fail_once(*arguments):
+            pipeline.{search} = sound
+            raise MemoryError
+
+        pipeline.{search} = fail_once
+        stages = pipeline.Pipeline(4, 0.05)
+        found = [stages.push(counts[at : at + 125]) for at in range(0, len(counts), 125)]
+        show(stages.searches_out_of_memory)
+        show([beat[0] for one in found for beat in one.beats])
+        """,
+        counts=np.round(generate(10, seed=1).record.samples_uv / 0.05),
+    )
+    assert count == 1
+    assert hearts.count(1) > 18

@@ -1,0 +1,43 @@
+"""What a QRS template says about itself: where its R peak is, and how sharp it is."""
+
+import math
+
+from ulab import numpy as np
+
+from belt.signal.core import arrays
+from belt.signal.core.kernels import power, run_sections
+from belt.signal.core.timeline import SAMPLE_TICKS, WORK_RATE_HZ, samples
+from belt.signal.front.filters import high_pass
+
+EARLIER_LOBE_SAMPLES = samples(0.08)  # of two like lobes the earlier is the R wave, the later the S
+PEAK_EXPONENT = 4  # a soft maximum, so that the peak never jumps between lobes
+
+_high_pass = np.array([high_pass(WORK_RATE_HZ)])
+
+
+def r_peak(template: np.ndarray) -> int:
+    """The R peak, in ticks from the template's start."""
+    length, channels = template.shape
+    # The high-pass once more, backwards, takes back the undershoot that it adds to a QRS.
+    backwards = template[::-1].copy()
+    run_sections(backwards, _high_pass, np.zeros((channels, 2)))
+    rows = np.linspace(length - 1, 0, length)
+    energy = arrays.flat(power(backwards)) * np.exp(rows / -EARLIER_LOBE_SAMPLES)
+    weights = (energy / (np.max(energy) + arrays.TINY)) ** PEAK_EXPONENT
+    return round(SAMPLE_TICKS * np.dot(weights, rows) / (np.sum(weights) + arrays.TINY))
+
+
+def sharpness_hz(template: np.ndarray) -> float:
+    """Root mean square frequency: near 17 Hz for an adult QRS, near 30 Hz for a fetal one."""
+    ratio = arrays.energy(template[1:] - template[:-1]) / (arrays.energy(template) + arrays.TINY)
+    return math.sqrt(ratio) * WORK_RATE_HZ / (2 * math.pi)
+
+
+def height_uv(template: np.ndarray) -> float:
+    return np.max(abs(template))
+
+
+def likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The correlation of two templates."""
+    energies = arrays.energy(first) * arrays.energy(second)
+    return np.sum(first * second) / math.sqrt(energies + arrays.TINY)

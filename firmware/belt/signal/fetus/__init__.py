@@ -1,0 +1,1 @@
+"""The stages that find and follow a fetus."""

@@ -1,0 +1,90 @@
+"""The causal filters: ADC counts in, band-limited microvolts at the working rate out."""
+
+import math
+
+from ulab import numpy as np
+
+from belt.signal.core.kernels import energies, run_sections
+from belt.signal.core.timeline import DECIMATION, STEP_SAMPLES, ticks
+from shared_spec.constants import BLOCK_SAMPLES, SAMPLE_RATE_HZ
+
+HIGH_PASS_HZ = 10.0  # removes the baseline and most of the T waves
+LOW_PASS_HZ = 80.0  # also the anti-alias filter for the working rate
+LOW_PASS_POLES = 6  # leave under 2% of what would fold into the band
+DELAY_TICKS = ticks(0.008)  # how much later the centre of a QRS comes out
+
+
+def _section(numerator: tuple[float, float, float], angle: float, quality: float) -> list[float]:
+    """A biquad whose poles are the bilinear image of a resonance at `angle` radians a sample."""
+    damping = math.sin(angle) / (2 * quality)
+    row = numerator + (1 + damping, -2 * math.cos(angle), 1 - damping)
+    return [value / (1 + damping) for value in row]
+
+
+def high_pass(rate_hz: int) -> list[float]:
+    """Butterworth, of second order."""
+    angle = 2 * math.pi * HIGH_PASS_HZ / rate_hz
+    gain = (1 + math.cos(angle)) / 2
+    return _section((gain, -2 * gain, gain), angle, math.sqrt(0.5))
+
+
+def _design(microvolts_per_count: float) -> np.ndarray:
+    """Sections for the signal's first difference: Butterworth high- and low-pass."""
+    baseline = high_pass(SAMPLE_RATE_HZ)
+    gain = baseline[0] * microvolts_per_count
+    sections = [[gain, -gain, 0.0] + baseline[3:]]  # the difference stands for the other zero
+    angle = 2 * math.pi * LOW_PASS_HZ / SAMPLE_RATE_HZ
+    gain = (1 - math.cos(angle)) / 2
+    for pole in range(1, LOW_PASS_POLES, 2):
+        quality = 0.5 / math.sin(math.pi * pole / (2 * LOW_PASS_POLES))
+        sections.append(_section((gain, 2 * gain, gain), angle, quality))
+    return np.array(sections)
+
+
+class Filters:
+    """Filters block after block, until it has a step's worth.
+
+    It filters differences of counts. Those are exact in single precision, so an electrode's offset
+    is gone before anything is rounded.
+    """
+
+    def __init__(self, channel_count: int, microvolts_per_count: float) -> None:
+        self._sections = _design(microvolts_per_count)
+        self._states = np.zeros((channel_count, 2 * len(self._sections)))
+        self._last_counts = np.zeros(channel_count)
+        self._last_mask = -1
+        self._leads = np.zeros((STEP_SAMPLES, channel_count))
+        self._blank_masks = bytearray(SAMPLE_RATE_HZ // BLOCK_SAMPLES)
+        self.collected = 0  # ADC samples
+
+    def add(self, counts: np.ndarray, blank_mask: int) -> None:
+        """Take a block. A set bit of the mask leaves that channel out, as being flat does."""
+        if not self.collected:
+            self._leads[:] = 0.0
+        changes = np.zeros(counts.shape)
+        first, rest = changes[0], changes[1:]
+        changes += counts
+        first -= self._last_counts
+        rest -= counts[:-1]
+        self._last_counts[:] = counts[-1]
+        for channel, moves in enumerate(energies(rest)):
+            if blank_mask >> channel & 1 or not moves:
+                blank_mask |= 1 << channel
+                changes[:, channel] = 0.0
+                self._states[channel] = 0.0
+            elif self._last_mask >> channel & 1:
+                first[channel] = 0.0  # it comes back with another offset
+        self._last_mask = self._blank_masks[self.collected // BLOCK_SAMPLES] = blank_mask
+        run_sections(changes, self._sections, self._states)
+        kept = changes[self.collected % DECIMATION :: DECIMATION]
+        first = (self.collected + 1) // DECIMATION
+        leads = self._leads[first : first + len(kept)]
+        leads += kept
+        self.collected += len(counts)
+
+    def output(self) -> tuple[np.ndarray, bytearray, int]:
+        """The step, until the next block: its samples, each block's mask, and its length."""
+        if not self.collected:  # the signal has ended
+            self._leads[:] = 0.0
+        length, self.collected = self.collected // DECIMATION, 0
+        return self._leads, self._blank_masks, length

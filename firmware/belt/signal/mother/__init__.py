@@ -1,0 +1,1 @@
+"""The stages that find the mother and cancel her."""

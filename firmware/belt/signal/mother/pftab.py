@@ -1,0 +1,131 @@
+"""Projective filtering of time-aligned beats (Kotas, Leski and Wrobel 2016), reduced for the chip.
+
+The paper builds a signal subspace for every position in the beat, channel by channel. Here one
+subspace spans the whole QRS in all channels at once. Elsewhere the dimension is zero, as in the
+paper's Q = 2|0, which leaves the mean beat that the AICF keeps.
+"""
+
+import math
+
+from ulab import numpy as np
+
+from belt.signal.core import arrays
+from belt.signal.core.history import History
+from belt.signal.core.kernels import mix, products
+from belt.signal.core.timeline import SAMPLE_TICKS, samples
+from belt.signal.mother.aicf import (
+    COMPLEX_FADE_SAMPLES,
+    COMPLEX_SAMPLES,
+    Q_WAVE_TICKS,
+    Aicf,
+    complex_of,
+    fading_window,
+)
+
+NEIGHBOURHOOD_BEATS = 20  # several breaths, which are what changes her QRS
+REJECTED_SHARE = 0.1  # the most distant beats, as in the paper
+MOST_DIRECTIONS = 3  # more would begin to fit a fetal QRS that lies on hers
+BEATS_PER_DIRECTION = 3  # with fewer, a direction would be one beat's noise
+RELEARN_BEATS = 7  # the directions change slowly, and finding them is dear
+RIDGE_VALUES = 3.0  # neighbouring samples share their noise, so a fit needs this much more proof
+BEFORE_COMPLEX_SAMPLES = samples(0.4)  # show the noise that the QRS is in
+USUAL_NOISE_SHARE = 0.1  # is always expected, however quiet those samples are
+NOISE_LOADING_SHARE = 0.1  # so few samples cannot show the noise's faint directions
+EMPTY_UV2 = 1e-3  # keeps an empty channel from having all the say
+# ulab's eig() gives NaN in single precision if it goes on to tiny angles. It stops at an
+# absolute limit, so a small trace makes it stop in time.
+EIG_TRACE = 1e-4
+
+
+class Pftab(Aicf):
+    """The directions come from the beats' Gram matrix, which is as small as the neighbourhood."""
+
+    def __init__(self, channel_count: int) -> None:
+        super().__init__(channel_count)
+        self._complex_window = fading_window(COMPLEX_SAMPLES, COMPLEX_FADE_SAMPLES)
+        values = COMPLEX_SAMPLES * channel_count
+        self._beats = np.zeros((values, NEIGHBOURHOOD_BEATS))  # a column for each QRS
+        self._stored = 0
+        # Each is as long as the beats spread along it.
+        self._directions = np.zeros((MOST_DIRECTIONS, values))
+        self._first_gram: np.ndarray | None = None
+
+    def advance(self) -> None:
+        super().advance()
+        if self._first_gram is not None:
+            self._find_directions(self._first_gram)
+            self._first_gram = None
+
+    def start(self, history: History, beats: list[int]) -> None:
+        super().start(history, beats)
+        self._stored = 0
+        for position in beats[-NEIGHBOURHOOD_BEATS:]:
+            self._store(history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES))
+        self._first_gram = self._gram()
+
+    def amend(self, change: np.ndarray) -> None:
+        super().amend(change)
+        self._beats += arrays.column(complex_of(change))
+
+    def _beyond_mean(self, history: History, position: int) -> np.ndarray:
+        """The part of the beat's deviation from the mean that lies in the subspace."""
+        if self._first_gram is not None:
+            # A beat must not help to explain itself, or a fetal QRS on it would be cancelled too.
+            place = self._first_beats.index(position) + self._stored - len(self._first_beats)
+            self._find_directions(self._first_gram, place)
+        deviation = history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES)
+        deviation -= complex_of(self.mean_beat)
+        # Whitened, so that a noisy channel does not steer the fit.
+        whitening = self._noise_whitening(history, position)
+        stacked = self._directions.reshape((MOST_DIRECTIONS * COMPLEX_SAMPLES, len(whitening)))
+        white = mix(stacked, whitening).reshape(self._directions.shape)
+        root = arrays.whitening(np.dot(white, white.T) + np.eye(len(white)) * RIDGE_VALUES, 1e-4)
+        matches = mix(white, arrays.column(mix(deviation, whitening)))
+        amounts = np.dot(root, np.dot(root.T, matches))
+        projection = mix(amounts.reshape((1, len(white))), self._directions)
+        return projection.reshape(deviation.shape) * self._complex_window
+
+    def _noise_whitening(self, history: History, position: int) -> np.ndarray:
+        start = max(0, position - Q_WAVE_TICKS - BEFORE_COMPLEX_SAMPLES * SAMPLE_TICKS)
+        covariance = products(history.view(start, BEFORE_COMPLEX_SAMPLES)) / BEFORE_COMPLEX_SAMPLES
+        covariance += np.diag(self._usual_power * USUAL_NOISE_SHARE + EMPTY_UV2)
+        return arrays.whitening(covariance, NOISE_LOADING_SHARE) * history.live(position)
+
+    def _adapt(self, error: np.ndarray, extra: np.ndarray | float, live: np.ndarray) -> None:
+        deviation = complex_of(error)
+        deviation += extra
+        self._store(deviation * live + complex_of(self.mean_beat))
+        if self._stored % RELEARN_BEATS == 0:
+            self._find_directions(self._gram())
+        super()._adapt(error, extra, live)
+
+    def _store(self, qrs: np.ndarray) -> None:
+        self._beats[:, self._stored % NEIGHBOURHOOD_BEATS] = arrays.flat(qrs)
+        self._stored += 1
+
+    def _gram(self) -> np.ndarray:
+        """Of the beats' deviations. Each channel has an equal say, whatever its gain."""
+        count, mean = min(self._stored, NEIGHBOURHOOD_BEATS), complex_of(self.mean_beat)
+        channels = mean.shape[1]
+        total = np.zeros((count, count))
+        for channel in range(channels):
+            gram = products(self._beats[channel::channels, :count] - mean[:, channel : channel + 1])
+            gram /= np.median(np.diag(gram)) + EMPTY_UV2
+            total += gram
+        return total
+
+    def _find_directions(self, gram: np.ndarray, left_out: int = -1) -> None:
+        """Without the most distant beats, and without the one at `left_out`."""
+        count, distances = len(gram), np.diag(gram)
+        farthest = sorted(distances.tolist())[count - 1 - round(REJECTED_SHARE * count)]
+        kept = (distances <= farthest) * 1.0
+        if left_out >= 0:
+            kept[left_out] = 0.0
+        scale = EIG_TRACE / (np.dot(distances, kept) + arrays.TINY)
+        values, vectors = np.linalg.eig(gram * (arrays.column(kept * scale) * kept))
+        wanted = max(1, min(count // BEATS_PER_DIRECTION, MOST_DIRECTIONS))
+        strongest = np.take(vectors, np.argsort(values, axis=0).tolist()[-wanted:], axis=1)
+        mixes = np.zeros((NEIGHBOURHOOD_BEATS, MOST_DIRECTIONS))
+        mixes[:count, :wanted] = strongest * arrays.column(kept / math.sqrt(count))
+        mean = arrays.column(complex_of(self.mean_beat))
+        self._directions[:] = (mix(self._beats, mixes) - mean * np.sum(mixes, axis=0)).T

@@ -1,0 +1,112 @@
+"""Finding the mother with no template: of JADE's sources, the one that holds her QRS."""
+
+from ulab import numpy as np
+
+from belt.signal.core import arrays, shape
+from belt.signal.core.beats import intervals, median
+from belt.signal.core.history import History
+from belt.signal.core.kernels import correlate, energies, mix
+from belt.signal.core.timeline import (
+    NOW,
+    SAMPLE_TICKS,
+    SEGMENT_SAMPLES,
+    SEGMENT_TICKS,
+    STEP_SAMPLES,
+    STEP_TICKS,
+    samples,
+    ticks,
+)
+from belt.signal.core.timing import share_near
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+BLOCK_START = NOW - ticks(4)  # JADE needs a few of her beats
+LOOK_START = NOW - ticks(6)  # and telling her rhythm from noise needs more
+ADULT_HALF_SAMPLES = samples(0.04)  # an adult's QRS lasts under 0.1 s
+ADULT_HALF_TICKS = ADULT_HALF_SAMPLES * SAMPLE_TICKS
+ADULT_QRS_SAMPLES = 2 * ADULT_HALF_SAMPLES + 1
+SMOOTHING_SAMPLES = samples(0.028)  # an adult's QRS survives this; a fetal one mostly cancels out
+ADULT_REFRACTORY_TICKS = ticks(0.26)  # 230 bpm, beyond any mother
+PEAK_SHARE = 0.55  # of a second's usual highest peak: above her T wave, and below her breathing
+FEWEST_BEATS = 4  # fewer are no rhythm
+TEMPLATE_BEATS = 12  # more would only take memory
+FETAL_SHARE = 0.6  # with so many of its peaks on known fetal beats, a source is the fetus
+REGULAR_RATIO = 1.3  # an interval further than this from the usual is a miss, or noise
+HUM_SHARPNESS_HZ = 42.0  # beyond any QRS: what is left of mains hum
+AMPLIFIER_UV2 = 0.01  # below the amplifier's noise there is nothing but rounding
+
+_smoothing = np.ones(SMOOTHING_SAMPLES)
+
+
+def maternal_block(history: History) -> list[np.ndarray]:
+    """The signal in which she is sought, in pieces for JADE."""
+    return [history.view(at, SEGMENT_SAMPLES) for at in range(BLOCK_START, NOW, SEGMENT_TICKS)]
+
+
+def find_mother(
+    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", least_score: float
+) -> tuple[np.ndarray, int] | None:
+    """Her QRS template and her period, from the heart that fills the channels most.
+
+    `fetal` are beats that are known not to be hers. A score is the QRS's power over its channel's,
+    times its regular beats in a second.
+    """
+    starts = range(max(LOOK_START, history.start), NOW, STEP_TICKS)
+    # With a neighbour to either side, once they are smoothed.
+    length = STEP_SAMPLES + SMOOTHING_SAMPLES + 1
+    seconds = [history.view(start - SAMPLE_TICKS, length) for start in starts]
+    # Dividing by this gives each channel the same say, whatever its gain.
+    power = arrays.total(_smoothed_power(second) for second in seconds) / len(seconds)
+    found = None
+    for source in range(history.channel_count):
+        weights = unmixing[:, source : source + 1].copy()
+        smooth = [arrays.flat(correlate(mix(second, weights), _smoothing)) for second in seconds]
+        beats = _strong_peaks(smooth, starts[0] + (SMOOTHING_SAMPLES // 2 - 1) * SAMPLE_TICKS)
+        if len(beats) < FEWEST_BEATS or share_near(beats, fetal, ADULT_HALF_TICKS) > FETAL_SHARE:
+            continue
+        template = _median_beat(history, beats[-TEMPLATE_BEATS:], power)
+        gaps = intervals(beats)
+        period = median(gaps)
+        regular = sum(gap for gap in gaps if 1 / REGULAR_RATIO < gap / period < REGULAR_RATIO)
+        beats_per_s = regular / (NOW - starts[0]) * len(beats) / len(starts)
+        score = np.mean(_smoothed_power(template) / power) * beats_per_s
+        if score > least_score and shape.sharpness_hz(template) < HUM_SHARPNESS_HZ:
+            least_score, found = score, (template, period)
+    return found
+
+
+def _median_beat(history: History, beats: list[int], power: np.ndarray) -> np.ndarray:
+    """Which an artefact cannot spoil. It is centred on its R peak."""
+    length = 2 * ADULT_QRS_SAMPLES - 1
+    aligned = np.zeros((len(beats), length * history.channel_count))
+    for row, position in zip(aligned, beats):
+        row += arrays.flat(history.view(position - 2 * ADULT_HALF_TICKS, length))
+    wide = np.median(aligned, axis=0).reshape((length, history.channel_count))
+    peak = round(shape.r_peak(wide / np.sqrt(power)) / SAMPLE_TICKS)
+    first = max(0, min(peak - ADULT_HALF_SAMPLES, ADULT_QRS_SAMPLES - 1))
+    return wide[first : first + ADULT_QRS_SAMPLES]
+
+
+def _smoothed_power(signal: np.ndarray) -> np.ndarray:
+    smooth = correlate(signal, _smoothing)
+    return energies(smooth) / len(smooth) + AMPLIFIER_UV2
+
+
+def _strong_peaks(seconds: list[np.ndarray], start: int) -> list[int]:
+    """The high peaks of a source's main polarity. Of two close ones, the higher."""
+    up = median([np.max(second) for second in seconds])
+    down = median([-np.min(second) for second in seconds])
+    kept: list[tuple[int, float]] = []
+    for second in seconds:
+        if down > up:
+            second *= -1.0
+        for at in arrays.peaks(second, PEAK_SHARE * max(up, down)).tolist():
+            peak = start + at * SAMPLE_TICKS, second[at]
+            if not kept or peak[0] - kept[-1][0] >= ADULT_REFRACTORY_TICKS:
+                kept.append(peak)
+            elif peak[1] > kept[-1][1]:
+                kept[-1] = peak
+        start += STEP_TICKS
+    return [position for position, _ in kept if position < NOW - 2 * ADULT_HALF_TICKS]

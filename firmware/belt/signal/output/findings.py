@@ -1,0 +1,95 @@
+"""Puts beats, rates and the ECG on the ADC's time axis, and gives each out exactly once."""
+
+from ulab import numpy as np
+
+from belt.signal import trust
+from belt.signal.core.beats import REFRACTORY_TICKS, Beats
+from belt.signal.core.timeline import DECIMATION, FINAL, NOW, SAMPLE_TICKS, STEP_TICKS, ticks
+from belt.signal.front.filters import DELAY_TICKS
+from belt.signal.output.rates import rates_at
+from shared_spec.constants import (
+    MOTHER,
+    RATE_COINCIDENT,
+    RATE_NO_SIGNAL,
+    RATE_OK,
+    RATE_PERIOD_SAMPLES,
+    RATE_STARTING,
+    SAMPLE_RATE_HZ,
+)
+
+ADC_SAMPLE_TICKS = SAMPLE_TICKS // DECIMATION
+START_UP_S = 10  # until then a missing rate is no news
+MOST_BACKLOG_S = 3  # of rates in a step: those of start-up are spread over a few
+SLACK_TICKS = ticks(0.012)  # a beat on the line may be found again just before it
+
+
+class Findings:
+    """What one call of the pipeline has to tell. Times are indices of ADC samples."""
+
+    def __init__(self) -> None:
+        # (heart, sample index, fraction of a sample, quality)
+        self.beats: list[tuple[int, int, float, float]] = []
+        # (heart, sample index, bpm or None, quality, status)
+        self.rates: list[tuple[int, int, float | None, float, int]] = []
+        # (heart, index of the first sample, microvolts)
+        self.ecg: list[tuple[int, int, np.ndarray]] = []
+
+
+class Reporter:
+    def __init__(self, heart_count: int) -> None:
+        self._origin = -NOW // ADC_SAMPLE_TICKS  # the ADC sample at position 0
+        self._next_rate = 0
+        # A heart's first beats reach back over the history. After them, none is sent late.
+        self._unsent_from = [0] * heart_count
+
+    def advance(self) -> None:
+        self._origin += STEP_TICKS // ADC_SAMPLE_TICKS
+        self._unsent_from = [max(0, at - STEP_TICKS) for at in self._unsent_from]
+
+    def sample_index(self, position: int) -> int:
+        return self._origin + position // ADC_SAMPLE_TICKS
+
+    def beats(
+        self, heart: int, beats: Beats, r_offset: int = 0
+    ) -> list[tuple[int, int, float, float]]:
+        """Those that have become final. Their R peaks are `r_offset` after their positions."""
+        found, unsent_from = [], self._unsent_from[heart]
+        for at in range(beats.index(unsent_from), beats.index(FINAL - r_offset)):
+            if beats.qualities[at] > 0:
+                r_peak = beats.positions[at] + r_offset - DELAY_TICKS
+                index, rest = divmod(r_peak + ADC_SAMPLE_TICKS // 2, ADC_SAMPLE_TICKS)
+                if self._origin + index >= 0:
+                    quality = beats.qualities[at] / trust.QUALITY_SCALE
+                    fraction = rest / ADC_SAMPLE_TICKS - 0.5
+                    found.append((heart, self._origin + index, fraction, quality))
+                unsent_from = beats.positions[at] + REFRACTORY_TICKS
+        if unsent_from:
+            self._unsent_from[heart] = max(unsent_from, FINAL - r_offset - SLACK_TICKS)
+        return found
+
+    def rates(
+        self, hearts: list[Beats], are_in_step: list[bool], signal_end: int
+    ) -> list[tuple[int, int, float | None, float, int]]:
+        """Those that have become final, for each heart in the order of their codes."""
+        end = self.sample_index(min(FINAL, signal_end))
+        if signal_end == NOW:
+            end = min(end, self._next_rate + MOST_BACKLOG_S * SAMPLE_RATE_HZ)
+        indices = range(self._next_rate, end, RATE_PERIOD_SAMPLES)
+        self._next_rate += len(indices) * RATE_PERIOD_SAMPLES
+        positions = [(index - self._origin) * ADC_SAMPLE_TICKS for index in indices]
+        traces = [rates_at(beats, positions, heart == MOTHER) for heart, beats in enumerate(hearts)]
+        found = []
+        for index, rates in zip(indices, zip(*traces)):
+            for heart, (bpm, quality) in enumerate(rates):
+                if bpm:
+                    alike = [
+                        1 for other, _ in rates if other and abs(other - bpm) < trust.COINCIDENT_BPM
+                    ]
+                    status = RATE_COINCIDENT if len(alike) > 1 else RATE_OK
+                elif are_in_step[heart]:
+                    status = RATE_COINCIDENT
+                else:
+                    is_starting = index < START_UP_S * SAMPLE_RATE_HZ
+                    status = RATE_STARTING if is_starting else RATE_NO_SIGNAL
+                found.append((heart, index, bpm, quality, status))
+        return found
