@@ -65,7 +65,7 @@ def main(
             costs = start_replay(harness, signal, settings, seconds)
             profiler.clear()
             list(costs)
-            show_parts(profiler.totals(), true_costs)
+            show_parts(profiler.totals(live_bytes), true_costs)
         click.echo(f"Live heap at the end: {live_bytes:,} bytes.")
         with closing(Harness(image, firmware_dir)) as harness:
             show_sampling(harness)
@@ -127,7 +127,7 @@ def show_heap(harness: Harness, costs: Iterator[int], seconds: int) -> None:
 def show_sampling(harness: Harness) -> None:
     interrupt, blocks = (
         ticks * INSTRUCTIONS_PER_TICK / SAMPLES_TIMED
-        for ticks in harness.evaluate(f"harness.sampling_ticks({SAMPLES_TIMED})")
+        for ticks in harness.evaluate(f"__import__('sampling_costs').ticks({SAMPLES_TIMED})")
     )
     click.echo(
         f"Live only: the sampling interrupt takes {interrupt:,.0f} instructions a sample, or "

@@ -21,7 +21,7 @@ from shared_spec.framing import Frame, FrameDecoder, encode_frame
 HEAP_PROBE_S = 20  # start-up, the first search and some steady seconds
 _HEAP_PROBE_STEP_BYTES = 8192  # the peak reads high by up to this much
 _END_OF_ANSWER = b"\x06"
-_DEVICE_MODULES = ("cortex_harness", "no_hardware", "stage_costs")
+_DEVICE_MODULES = ("cortex_harness", "no_hardware", "sampling_costs", "stage_costs")
 
 
 class Answer(NamedTuple):

@@ -5,8 +5,10 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
-from statistics import mean, median
+from statistics import median
 from typing import NamedTuple
+
+import numpy as np
 
 from fetalbelt_hil.cortex import Harness
 from fetalbelt_hil.qemu import INSTRUCTIONS_PER_TICK
@@ -14,7 +16,8 @@ from fetalbelt_hil.qemu import INSTRUCTIONS_PER_TICK
 BETWEEN_STAGES = "between stages"
 COLLECTION = "garbage collection"
 REPLAY_ONLY = "replay only: decoding and replies"
-_RESTING, _CALIBRATION = "resting", "calibration"
+_RESTING = "resting"
+_EMPTY_PROBE, _LOGGING_PROBE, _PASSING_PROBE = "probe: empty", "probe: logging", "probe: passing"
 # Module, class, method and label. What a part calls counts as its own, unless that is listed too.
 _PARTS = (
     ("belt.app", "Belt", "step", "main loop"),
@@ -31,7 +34,6 @@ AROUND_THE_PIPELINE = tuple(
     label for *_, label in _PARTS if label not in (_RESTING, REPLAY_ONLY, BETWEEN_STAGES)
 )
 _PRINT_LOG = "stage_costs.print_log()"
-_CALIBRATION_CALLS = 300
 _TICKS_MODULUS = 1 << 30
 _LEAST_COLLECTED_BYTES = 4096
 
@@ -42,10 +44,11 @@ class Cost(NamedTuple):
 
 
 class _Event(NamedTuple):
-    number: int  # of the label that is entered, or -1 for an exit
+    number: int  # of the label that is entered, or -1 minus that of the one that is left
     stopped: int  # in ticks
     heap_bytes: int
     asked_bytes: int  # of the allocator so far, not rounded up to its blocks
+    passed_calls: int
     resumed: int
 
 
@@ -56,6 +59,7 @@ class _Span(NamedTuple):
     place: tuple[int, int]  # those two events, which tell it from the label's other spans
     instructions: float
     garbage_bytes: float
+    passed_calls: int
     holds_a_collection: bool
 
 
@@ -69,26 +73,35 @@ class Profiler:
     def clear(self) -> None:
         self._harness.execute(_PRINT_LOG)
 
-    def totals(self) -> dict[str, Cost]:
-        """By label. A stage's labels are `stage.method`."""
+    def totals(self, true_live_bytes: int) -> dict[str, Cost]:
+        """By label. A stage's labels are `stage.method`.
+
+        `true_live_bytes` is the live heap at the end of the same replay with no timers.
+        """
+        live, heap = self._harness.evaluate("(harness.live_bytes(), harness.heap_bytes())")
         spans = list(self._logged_spans())
-        self._harness.execute(f"stage_costs.calibrate({_CALIBRATION!r}, {_CALIBRATION_CALLS})")
-        empty = [span for span in self._logged_spans() if not span.holds_a_collection]
-        overhead = Cost(
-            mean(span.instructions for span in empty), mean(span.garbage_bytes for span in empty)
+        totals = _add_up(spans)
+        # The timers take room and leave garbage, and either makes collections more frequent.
+        room_share = (heap - live) / (heap - true_live_bytes)
+        garbage_share = sum(cost.garbage_bytes for cost in totals.values()) / sum(
+            span.garbage_bytes for span in spans
         )
-        return _add_up(spans, overhead)
+        totals[COLLECTION] = Cost(totals[COLLECTION].instructions * room_share * garbage_share, 0)
+        return totals
 
     def _logged_spans(self) -> Iterator[_Span]:
         log = b"".join(map(base64.b64decode, self._harness.execute(_PRINT_LOG).split()))
-        labels = self._harness.evaluate("stage_costs.labels")
-        stack: list[str] = []
+        labels = self._harness.evaluate("stage_costs.labels").splitlines()
+        stack: list[int] = []
         step: list[_Span] = []
-        for first, second in pairwise(map(_Event._make, struct.iter_unpack("<iiiii", log))):
-            stack = [*stack, labels[first.number]] if first.number >= 0 else stack[:-1]
-            if stack or labels[second.number] == _CALIBRATION:
-                step.append(_span(stack[-1] if stack else _CALIBRATION, first, second))
-            if len(stack) == 1 and second.number < 0:
+        for first, second in pairwise(map(_Event._make, struct.iter_unpack("<iiiiii", log))):
+            if first.number >= 0:
+                stack.append(first.number)
+            else:  # an exception leaves calls without an event
+                del stack[stack.index(-1 - first.number) :]
+            if stack:
+                step.append(_span(labels[stack[-1]], first, second))
+            if stack[:1] == [-1 - second.number]:
                 if all(span.label != _RESTING for span in step):  # as the harness counts
                     yield from step
                 step = []
@@ -106,6 +119,7 @@ def _span(label: str, first: _Event, second: _Event) -> _Span:
         (first.number, second.number),
         ticks * INSTRUCTIONS_PER_TICK,
         asked_bytes if is_collected else grown_bytes,
+        second.passed_calls - first.passed_calls,
         is_collected,
     )
 
@@ -124,13 +138,20 @@ def _collection_instructions(spans: list[_Span]) -> float:
     return median(added) if added else 0
 
 
-def _add_up(spans: list[_Span], overhead: Cost) -> dict[str, Cost]:
+def _mean_cost(spans: list[_Span], label: str) -> np.ndarray:
+    clean = [span for span in spans if span.label == label and not span.holds_a_collection]
+    return np.mean([(span.instructions, span.garbage_bytes) for span in clean] or [(0, 0)], axis=0)
+
+
+def _add_up(spans: list[_Span]) -> dict[str, Cost]:
     collection = _collection_instructions(spans)
-    instructions: dict[str, float] = defaultdict(float)
-    garbage_bytes: dict[str, float] = defaultdict(float)
+    logging = _mean_cost(spans, _LOGGING_PROBE)
+    passing = _mean_cost(spans, _PASSING_PROBE) - _mean_cost(spans, _EMPTY_PROBE)
+    totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for span in spans:
         collecting = min(collection, span.instructions) if span.holds_a_collection else 0
-        instructions[COLLECTION] += collecting
-        instructions[span.label] += span.instructions - collecting - overhead.instructions
-        garbage_bytes[span.label] += span.garbage_bytes - overhead.garbage_bytes
-    return {label: Cost(total, garbage_bytes[label]) for label, total in instructions.items()}
+        totals[COLLECTION] += collecting, 0
+        if span.label not in (_EMPTY_PROBE, _LOGGING_PROBE, _PASSING_PROBE):
+            totals[span.label] += span.instructions - collecting, span.garbage_bytes
+            totals[span.label] -= logging + span.passed_calls * passing
+    return {label: Cost(*map(float, total)) for label, total in totals.items()}

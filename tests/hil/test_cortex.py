@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from fetalbelt.replay import replay
+from fetalbelt.replay import replay, replay_options
 from fetalbelt_hil import keeper
 from fetalbelt_hil.cortex import Harness
+from fetalbelt_hil.profile import COLLECTION, REPLAY_ONLY, Profiler
+from tools.bench_cortex import start_replay
 
 IMAGE_VARIABLE = "FETALBELT_IMAGE"
 
@@ -69,3 +71,35 @@ def test_the_keeper_kills_a_program_that_ignores_the_end_of_its_input():
         process.stdin.flush()
         assert process.stdout.readline().strip() == b"hello"
         process.communicate(timeout=30)  # returns only once nobody holds the pipe open
+
+
+def test_the_profiler_gives_a_known_cost_and_garbage_to_its_stage(image, spikes, own_firmware):
+    with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
+        file.write("""
+import time
+class Stage:
+    def work(self):
+        bytearray(20_000)
+        began = time.ticks_us()
+        while time.ticks_diff(time.ticks_us(), began) < 1000: pass
+def make(self, *arguments, make=Pipeline.__init__, **options):
+    make(self, *arguments, **options)
+    self.dear = Stage()
+def push(self, counts, mask, push=Pipeline.push):
+    self.dear.work()
+    return push(self, counts, mask)
+Pipeline.__init__, Pipeline.push = make, push
+""")
+    options = replay_options(spikes, "pftab", 1)
+    with closing(Harness(image, own_firmware)) as harness:
+        true = sum(start_replay(harness, spikes, options, 20))
+        live_bytes = harness.evaluate("harness.live_bytes()")
+    with closing(Harness(image, own_firmware, by_stage=True)) as harness:
+        profiler, seconds = Profiler(harness), start_replay(harness, spikes, options, 20)
+        profiler.clear()
+        list(seconds)
+        totals = profiler.totals(live_bytes)
+    assert 80e6 < totals["dear.work"].instructions < 90e6  # of 80 blocks
+    assert totals["dear.work"].garbage_bytes == pytest.approx(80 * 20_000, rel=0.02)
+    assert totals[COLLECTION].instructions > 0 < totals[REPLAY_ONLY].instructions
+    assert sum(cost.instructions for cost in totals.values()) == pytest.approx(true, rel=0.02)

@@ -6,13 +6,12 @@ in a ring buffer, times the firmware's steps, and only then sends the answer on.
 """
 
 import gc
-import io
 import sys
 import time
 
 import no_hardware
 import uctypes
-from micropython import RingIO, heap_lock, heap_unlock
+from micropython import RingIO
 
 _END_OF_ANSWER = b"\x06"
 # Outside the heap, as a USB stack's buffers are: in the machine's PSRAM, past the files.
@@ -52,37 +51,6 @@ def high_water_bytes() -> int:
     while not any(uctypes.bytearray_at(start + used - _CHUNK_BYTES, _CHUNK_BYTES)):
         used -= _CHUNK_BYTES
     return used + _CHUNK_BYTES
-
-
-def sampling_ticks(samples: int) -> tuple:
-    """The time in the interrupt's handler, and in making blocks of what it has read.
-
-    There is no ADC, so the frames come from memory, and the samples' clock is made up.
-    """
-    from belt import acquisition as module
-    from belt.ads129x import FRAME_BYTES, ADS129x
-
-    acquisition = module.Acquisition()
-    acquisition.start(ADS129x(_kept["belt"].monitor.settings), 4)
-    acquisition._read_frame = io.BytesIO(b"\xc0" * (2 * FRAME_BYTES * samples)).readinto
-    totals: list = []
-    for _ in range(2):  # the first time, the ADC's clock is measured
-        module.ticks_us = iter(range(len(totals) * samples * 2000, 1 << 29, 2000)).__next__
-        interrupts = _ticks_of(_machine.Pin.handler, samples) - _ticks_of(id, samples)
-        began = time.ticks_us()  # type: ignore[attr-defined]
-        while acquisition.next_block():
-            acquisition.measure_clock()
-        totals.append((interrupts, time.ticks_us() - began))  # type: ignore[attr-defined]
-    return totals[-1]
-
-
-def _ticks_of(handler: object, calls: int) -> int:
-    began = time.ticks_us()  # type: ignore[attr-defined]
-    heap_lock()  # as in a hard interrupt
-    for _ in range(calls):
-        handler(None)  # type: ignore[operator]
-    heap_unlock()
-    return time.ticks_diff(time.ticks_us(), began)  # type: ignore[attr-defined]
 
 
 def start() -> None:

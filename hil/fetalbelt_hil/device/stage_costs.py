@@ -16,15 +16,20 @@ from time import ticks_us  # type: ignore[attr-defined]
 import uctypes
 from micropython import mem_total
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _LOG_ADDRESS = 0x21100000  # in the machine's PSRAM, past the files
 _LOG_BYTES = 15 << 20
-_EVENT_BYTES = 20
-_EXIT = -1
+_EVENT_BYTES = 24
+_PROBE_EVERY_BYTES = 13 * _EVENT_BYTES
 
-labels: list = []
+labels = ""  # a line each; a long list would overflow the collector's stack
 _log = memoryview(uctypes.bytearray_at(_LOG_ADDRESS, _LOG_BYTES))
 _logged_bytes = 0
 _is_in_stage = False
+_passed_calls = 0  # by one stage of another, which are not logged
 _wrapped: list = []  # of ids
 
 
@@ -36,13 +41,6 @@ def wrap_parts(parts: list) -> None:
             setattr(kind, method, _logged(label, getattr(kind, method), False))
 
 
-def calibrate(label: str, calls: int) -> None:
-    """Log empty calls, which show what the wrappers themselves cost."""
-    inner = _logged(label, lambda *_: None, False)
-    for _ in range(calls):
-        inner(None, None)  # type: ignore[operator]
-
-
 def print_log() -> None:
     global _logged_bytes
     for start in range(0, _logged_bytes, 768):
@@ -50,31 +48,56 @@ def print_log() -> None:
     _logged_bytes = 0
 
 
-def _note(number: int) -> None:
-    """The time between the two readings of the clock belongs to nobody."""
-    global _logged_bytes
-    at, stopped, heap_bytes = _logged_bytes, ticks_us(), mem_alloc()
+def _enter(number: int) -> bool:
+    """A stage's number is odd. False for a call that is not logged."""
+    global _passed_calls
+    if _is_in_stage and number & 1:
+        _passed_calls += 1
+        return False
+    _note(ticks_us(), number, True)
+    return True
+
+
+def _leave(number: int) -> None:
+    if _note(ticks_us(), number, False):
+        _probe_logging(None)
+        _probe_passing(None)
+
+
+def _note(stopped: int, number: int, is_entry: bool) -> bool:
+    """The time from `stopped` to the end of this belongs to nobody. True if a probe is due."""
+    global _logged_bytes, _is_in_stage
+    _is_in_stage = is_entry and bool(number & 1)
+    event = number // 2 if is_entry else -1 - number // 2
+    at = _logged_bytes
+    struct.pack_into("<iiiii", _log, at, event, stopped, mem_alloc(), mem_total(), _passed_calls)
     _logged_bytes += _EVENT_BYTES
-    struct.pack_into("<iiiii", _log, at, number, stopped, heap_bytes, mem_total(), ticks_us())
+    is_probe_due = number >= _PROBE_NUMBERS and _logged_bytes % _PROBE_EVERY_BYTES == 0
+    struct.pack_into("<i", _log, at + _EVENT_BYTES - 4, ticks_us())
+    return is_probe_due
 
 
-def _logged(label: str, method: object, is_stage: bool) -> object:
-    number = len(labels)
-    labels.append(label)
+def _logged(label: str, method: "Callable", is_stage: bool) -> "Callable":
+    global labels
+    number = 2 * labels.count("\n") + is_stage
+    labels += label + "\n"
 
+    # No larger than this, or its frame would be on the heap, and leave a hole that slows all else.
     def wrapper(*arguments: object, **options: object) -> object:
-        global _is_in_stage
-        if _is_in_stage:
-            return method(*arguments, **options)  # type: ignore[operator]
-        _is_in_stage = is_stage
-        _note(number)
-        try:
-            return method(*arguments, **options)  # type: ignore[operator]
-        finally:
-            _note(_EXIT)
-            _is_in_stage = False
+        if not _enter(number):
+            return method(*arguments, **options)
+        result = method(*arguments, **options)
+        _leave(number)
+        return result
 
     return wrapper
+
+
+# Empty calls, made among the real ones since what a wrapper costs depends on the heap's state.
+_empty = _logged("probe: empty", id, True)
+_probe_logging = _logged("probe: logging", _empty, False)
+_probe_passing = _logged("probe: passing", _empty, True)
+_PROBE_NUMBERS = 2 * labels.count("\n")
 
 
 def _wrap_stage(stage_name: str, stage: object) -> None:
