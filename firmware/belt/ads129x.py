@@ -48,7 +48,7 @@ _LOFF_SENSN = const(0x10)
 _CONFIG4 = const(0x17)
 
 _ID_FAMILY_MASK = const(0xF8)  # [L]
-_ID_FAMILIES = (0x90, 0xD0)  # ADS129x, ADS129xR [L, G]
+_ID_FAMILIES = const((0x90, 0xD0))  # ADS129x, ADS129xR [L, G]
 _CONFIG1_HIGH_RESOLUTION = const(0x80)  # [L, G]
 _CONFIG1_500_SPS = const(0x06)  # 32 kHz >> 6 [L, G]
 _CONFIG2_INTERNAL_TEST = const(0x10)  # ±VREF / 2400 [L, G]
@@ -76,10 +76,10 @@ _PAUSE_US = const(20)  # covers a reset pulse (2 clocks), a reset (18) and a com
 _SPI_HZ = const(3_000_000)  # a byte must last the 4 clocks at 2.048 MHz that decoding takes [L]
 
 # In volts from the middle of the 3.3 V supply.
-_PGA_SWING_V = 1.45  # its outputs stay 0.2 V from the rails [D]
-_THRESHOLD_V = 0.66  # the lead-off comparators', at 70%
-_BODY_OFFSET_V = 0.3  # allowed between the right leg and the reference; it is not measured
-_READING_MARGIN = 0.99  # for the errors of the gain (0.5%) and of the reference (0.2%) [D]
+_PGA_SWING_V = const(1.45)  # its outputs stay 0.2 V from the rails [D]
+_THRESHOLD_V = const(0.66)  # the lead-off comparators', at 70%
+_BODY_OFFSET_V = const(0.3)  # allowed between the right leg and the reference; not measured
+_READING_MARGIN = const(0.99)  # for errors of the gain (0.5%) and the reference (0.2%) [D]
 
 # A frame is 1100, LOFF_STATP, LOFF_STATN and 4 GPIO bits, then the channels [D]. Those past the
 # fourth are left unread.

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 _POLLED_BYTES_PER_STEP = const(64)  # garbage on the line must not starve the signal
 _MAX_QUEUED_BYTES = const(12_000)  # a minute of beats and rates
 
+# For one frame while it is packed or decoded. Neither outlasts a call, so both ends share it.
+_scratch = memoryview(bytearray(framing.MAX_FRAME_BYTES))
+
 # When the host stops reading, the lowest rank is shed first, oldest first.
 _RANKS = {layouts.SAMPLES: 0, layouts.ECG: 0, layouts.HEALTH: 1, layouts.RATES: 2}
 _DEFAULT_RANK = const(3)
@@ -27,7 +30,6 @@ _REPLY_RANK = const(4)  # never shed
 class Receiver:
     def __init__(self, stream: object) -> None:
         self._read, self._read_into = stream.read, stream.readinto  # type: ignore[attr-defined]
-        self._text: memoryview | None = None  # only a replay's frames are worth a buffer
         self.has_input = Readiness(stream, select.POLLIN)
         self.decoder = framing.FrameDecoder()
 
@@ -38,8 +40,6 @@ class Receiver:
         is therefore read by its announced length. If it was cut short, the host's retry ends the
         wait; if the host has gone, the watchdog does.
         """
-        if not may_block:
-            self._text = None
         for _ in range(_POLLED_BYTES_PER_STEP):
             if not self.has_input():
                 break
@@ -59,8 +59,7 @@ class Receiver:
             digits += self._read(1)
         length = framing.announced_length(digits)
         if length > 0 and self.has_input():
-            self._text = self._text or memoryview(bytearray(framing.MAX_FRAME_BYTES))
-            text = self._text[: self._read_into(self._text, length + 1)]
+            text = _scratch[: self._read_into(_scratch, length + 1)]
             body = len(text) > length and framing.decode_body(text)
             if body:
                 return [body]
@@ -75,7 +74,6 @@ class Sender:
         writer = UsbWriter(stream) if sys.platform == "rp2" else stream
         self._write = writer.write  # type: ignore[attr-defined]
         self._has_room = Readiness(stream, select.POLLOUT)
-        self._body = memoryview(bytearray(framing.MAX_BODY_BYTES))
         self._sequence = 0
         # The queue: each frame without its prefix, which would cost a copy of it, and its rank.
         self._texts: list[bytes] = []
@@ -88,7 +86,7 @@ class Sender:
         self.shed_frames = 0
 
     def send(self, kind: int, fields: tuple, tail: "Buffer | None" = None) -> None:
-        body = self._body[: self._pack_tail(self._pack(kind, fields), tail) + CRC_BYTES]
+        body = _scratch[: self._pack_tail(self._pack(kind, fields), tail) + CRC_BYTES]
         self._sequence = (self._sequence + 1) % framing.SEQUENCE_MODULUS
         if self._is_replying:
             self._reply.append(framing.encode_body(body))
@@ -132,18 +130,18 @@ class Sender:
     def _pack(self, kind: int, fields: tuple) -> int:
         """This and `_pack_tail` return where they end in the body."""
         layout = layouts.FIELDS.get(kind, "")
-        pack_into(framing.HEADER, self._body, 0, framing.PROTOCOL_VERSION, kind, self._sequence)
-        pack_into(layout, self._body, HEADER_BYTES, *fields)
+        pack_into(framing.HEADER, _scratch, 0, framing.PROTOCOL_VERSION, kind, self._sequence)
+        pack_into(layout, _scratch, HEADER_BYTES, *fields)
         return HEADER_BYTES + calcsize(layout)
 
     def _pack_tail(self, end: int, tail: "Buffer | None") -> int:
         if tail is None:
             return end
-        pack_into(layouts.TAIL_LENGTH, self._body, end, len(tail))
+        pack_into(layouts.TAIL_LENGTH, _scratch, end, len(tail))
         end += calcsize(layouts.TAIL_LENGTH) + len(tail)
-        if end + CRC_BYTES > len(self._body):
+        if end + CRC_BYTES > framing.MAX_BODY_BYTES:
             raise ValueError("payload too long for a frame")
-        self._body[end - len(tail) : end] = tail
+        _scratch[end - len(tail) : end] = tail
         return end
 
     def _queue(self, body: memoryview, rank: int) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _MAX_ITEMS = const(128)  # in a frame
 _ECG_FULL_SCALE = const(32_000)
-_ECG_SMALLEST_RANGE_UV = 1e-3
+_ECG_SMALLEST_RANGE_UV = const(1e-3)
 
 
 def report(
