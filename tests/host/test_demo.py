@@ -17,3 +17,9 @@ def test_demo_scores_well_ends_with_its_picture_and_can_run_again(tmp_path, monk
     assert Path(again["picture"]).is_file()
     assert Path(again["picture"]) != picture
     assert [heart["beats"]["f1"] > 90 for heart in again["hearts"].values()] == [True] * 3
+
+
+def test_the_labour_demo_reports_its_contraction_and_the_deceleration_with_it(tmp_path):
+    arguments = ["demo", "--labour", "--seconds", "220", "--json", "--out", str(tmp_path)]
+    html = Path(json.loads(CliRunner().invoke(cli, arguments).stdout)["report"]).read_text("utf-8")
+    assert (html.count('class="contraction"'), html.count("Early deceleration")) == (1, 1)

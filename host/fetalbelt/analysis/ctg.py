@@ -36,7 +36,7 @@ _PRETERM_SIZE = Size(10, 10)
 _PRETERM_WEEKS = 32
 
 GESTATION_WEEKS = (16, 45)  # outside them, it is a slip of the keyboard
-_EDGE_BPM = 5.0  # an episode lasts while the smoothed rate is further than this from the baseline
+_EDGE_SHARE = 1 / 3  # of the least height: an episode lasts while the smoothed rate is beyond it
 _EDGE_SMOOTHING_S = 3.0
 _STRAY_S = 1.25  # a median that a stray beat does not move
 _BRIDGED_S = 15.0  # a longer gap could hide a whole episode, and so ends one
@@ -105,7 +105,8 @@ def _departures(
     rates = sign * filled(np.asarray(trace, dtype=float), _BRIDGED_S)
     level = np.broadcast_to(sign * np.asarray(baseline_bpm, dtype=float), rates.shape)
     excess = ndimage.median_filter(np.nan_to_num(rates - level), int(to_steps(_STRAY_S)))
-    is_away = (smoothed(excess, _EDGE_SMOOTHING_S) > _EDGE_BPM) & (excess > 0)
+    edge_bpm = _EDGE_SHARE * least.height_bpm
+    is_away = (smoothed(excess, _EDGE_SMOOTHING_S) > edge_bpm) & (excess > 0)
     reach = to_steps(_CHANGE_REACH_S)
     for start, stop in runs(is_away):
         heights, duration_s = excess[start:stop], (stop - start) * STEP_S
@@ -114,7 +115,7 @@ def _departures(
             continue
         # A step to a new baseline lies on one side of the old, and never returns: no episode.
         nearby = level[max(0, start - reach) : stop + reach]
-        if np.any(nearby > level[peak] + height - _EDGE_BPM):
+        if np.any(nearby > level[peak] + height - edge_bpm):
             continue
         is_prolonged = sign < 0 and duration_s > _PROLONGED_S
         episode = Episode(start * STEP_S, stop * STEP_S, peak * STEP_S, height, is_prolonged)

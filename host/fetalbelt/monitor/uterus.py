@@ -51,6 +51,7 @@ class UterusWatch:
                 "time_s": start_s,
                 "activity": [None if math.isnan(x) else round(x, 2) for x in fresh.tolist()],
                 "status": activity.status,
+                "readable_percent": round(100 * float(np.isfinite(activity.trace).mean())),
                 "reason": NO_ACTIVITY_TEXTS[HIGH_PASSED] if activity.status == HIGH_PASSED else "",
             }
         ]

@@ -41,7 +41,9 @@ def test_the_live_trace_is_under_30_s_behind_and_agrees_with_the_reports(samples
 
 
 def test_a_gap_longer_than_its_memory_is_passed_over(samples_uv):
-    marks = of_type("contraction", watched(samples_uv, lost_s=(20, 700)))
+    events = watched(samples_uv, lost_s=(20, 700))
+    marks = of_type("contraction", events)
+    assert events[-1]["readable_percent"] == pytest.approx(33, abs=3)
     assert [mark["peak_s"] for mark in marks] == pytest.approx([820], abs=12)
 
 

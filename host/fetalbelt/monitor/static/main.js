@@ -59,7 +59,7 @@ const handlers = {
   rate: (event) => rates.add(event),
   uterus(event) {
     rates.addActivity(event);
-    uterus.reason = event.reason;
+    Object.assign(uterus, { reason: event.reason, readablePercent: event.readable_percent });
   },
   contraction: (event) => uterus.contractions.push(event),
   filled: () => rates.clear(), // the strip fetches them again when it is next drawn

@@ -10,6 +10,7 @@ const COUNTED_S = 600;
 export class Uterus {
   contractions = [];
   reason = ""; // why nothing is drawn
+  readablePercent = 0; // of the last 10 minutes
   #canvas;
   #rates;
 
@@ -20,8 +21,9 @@ export class Uterus {
 
   draw({ left, right, startS, endS, x }, { lineS, strongS }, nowS) {
     const { context, height } = freshContext(this.#canvas);
-    const [depth, highest] = [height - MARGIN.top - MARGIN.bottom, LINES.at(-1)];
-    const y = (level) => MARGIN.top + depth * (1 - Math.log(Math.min(level, highest)) / Math.log(highest));
+    const depth = height - MARGIN.top - MARGIN.bottom;
+    const share = (level) => Math.min(1, Math.log(level) / Math.log(LINES.at(-1)));
+    const y = (level) => MARGIN.top + depth * (1 - share(level));
     const shown = this.contractions.filter((one) => one.stop_s > startS && one.start_s < endS);
     for (const one of shown) {
       const [from, to] = [Math.max(left, x(one.start_s)), Math.min(right, x(one.stop_s))];
@@ -38,18 +40,22 @@ export class Uterus {
     const level = (step) => y(this.#rates.at("uterus", step));
     trace(context, "uterus", 2, first, last, (step) => x(step / STEPS_PER_S), level);
     for (const { peak_s: peakS } of shown) {
-      if (peakS >= startS && peakS <= endS) label(context, "ink", "▼", x(peakS), MARGIN.top, "center");
+      if (peakS < startS || peakS > endS) continue;
+      label(context, "ink", "▼", x(peakS), MARGIN.top, "center");
     }
-    label(context, "uterus", "Uterus", right + 6, MARGIN.top + 6);
-    label(context, "dim", "× rest", right + 6, MARGIN.top + 20);
-    const untilS = Math.min(endS, nowS);
-    const count = this.contractions.filter(({ peak_s: s }) => s > untilS - COUNTED_S && s <= untilS).length;
-    const span = untilS < COUNTED_S ? "so far" : "in 10 min";
-    if (this.reason) label(context, "warning", this.reason, left + 8, MARGIN.top + depth / 2);
-    else {
-      label(context, "ink", `▼ ${count}`, right + 6, MARGIN.top + 36);
-      label(context, "dim", span, right + 6, MARGIN.top + 50);
-    }
+    label(context, "uterus", "Uterus", right + 4, MARGIN.top + 6);
+    label(context, "dim", "× rest", right + 4, MARGIN.top + 20);
+    this.#drawCount(context, left, right, nowS);
+  }
+
+  /** Of the last 10 minutes, whichever are shown. A count needs half of them to be readable. */
+  #drawCount(context, left, right, nowS) {
+    const recent = this.contractions.filter((one) => one.peak_s > nowS - COUNTED_S);
+    const count = this.readablePercent >= 50 ? recent.length : "–";
+    const span = nowS < COUNTED_S ? "so far" : "in 10 min";
+    label(context, "warning", this.reason, left + 8, MARGIN.top + 20);
+    label(context, "ink", `▼ ${count}`, right + 4, MARGIN.top + 36);
+    label(context, "dim", span, right + 4, MARGIN.top + 50);
     const text = this.reason || `Contractions marked ${span}: ${count}`;
     this.#canvas.setAttribute("aria-label", `Uterine activity, on a relative scale. ${text}`);
   }

@@ -81,7 +81,7 @@ export class Waves {
       rule(context, "grid", x(sample), MARGIN.top, 0, bottom - MARGIN.top);
     }
     rule(context, "grid-strong", x(this.#head), MARGIN.top, 0, bottom - MARGIN.top);
-    const caption = "1 s a division. The fetal ECG and its beats ▼ follow about 3 s behind the leads.";
+    const caption = "1 s a division. The fetal ECG and its beats ▼ follow a few seconds behind the leads.";
     label(context, "dim", caption, MARGIN.left, bottom + 9);
     const rows = [
       ...this.leadNames.map((name) => ({ name, title: `Lead ${name}`, pen: "lead", share: 1 })),
