@@ -20,3 +20,6 @@ FETUSES = 1  # or 2
 
 # The belt keeps beats and rates in its flash, and then holds health data. To switch that off:
 # LOG = False
+
+# The processor runs at 96 MHz to save the battery. If `fetalbelt doctor` finds the load too high:
+# CPU_MHZ = 150  # 54, 60, 72, 84, 96, 120 or 150

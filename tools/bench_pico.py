@@ -9,13 +9,12 @@ from fetalbelt.cli import board_options, options
 from fetalbelt.device import Board
 from fetalbelt.device.usage import Usage
 from fetalbelt.errors import FetalbeltError
-from fetalbelt.firmware import firmware_files
+from fetalbelt.firmware import SETTINGS_FILE, firmware_files
+from fetalbelt.flash.compiling import compiled
 from fetalbelt.records import Record, read_record
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.pico import EmulatedPico
 from fetalbelt_hil.surroundings import MAX_SPEED
-
-CLOCK_HZ = 150e6
 
 
 @click.command(help=__doc__)
@@ -23,14 +22,24 @@ CLOCK_HZ = 150e6
 @options.record_argument
 @click.option("--seconds", "duration_s", type=click.IntRange(2), default=60, show_default=True)
 @click.option("--fetuses", type=click.IntRange(1, 2), default=1)
+@click.option("--mhz", type=int, help="The setting CPU_MHZ, in place of its default.")
 @click.option("--source", is_flag=True, help="Boot from source, as after `flash --source`.")
 @board_options.firmware_option
 def main(
-    uf2: Path, record: Path, duration_s: int, fetuses: int, source: bool, firmware_dir: Path | None
+    uf2: Path,
+    record: Path,
+    duration_s: int,
+    fetuses: int,
+    mhz: int | None,
+    source: bool,
+    firmware_dir: Path | None,
 ) -> None:
     try:
-        files = firmware_files(firmware_dir) | blank_log_files() if source else None
-        measure(uf2, read_record(record), duration_s, fetuses, firmware_dir, files)
+        files = firmware_files(firmware_dir)
+        settings = f"\nFETUSES = {fetuses}\n" + (f"CPU_MHZ = {mhz}\n" if mhz else "")
+        files[SETTINGS_FILE] = files.get(SETTINGS_FILE, b"") + settings.encode()
+        files = (files if source else compiled(files)) | blank_log_files()
+        measure(uf2, read_record(record), duration_s, files)
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None
 
@@ -39,21 +48,15 @@ def measure(
     uf2: Path,
     record: Record,
     duration_s: int,
-    fetuses: int,
-    firmware_dir: Path | None,
-    files: dict[str, bytes] | None,
+    files: dict[str, bytes],
 ) -> None:
     usage, chunks = Usage(), record.chunks()
-    with EmulatedPico(
-        uf2, firmware_dir, electrodes_uv=chunks, speed=MAX_SPEED, files=files
-    ) as pico:
+    with EmulatedPico(uf2, electrodes_uv=chunks, speed=MAX_SPEED, files=files) as pico:
         while (booted := pico.status()).first_sample_s is None:
             if booted.time_s > 30:
                 raise click.ClickException("The belt does not start. Try `fetalbelt doctor`.")
             pico.sleep(0.25)
         with Board(pico.port) as board:
-            if fetuses != board.hello["fetus_count"]:
-                board.start(fetus_count=fetuses)
             first, costs = pico.status(), pico.start_counting()
             while (last := pico.status()).time_s < first.time_s + duration_s:
                 usage.add(board.receive())
@@ -63,12 +66,13 @@ def measure(
     span_s = last.time_s - first.time_s
     assert board.health
     click.echo(
-        f"MicroPython {board.hello['micropython']}, ulab {board.hello['ulab']}\n"
+        f"MicroPython {board.hello['micropython']}, ulab {board.hello['ulab']}, "
+        f"at {last.clock_hz / 1e6:g} MHz\n"
         f"Power-up: the LED at {booted.led_lit_s:.2f} s, "
         f"the first sample at {booted.first_sample_s:.2f} s\n"
         f"Load by the firmware's count: {facts['load_percent']}%, "
         f"worst second {facts['worst_second_load_percent']}%\n"
-        f"Core awake: {(last.awake_cycles - first.awake_cycles) / span_s / CLOCK_HZ:.0%}, "
+        f"Core awake: {(last.awake_cycles - first.awake_cycles) / span_s / last.clock_hz:.0%}, "
         f"{(last.instructions - first.instructions) / span_s / 1e6:.1f} million instructions a "
         f"second, {facts['cycles_per_instruction']} cycles each\n"
         f"Heap: {facts['heap_used_bytes']:,} bytes in use, {facts['heap_free_bytes']:,} free\n"

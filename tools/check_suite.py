@@ -48,7 +48,7 @@ FAULTS = (
     ),
     Fault("clock-drift", "signal/output/findings.py", "_origin += ", "_origin += -1 + "),
     Fault("rate-scale", "signal/output/rates.py", "60 * WORK_RATE_HZ", "60 * 256"),
-    Fault("fraction-sign", "reporting.py", "round(fraction *", "round(-fraction *"),
+    Fault("fraction-sign", "reporting.py", "_steps(fraction *", "_steps(-fraction *"),
     Fault("byte-order", "samples.py", "unsigned[byte::", "unsigned[3 - byte::"),
     Fault("late-beats", "signal/core/timeline.py", "ticks(0.98)", "ticks(1.98)"),
     Fault("flush-forgotten", "monitor.py", "self._replay_run().flush()", "self._replay_run()"),

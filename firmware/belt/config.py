@@ -1,5 +1,7 @@
 """Reads and checks the user's settings.py, and the options that a host gives for one run."""
 
+from micropython import const
+
 from belt.ads129x import GAINS
 from belt.faults import Fault, describe
 from shared_spec.constants import (
@@ -12,7 +14,7 @@ from shared_spec.constants import (
 )
 
 _GPIO = range(48)
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"  # some editors add one, and MicroPython cannot read it
+_BYTE_ORDER_MARK = const(b"\xef\xbb\xbf")  # from some editors; MicroPython cannot read it
 
 # Name: (default, what is allowed). A setting that the user's file lacks takes its default.
 _SETTINGS: dict = {
@@ -28,10 +30,12 @@ _SETTINGS: dict = {
     "GAIN": (6, tuple(sorted(GAINS))),
     "CANCELLER": (CANCELLERS[0], CANCELLERS),
     "FETUSES": (1, range(1, MAX_FETUSES + 1)),
+    # USB needs 52.8 MHz, a tenth above its own clock: the RP2350's erratum E12.
+    "CPU_MHZ": (96, (54, 60, 72, 84, 96, 120, 150)),
     "LOG": (True, (True, False)),
 }
 _OPTION_SETTINGS = {"channel_count": "CHANNELS", "canceller": "CANCELLER", "fetus_count": "FETUSES"}
-_SCALE_LIMITS_UV = (1e-6, 1e3)
+_SCALE_LIMITS_UV = const((1e-6, 1e3))
 
 
 def default_settings() -> dict:

@@ -3,6 +3,7 @@
 import gc
 import json
 
+import machine
 from micropython import const
 
 from belt import ads129x, config
@@ -92,6 +93,7 @@ class Monitor:
             adc = self._configure_adc(options["channel_count"], state == STATE_TEST)
         gain = None if state == STATE_REPLAY else self.settings["GAIN"]
         self.run = Run(state, options, self._sender, gain)
+        self._set_cpu_clock()
         if state != STATE_REPLAY:
             self._acquisition.start(adc, options["channel_count"])
         if state == STATE_LIVE:
@@ -160,6 +162,12 @@ class Monitor:
 
     def send_error(self, report: tuple[int, str]) -> None:
         self._sender.send(layouts.ERROR, report[:1], report[1].encode())
+
+    def _set_cpu_clock(self) -> None:
+        """After start-up, which has the full speed, and before the ADC runs: SPI pauses."""
+        cpu_hz = self.settings["CPU_MHZ"] * 1_000_000
+        if machine.freq() != cpu_hz:
+            machine.freq(cpu_hz)
 
     def _replay_run(self) -> Run:
         if not self.run or self.run.state != STATE_REPLAY:

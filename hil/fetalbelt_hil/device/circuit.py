@@ -19,6 +19,7 @@ class Circuit:
         self.levels: dict = {}
         self.interrupts: dict = {}  # pin: (handler, Pin, is hard)
         self.are_interrupts_enabled = True
+        self.cpu_hz = 150_000_000
         self.watchdog_ms = 0
         self.watchdog_fed_us = 0.0
         self._is_edge_latched = False

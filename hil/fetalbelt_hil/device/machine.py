@@ -90,6 +90,12 @@ class _Registers:
 mem32 = _Registers()
 
 
+def freq(hz: "int | None" = None) -> int:
+    """Only remembered: steps take none of the emulator's time."""
+    circuit.current.cpu_hz = hz or circuit.current.cpu_hz
+    return circuit.current.cpu_hz
+
+
 def idle() -> None:
     """Nothing to do: the emulator lets time pass between steps."""
 

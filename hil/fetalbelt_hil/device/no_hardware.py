@@ -26,7 +26,7 @@ class _Absent:
 
 
 class Machine:
-    Pin = SPI = WDT = reset_cause = _Absent()
+    Pin = SPI = WDT = freq = reset_cause = _Absent()
     WDT_RESET = 3
     is_idle = False
 

@@ -44,6 +44,7 @@ class PicoStatus(NamedTuple):
     first_sample_s: float | None  # when the ADC was first read, likewise
     flash_programs: int  # of a page
     flash_erases: int
+    clock_hz: float = 150e6  # the processor's, now
 
 
 class EmulatedPico:

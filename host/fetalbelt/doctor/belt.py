@@ -72,7 +72,7 @@ def check_clock(hello: dict[str, Any]) -> Check:
 def check_reserves(before: messages.Health, after: messages.Health) -> Iterator[Check]:
     # The run that we interrupted has had time to reach its full cost; ours has not.
     load = max(before.load_permille, after.load_permille) / 1000
-    remedy = "Follow one fetus only, or use a faster image."
+    remedy = "Set CPU_MHZ = 150 in settings.py, or follow one fetus only."
     yield Check("load", f"{load:.0%}", remedy if load > _MAX_LOAD else None)
     free = min(before.heap_free_bytes, after.heap_free_bytes)
     remedy = "Remove boot.py and other code from the board, or follow one fetus only."

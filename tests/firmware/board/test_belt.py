@@ -50,6 +50,7 @@ def test_a_failing_pipeline_is_reported_and_restarted_on_the_same_time_axis(
         ("GAIN = 5", "GAIN is 5, and must be one of (1, 2, 3, 4, 6, 8, 12)"),
         ("CANCELLER = 'PFTAB'", "CANCELLER is 'PFTAB'"),
         ("FETUSES = True", "FETUSES is True"),
+        ("CPU_MHZ = 48", "CPU_MHZ is 48, and must be one of (54, "),
         ("GIAN = 6", "GIAN is no setting"),
         ("CS_PIN = 20", "CS_PIN is also DRDY_PIN"),
         ("SCK_PIN = 3", "bad SCK pin"),
@@ -77,6 +78,21 @@ def test_settings_reach_the_adc_and_the_pipeline(on_board):
     assert hello["microvolts_per_count"] == pytest.approx(2.4e6 / 12 / 2**23)
     assert hello["firmware_version"] == version("fetalbelt")
     assert (channels, block_bytes, centibpm) == ("60606081", 125 * 9, 9900)
+
+
+@pytest.mark.parametrize(("settings", "cpu_mhz"), [("GAIN = 6", 96), ("CPU_MHZ = 150", 150)])
+def test_the_processors_clock_is_set_once_and_before_the_adc_runs(on_board, settings, cpu_mhz):
+    script = """
+        import machine
+        freq, changes = machine.freq, []
+        def watched(*hz):
+            changes.extend([len(board.interrupts)] * len(hz))
+            return freq(*hz)
+        machine.freq = watched
+        rig = Rig(); rig.run(0.5); rig.send(messages.Start(0))
+        show(board.cpu_hz, changes)
+    """
+    assert on_board(script, settings) == [cpu_mhz * 1e6, [0] if cpu_mhz != 150 else []]
 
 
 def test_the_shipped_settings_are_the_defaults(on_board):

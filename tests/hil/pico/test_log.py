@@ -35,7 +35,8 @@ def test_a_wear_that_ends_in_a_power_cut_is_downloaded_and_erased(uf2, stand_in_
             assert board.hello["log"]["used_bytes"] < 200  # the new run's date
         assert without_log(pico.files()) == installed
     first, second = done.runs
-    assert (first.started_utc, first.duration_s, first.lost_samples) == (None, 40, 0)
+    assert (first.started_utc, first.lost_samples) == (None, 0)
+    assert first.duration_s in (40, 40.002)  # a microsecond of jitter is rounded up to a sample
     assert abs(datetime.fromisoformat(second.started_utc).timestamp() - time.time()) < 1800
     assert done.damaged_entries == 0
     beats_s = read_results(tmp_path / first.folder).beat_times_s()

@@ -55,6 +55,16 @@ def test_the_led_lights_at_once_and_samples_flow_within_3_s(uf2):
     assert status.first_sample_s < 2.75  # and the first block is a quarter of a second long
 
 
+def test_usb_spi_and_time_hold_at_the_lowest_clock(uf2, own_firmware):
+    change(own_firmware / "settings.py", "# CPU_MHZ = 150", "CPU_MHZ = 54")
+    with EmulatedPico(uf2, own_firmware, electrodes_uv=[RAMP_UV], speed=FAST) as pico:
+        with Board(pico.port) as board:
+            blocks_from(board, 8)
+            assert_unbroken(board, board.hello["run"])
+            assert board.hello["measured_rate_hz"] == pytest.approx(500, abs=0.05)
+        assert pico.status().clock_hz == 54e6
+
+
 def test_the_run_outlasts_a_pulled_cable_and_a_sleeping_laptop(uf2, stand_in_firmware):
     with EmulatedPico(uf2, stand_in_firmware, electrodes_uv=[RAMP_UV], speed=FAST) as pico:
         with Board(pico.port) as board:

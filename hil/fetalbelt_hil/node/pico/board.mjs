@@ -84,6 +84,7 @@ const commands = {
         resets: past.resets,
         instructions: past.instructions + chip.instructions,
         awake_cycles: past.awakeCycles + chip.cycles - chip.sleptCycles,
+        clock_hz: chip.clkSys,
         led_lit_s: seconds(ledLitUs),
         first_sample_s: seconds(adc.firstReadUs),
         flash_programs: flash.programs,

@@ -1,4 +1,4 @@
-// One life of the RP2350, from a reset to the next: its first core at 150 MHz, with no PIO.
+// One life of the RP2350, from a reset to the next: its first core, with no PIO.
 
 import "./corrections/coprocessors.mjs";
 import "./corrections/fpu.mjs";
@@ -9,8 +9,8 @@ import { rp2350js } from "./package.mjs";
 import { Shortcut } from "./shortcut/run.mjs";
 
 const { RP2350 } = rp2350js("rp2350");
-const CYCLES_PER_US = 150;
-const toCycles = (ns) => Math.ceil((ns * CYCLES_PER_US) / 1000);
+const [PLL_SYS, PLL_POST_DIVIDERS] = [0x40050, 0x0c];
+const FIRST_CYCLES_PER_US = 150; // also before the PLL is set up, when a real chip is slower
 const ignore = () => {};
 
 export class Chip extends RP2350 {
@@ -18,12 +18,14 @@ export class Chip extends RP2350 {
     sleptCycles = 0;
     hasWatchdogFired = false;
     stopCycles = 0;
+    cyclesPerUs = FIRST_CYCLES_PER_US;
+    changed = { cycles: 0, nanos: 0 }; // when the clock's rate last did
 
     /** `flash` is shared with the next life. After a watchdog's reset, give the `last` one. */
     constructor(flash, last) {
         super({ coreArch: "arm" });
         this.logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
-        this.clkSys = this.clkPeri = 1e6 * CYCLES_PER_US;
+        this.clkSys = this.clkPeri = 1e6 * this.cyclesPerUs;
         this.flash = flash;
         this.flash16 = new Uint16Array(flash.buffer);
         this.flash32 = new Uint32Array(flash.buffer);
@@ -31,6 +33,7 @@ export class Chip extends RP2350 {
         correctInterrupts(this);
         correctPeripherals(this);
         this.deriveClockFromCycles();
+        this.followPll(this.peripherals[PLL_SYS]);
         this.watchdog.onWatchdogTrigger = () => {
             this.hasWatchdogFired = true;
             this.stopCycles = 0;
@@ -42,17 +45,39 @@ export class Chip extends RP2350 {
     }
 
     get timeUs() {
-        return this.cycles / CYCLES_PER_US;
+        return this.clock.nanos / 1000;
+    }
+
+    /** The first cycle that is not before that time. */
+    toCycles(nanos) {
+        const { changed } = this;
+        return changed.cycles + Math.ceil(((nanos - changed.nanos) * this.cyclesPerUs) / 1000);
+    }
+
+    /** The SDK writes the post dividers last. The moment on another source is left out. */
+    followPll(pll) {
+        const { writeUint32 } = pll;
+        pll.writeUint32 = (offset, value) => {
+            writeUint32.call(pll, offset, value);
+            if (offset !== PLL_POST_DIVIDERS) return;
+            this.changed = { cycles: this.cycles, nanos: this.clock.nanos };
+            this.clkSys = pll.foutpostdiv;
+            this.cyclesPerUs = this.clkSys / 1e6;
+            this.stopCycles = 0;
+        };
     }
 
     /** The package moves its clock after each instruction, which takes longer than running it. */
     deriveClockFromCycles() {
         const { clock } = this;
         const { linkAlarm } = clock;
-        Object.defineProperty(clock, "nanos", { get: () => (1000 * this.cycles) / CYCLES_PER_US });
+        Object.defineProperty(clock, "nanos", {
+            get: () =>
+                this.changed.nanos + (1000 * (this.cycles - this.changed.cycles)) / this.cyclesPerUs,
+        });
         clock.linkAlarm = (ns, alarm) => {
             linkAlarm.call(clock, ns, alarm);
-            this.stopCycles = Math.min(this.stopCycles, toCycles(alarm.nanos));
+            this.stopCycles = Math.min(this.stopCycles, this.toCycles(alarm.nanos));
             return alarm;
         };
     }
@@ -60,12 +85,12 @@ export class Chip extends RP2350 {
     run(durationUs) {
         const { clock } = this;
         const [core] = this.core;
-        const endCycles = core.cycles + toCycles(1000 * durationUs);
-        while (core.cycles < endCycles && !this.hasWatchdogFired) {
-            this.stopCycles = Math.min(endCycles, toCycles(clock.nextAlarm?.nanos ?? Infinity));
+        const endNanos = clock.nanos + 1000 * durationUs;
+        while (core.cycles < this.toCycles(endNanos) && !this.hasWatchdogFired) {
+            this.stopCycles = this.toCycles(Math.min(endNanos, clock.nextAlarm?.nanos ?? Infinity));
             this.execute(core);
             if (core.waiting) this.skipToNextEvent();
-            for (let due; (due = clock.nextAlarm) && toCycles(due.nanos) <= core.cycles; ) {
+            for (let due; (due = clock.nextAlarm) && this.toCycles(due.nanos) <= core.cycles; ) {
                 clock.nextAlarm = due.next;
                 due.callback();
             }
