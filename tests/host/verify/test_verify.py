@@ -18,7 +18,7 @@ from fetalbelt.verify import Thresholds, verify
 from fetalbelt.verify.leftovers import leftovers_in
 from fetalbelt.verify.verdict import judge
 
-FIRMWARE = Path(__file__).parents[2] / "firmware"
+FIRMWARE = Path(__file__).parents[3] / "firmware"
 # Appended to the firmware's pipeline.py; `spoil` then gets each push's findings.
 SPOILING = """
 _Sound = Pipeline
