@@ -8,11 +8,12 @@ A stage changes only itself. To correct another, it returns a value that is appl
 from ulab import numpy as np
 
 from belt.signal import trust
+from belt.signal.core.beats import intervals, median
 from belt.signal.core.history import History
 from belt.signal.core.jade import jade
 from belt.signal.core.timeline import FINAL, SETTLED, STEP_TICKS, ticks
 from belt.signal.fetus.hidden import hidden_beat
-from belt.signal.fetus.search import fetal_block, first_guess
+from belt.signal.fetus.search import FetalBlock, first_guess
 from belt.signal.fetus.template import RUN_UP_TICKS
 from belt.signal.fetus.tracker import Fetus
 from belt.signal.fetus.twins import Fetuses
@@ -28,7 +29,7 @@ from belt.signal.output.findings import Findings, Reporter
 from belt.signal.schedule import Schedule
 from shared_spec.constants import CANCELLERS, FETUS1, MOTHER, SAMPLE_RATE_HZ
 
-SHORT_SEARCH_START = SETTLED - ticks(7)  # JADE, and a search beside a fetus being followed
+SHORT_SEARCH_START = SETTLED - ticks(6)  # JADE, and a search beside a fetus being followed
 
 
 class Pipeline:
@@ -80,6 +81,7 @@ class Pipeline:
         leads, blank_masks, length = self.filters.output()
         self.hum.cancel(leads, length)
         history.append(leads, blank_masks, length)
+        del leads
 
         if schedule.seeks_mother(trust.is_steady(mother, history)):
             self._seek_mother()
@@ -91,7 +93,7 @@ class Pipeline:
             for position in beats:
                 history.subtract(*canceller.estimate(history, position))
             segments = whitener.fit(history)
-            fetuses.follow(history, segments, mother.beats)
+            fetuses.follow(history, segments)
 
             is_steady = trust.is_steady(mother, history)
             self._review(is_steady)
@@ -106,7 +108,7 @@ class Pipeline:
         history = self.history
         least_score = trust.least_maternal_score(self.mother, self._schedule.maternal_failures)
         try:
-            unmixing = jade(maternal_block(history))
+            unmixing = jade(maternal_block(history), history.channel_count)
             found = find_mother(history, unmixing, self.fetuses.trusted_beats(), least_score)
         except MemoryError:  # a search needs the most memory, and can simply be tried again
             self.searches_out_of_memory += 1
@@ -130,19 +132,21 @@ class Pipeline:
             elif self.guess.beats.count < FEWEST_BEATS:
                 schedule.round_failed(False, self._sought.is_trusted)
             else:
-                has_time = schedule.is_starting() or not self.fetuses.known()
-                self._refine_guess(segments if has_time else short)
+                self._refine_guess(short if self.fetuses.known() else segments)
         except MemoryError:
             self.searches_out_of_memory += 1
             schedule.round_failed(False, self._sought.is_trusted)
 
     def _make_guess(self, segments: list[Segment]) -> None:
         residual = self.fetuses.residual_for(self._sought, self.history)
-        attempt = self._schedule.fetal_failures
-        hearts = self.mother.beats.all(), self.fetuses.trusted_beats(self._sought)
-        block = fetal_block(residual, segments, hearts[0], attempt)
-        span = residual.within(segments[0].start, SETTLED)
-        chain = first_guess(block, jade(block), span, hearts, attempt)
+        maternal, twin = self.mother.beats.all(), self.fetuses.trusted_beats(self._sought)
+        block = FetalBlock(residual, segments, maternal)
+        chain = first_guess(
+            block,
+            jade(block, residual.channel_count),
+            list(maternal) + list(twin),
+            median(intervals(maternal) or [1]),
+        )
         self.guess.template.forget()
         self.guess.beats.replace_from(0, chain)
         self._schedule.guess_made()
@@ -150,7 +154,7 @@ class Pipeline:
     def _refine_guess(self, segments: list[Segment]) -> None:
         guess, sought, fetuses, schedule = self.guess, self._sought, self.fetuses, self._schedule
         residual = fetuses.residual_for(sought, self.history)
-        spike_odds = guess.relearn(residual, segments, self.mother.beats)
+        spike_odds = guess.relearn(residual, segments)
         twin = fetuses.trusted_beats(sought)
         verdict = trust.judge(guess, spike_odds, sought, self.mother, twin, schedule.is_starting())
         if verdict == trust.ACCEPTED:

@@ -34,11 +34,11 @@ CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few second
 RECURRING_TICKS = ticks(0.004)  # two hearts seldom keep time so well
 TWIN_LOCKING = 0.98  # twins often run at one rate, but only a twin's own wave keeps its distance
 SAME_TWIN_TICKS = ticks(0.04)  # what is left of a twin's QRS lies this close
-BLUNT_HZ = 18.0  # blunter shapes are her waves, or movement
-FAINTEST_UV = 0.25  # below any amplifier's noise
+BLUNT_HZ = 20.0  # blunter shapes are an adult's QRS, her waves, or movement
+FAINTEST_UV = 0.75  # about an amplifier's noise. The faintest real fetus found has 2 µV
 FETAL_SHARPNESS_HZ = 28.0  # the usual
-MUSCLE_SHARPNESS_HZ = 38.0  # a motor unit's spike is shorter than a fetal QRS
-LEAST_MUSCLE_SHARE = 0.2  # a distant muscle's spike is blunter
+SHARPNESS_SPREAD_HZ = 8.0  # a motor unit's spike is so much sharper, and a distant one's blunter
+LEAST_SPIKE_SHARE = 0.2  # a muscle may have any sharpness
 # A fetus is mostly sharper, smaller and faster than its mother. Each ratio's logarithm has a say.
 SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
 LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
@@ -107,10 +107,9 @@ def judge(
     locking = max(_locking(positions, maternal, twin) for positions in spans)
     total = beats.total_support()
     support = total * min(1, (1 - locking) / (1 - CHANCE_LOCKING)) - EACH_BEAT_ODDS * beats.count
-    sharpness_hz = shape.sharpness_hz(found.template.qrs)
-    muscle = (sharpness_hz - FETAL_SHARPNESS_HZ) / (MUSCLE_SHARPNESS_HZ - FETAL_SHARPNESS_HZ)
+    oddness = abs(shape.sharpness_hz(found.template.qrs) - FETAL_SHARPNESS_HZ) / SHARPNESS_SPREAD_HZ
     needed = (FIRST_FIND_ODDS if is_first else LATER_FIND_ODDS) + (TWIN_FIND_ODDS if twin else 0)
-    needed += round(spike_odds * max(LEAST_MUSCLE_SHARE, min(muscle, 1.0)))
+    needed += round(spike_odds * max(LEAST_SPIKE_SHARE, min(oddness, 1.0)))
     if support <= needed or not _looks_fetal(found, mother):
         return PROMISING if support >= PROMISING_ODDS else REFUSED
     if _contrast(found, mother) < LEAST_CONTRAST:

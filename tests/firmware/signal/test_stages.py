@@ -41,7 +41,7 @@ def independent_sources(count, seed):
 
 SEPARATE = """
 from belt.signal.core.jade import jade
-show(jade([block[at : at + 250] for at in range(0, 2000, 250)]).T)
+show(jade([block[at : at + 250] for at in range(0, 2000, 250)], block.shape[1]).T)
 """
 
 
@@ -195,16 +195,16 @@ def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     rng = np.random.default_rng(5)
     noise = np.abs(rng.normal(size=512))
     periodic = noise + 3 * (np.arange(512) % 22 == 0)
-    (index, periods), (noise_index, _) = on_micropython(
+    (index, period), (noise_index, _) = on_micropython(
         """
         from belt.signal.fetus import rhythm
         for detection in (periodic, noise):
-            show(rhythm.rhythm(detection, rhythm.known_part(0, 16 * 2250)))
+            show(rhythm.rhythm(detection, np.ones(512))[0])
         """,
         periodic=periodic,
         noise=noise,
     )
-    assert periods[0] / 16 == pytest.approx(110, abs=1)
+    assert period / 16 == pytest.approx(110, abs=1)
     assert index > 3 * noise_index
 
 

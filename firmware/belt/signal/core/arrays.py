@@ -23,7 +23,7 @@ def _lagrange_weights(fraction: float) -> np.ndarray:
     return weights
 
 
-shift_weights = [_lagrange_weights(tick / SAMPLE_TICKS) for tick in range(SAMPLE_TICKS)]
+shift_weights = np.array([_lagrange_weights(tick / SAMPLE_TICKS) for tick in range(SAMPLE_TICKS)])
 
 
 def cut(signal: np.ndarray, start: int, length: int) -> np.ndarray:

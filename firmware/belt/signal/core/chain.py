@@ -19,14 +19,13 @@ MISS_ODDS = 5.5  # about one beat in 250 is hidden
 IRREGULAR_ODDS = 9.0  # a premature beat needs this much evidence of its own
 START_ODDS = odds(3)  # a first beat could have been anywhere
 DOUBLING_ODDS = odds(6)  # against the rate being twice what it was taken for
-HALVING_ODDS = odds(15)  # more: a weak heart loses beats far more often than any halves its rate
 HOPELESS_ODDS = odds(-3)  # a miss is as good as such a beat
 EXPLAINED_PERCENT = 60  # a chain with so much of all evidence has no better one beside it
 FOLLOWING_PERCENT = 40  # the expected interval moves this far to the last, to follow a deceleration
 LARGEST_CHANGE_PERCENT = 10  # so that one premature beat does not upset it
 ROOMY_PERIOD_TICKS = ticks(0.46)  # each further such length gives noise more room to fit a beat
 RATIO_STEPS = 200  # prices are looked up at half a percent, which is a heart's own jitter
-LAST_RATIO = 5 * RATIO_STEPS  # beyond it they no longer grow
+LAST_RATIO = 7 * RATIO_STEPS // 2  # beyond it they no longer grow
 
 
 def _table(*corners: tuple[float, float]) -> bytes:
@@ -52,30 +51,27 @@ _interval_prices = _table(
     (2.25, IRREGULAR_ODDS + 2),
     (3.0, 2 * MISS_ODDS),
     (3.3, 2.7 * MISS_ODDS),
-    (5.0, 3.3 * MISS_ODDS),
 )
 # And of a wait this many intervals long, after the last beat.
 _wait_prices = _table(
-    (1.05, 0.0), (1.2, MISS_ODDS), (2.05, MISS_ODDS), (2.2, 2 * MISS_ODDS), (5.0, 3.3 * MISS_ODDS)
+    (1.05, 0.0), (1.2, MISS_ODDS), (2.05, MISS_ODDS), (2.2, 2 * MISS_ODDS), (3.5, 2.6 * MISS_ODDS)
 )
 
 
 def chain_at_any_rate(
     candidates: Candidates, span: tuple[int, int], last: int, period: int, discount: int = 0
 ) -> "tuple[int, Chain]":
-    """The best chain, after asking whether the heart is really twice as fast, or half as fast."""
-    score, chain = best_chain(candidates, span, last, period, discount)
-    if min(sum(beat[2] for beat in chain[parity::2]) for parity in (0, 1)) < 0:
-        period, price = period * 2, HALVING_ODDS  # every other beat is in doubt
-    elif not explains(score, candidates, discount):
-        period, price = period // 2, DOUBLING_ODDS
-    else:
-        return score, chain
-    if SHORTEST_PERIOD_TICKS < period < LONGEST_PERIOD_TICKS:
-        other = best_chain(candidates, span, last, period, discount)
-        if other[0] > score + price:
-            return other
-    return score, chain
+    """The best chain, after asking whether the heart is really twice as fast.
+
+    It never asks about half as fast: a weak heart loses beats far more often than any heart halves
+    its rate. If one does, its support falls, and a search finds it anew.
+    """
+    best = best_chain(candidates, span, last, period, discount)
+    if period > 2 * SHORTEST_PERIOD_TICKS and not explains(best[0], candidates, discount):
+        faster = best_chain(candidates, span, last, period // 2, discount)
+        if faster[0] > best[0] + DOUBLING_ODDS:
+            return faster
+    return best
 
 
 def explains(score: int, candidates: Candidates, discount: int) -> bool:

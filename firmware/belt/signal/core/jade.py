@@ -12,20 +12,27 @@ from ulab import numpy as np
 from belt.signal.core import arrays
 from belt.signal.core.kernels import mix, products
 
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
 SOURCE_LOADING_SHARE = 1e-4  # keeps an empty or duplicated channel from becoming a source
 MOST_SWEEPS = 6  # four sources seldom need more than three
 SMALLEST_ANGLE_RAD = 0.01  # below what a few seconds of signal can resolve
 MOMENT_EVERY_SAMPLES = 2  # neighbouring samples tell much the same
 
 
-def jade(block: list[np.ndarray]) -> np.ndarray:
-    """The matrix that unmixes a zero-mean block, with a column for each source.
+def jade(block: "Iterable[np.ndarray]", count: int) -> np.ndarray:
+    """The matrix that unmixes a zero-mean block of `count` channels, with a column for each source.
 
     The block comes in pieces, so that no array is large.
     """
-    covariance = arrays.total(products(piece) for piece in block) / sum(map(len, block))
+    covariance, length = np.zeros((count, count)), 0
+    for piece in block:
+        covariance += products(piece)
+        length += len(piece)
+    covariance /= length
     whitening = arrays.whitening(covariance, SOURCE_LOADING_SHARE)
-    count = len(whitening)
     pairs = [(i, j) for j in range(count) for i in range(j + 1)]
     firsts, seconds = (np.take(whitening, side, axis=1) for side in zip(*pairs))
     moments, length = np.zeros((len(pairs), len(pairs))), 0

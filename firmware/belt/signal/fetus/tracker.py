@@ -3,7 +3,7 @@
 from ulab import numpy as np
 
 from belt.signal.core.beats import MOST_SUPPORT_ODDS, Beats, Candidates, median, odds
-from belt.signal.core.chain import SHORTEST_PERIOD_TICKS, best_chain, chain_at_any_rate, explains
+from belt.signal.core.chain import best_chain, chain_at_any_rate, explains
 from belt.signal.core.history import History
 from belt.signal.core.matching import MOST_CANDIDATES, MatchedFilter, add_best
 from belt.signal.core.timeline import (
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 FETAL_MATCH_SHARE = 0.15  # of the template: lower peaks are not worth weighing
 FETAL_FREEDOM_SHARE = 0.7  # the filters leave fewer independent values than there are samples
 WHITE_POWER = 0.6  # of whitened noise: less than 1, because of the loading
-HER_QRS_TICKS = ticks(0.05)  # from her R peak, what is left of her QRS can mimic a fetal one
-HER_QRS_PERCENT = 80  # of its evidence is left to a peak there
 TOO_OFTEN_TICKS = ticks(0.2)  # no heart beats so often, so the peak of that rank is noise
 SIDE_LOBE_TICKS = ticks(0.04)  # a lower peak so near is the same wave
 FAIR_NOISE_ODDS = odds(1.5)  # the chain's prices allow for noise that scores so much
@@ -61,7 +59,6 @@ class Fetus:
         self,
         residual: History,
         segments: list[Segment],
-        maternal: Beats,
         learned: "Sequence[tuple[int, float]]" = (),
     ) -> None:
         """Find the places that may hold a beat in these segments, which are the newest."""
@@ -82,12 +79,6 @@ class Fetus:
         candidates.drop_before(residual.start)
         candidates.drop_from(residual.end)
         self.weighed_until = SETTLED
-        for position in maternal.between(
-            segments[0].start - HER_QRS_TICKS, SETTLED + HER_QRS_TICKS
-        ):
-            first = candidates.index(max(segments[0].start, position - HER_QRS_TICKS))
-            for at in range(first, candidates.index(position + HER_QRS_TICKS)):
-                candidates.odds[at] = candidates.odds[at] * HER_QRS_PERCENT // 100
 
     def follow(self, span: tuple[int, int], may_change_rate: bool) -> None:
         """Choose the beats that are still open, going on from those before."""
@@ -110,7 +101,7 @@ class Fetus:
         if sure:
             self.template.learn(residual, sure)
 
-    def relearn(self, residual: History, segments: list[Segment], maternal: Beats) -> int:
+    def relearn(self, residual: History, segments: list[Segment]) -> int:
         """Make a template from its beats alone, then find its beats anew with that.
 
         Returns the log odds that the new beats were picked from a crowd of spikes. That takes both
@@ -121,12 +112,12 @@ class Fetus:
         self.period = median(beats.periods[: min(8, beats.count)])
         self.template.forget()
         candidates.count = 0
-        self.weigh(residual, segments, maternal, self.template.learn(residual, positions))
+        self.weigh(residual, segments, self.template.learn(residual, positions))
         span = residual.within(segments[0].start, SETTLED)
         self._discount = discount = self._noise_discount(span)
         best = best_chain(candidates, span, 0, self.period, discount)
         if not explains(best[0], candidates, discount):
-            for period in self._other_periods(span):
+            for period in self._other_periods(segments[0].start, span):
                 best = max(best, best_chain(candidates, span, 0, period, discount))
         beats.replace_from(0, best[1])
         roughness = sum(own - discount - support for _, own, support, _ in best[1])
@@ -138,19 +129,17 @@ class Fetus:
         for at in range(self.beats.count):
             self.beats.periods[at] //= 2
 
-    def _other_periods(self, span: tuple[int, int]) -> list[int]:
-        """The likeliest one besides its own, and half its own if that is slow."""
-        candidates = self.candidates
-        detection = bytearray(rhythm.DETECTION_POINTS)  # an array's element costs ten times as much
-        for position, own in zip(candidates.all(), candidates.odds):
-            if own > 0:
-                detection[position // rhythm.POOLED_TICKS] = min(own, MOST_SUPPORT_ODDS)
-        values = np.frombuffer(detection, dtype=np.uint8) * 1.0
-        periods = rhythm.rhythm(values, rhythm.known_part(*span))[1]
-        others = [one for one in periods if abs(one / self.period - 1) > SAME_PERIOD_SHARE][:1]
-        if self.period > 2 * SHORTEST_PERIOD_TICKS:
-            others.append(self.period // 2)
-        return others
+    def _other_periods(self, start: int, span: tuple[int, int]) -> list[int]:
+        """The likeliest one besides its own, if there is one."""
+        known = rhythm.known_part(start, span)
+        detection = bytearray(len(known))  # setting an array's element costs ten times as much
+        for position, own in zip(self.candidates.all(), self.candidates.odds):
+            if own > 0 and start <= position < SETTLED:
+                detection[(position - start) // rhythm.POOLED_TICKS] = min(own, MOST_SUPPORT_ODDS)
+        ranked = rhythm.rhythm(np.frombuffer(detection, dtype=np.uint8), known)
+        return [one for _, one in ranked if one and abs(one / self.period - 1) > SAME_PERIOD_SHARE][
+            :1
+        ]
 
     def _noise_discount(self, span: tuple[int, int]) -> int:
         """Muscle noise is made of spikes, and many of those match any template."""

@@ -5,10 +5,9 @@ import math
 from ulab import numpy as np
 
 from belt.signal.core import arrays, shape
-from belt.signal.core.beats import ODDS_STEPS, Beats, odds
+from belt.signal.core.beats import ODDS_STEPS, odds
 from belt.signal.core.history import History
 from belt.signal.core.timeline import (
-    FINAL,
     OPEN,
     SAMPLE_TICKS,
     SEGMENT_TICKS,
@@ -24,16 +23,15 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-UNSURE_TWIN_START = SETTLED - 2 * STEP_TICKS  # later beats of a twin still change now and then
 # Where a twin's beats are not yet known, a peak may be either's. So it cannot pay for a break in
 # the rhythm, or one chain would jump to the other's beats.
 SHARED_PEAK_ODDS = odds(5)
 CROSSING_TICKS = ticks(0.032)  # beats so close overlap, and rhythm cannot tell whose is whose
 MISFIT_VALUES = 20.0  # half the independent values in a whitened QRS
 MOST_NAME_ODDS = odds(3)  # one beat's say in which twin is which
-SURE_NAME_ODDS = odds(40)  # no more, so that a mistake can still be undone
-CROSSED_NAME_ODDS = odds(4)  # what is left of that once the twins have beaten together
-EXCHANGE_ODDS = odds(-4)  # below this, the twins have been following each other's beats
+SURE_NAME_ODDS = odds(12)  # no more, so that a mistake can still be undone
+CROSSED_NAME_ODDS = odds(1)  # what is left of that once the twins have beaten together
+EXCHANGE_ODDS = odds(-1)  # below this, the twins have been following each other's beats
 
 
 class Without(History):
@@ -89,26 +87,18 @@ class Fetuses:
         """Beats in step with the mother stay. If they are hers after all, she learns them."""
         return Without(residual, [fetus for fetus in self._trusted() if not fetus.is_in_step])
 
-    def follow(self, residual: History, segments: list[Segment], maternal: Beats) -> None:
+    def follow(self, residual: History, segments: list[Segment]) -> None:
         """Bring the beats of each known fetus up to date."""
         # A trusted twin goes first, or the other could take its newest beats.
-        for fetus in sorted(self.known(), key=lambda fetus: not fetus.is_trusted):
-            twins = self._trusted(fetus)
-            start = max(OPEN, min(fetus.weighed_until, UNSURE_TWIN_START if twins else SETTLED))
-            fresh = [segment for segment in segments if segment.start >= start]
-            fetus.weigh(self.residual_for(fetus, residual), fresh, maternal)
-            for twin in twins:
-                candidates = fetus.candidates
-                for at in range(candidates.index(twin.weighed_until), candidates.count):
-                    candidates.odds[at] = min(candidates.odds[at], SHARED_PEAK_ODDS)
-            # With a twin, twice the rate would only be both of them.
-            fetus.follow(residual.within(OPEN, SETTLED), may_change_rate=not twins)
+        order = sorted(self.known(), key=lambda fetus: not fetus.is_trusted)
+        for turn, fetus in enumerate(order):
+            self._follow(fetus, residual, segments, turn > 0)
         if len(self._trusted()) == 2:
             self._check_names(residual, segments)
 
     def learn(self, residual: History) -> None:
         for fetus in self._trusted():
-            if not fetus.is_in_step and (self._name_odds >= 0 or not self._trusted(fetus)):
+            if not fetus.is_in_step:
                 fetus.learn(self.residual_for(fetus, residual))
 
     def adopt(self, found: Fetus, sought: Fetus) -> Fetus:
@@ -124,16 +114,35 @@ class Fetuses:
     def _trusted(self, but: Fetus | None = None) -> list[Fetus]:
         return [fetus for fetus in self.all if fetus.is_trusted and fetus is not but]
 
+    def _follow(
+        self, fetus: Fetus, residual: History, segments: list[Segment], is_second: bool
+    ) -> None:
+        twins, before = self._trusted(fetus), fetus.beats.between(OPEN, SETTLED)
+        start = max(OPEN, fetus.weighed_until)
+        fresh = [segment for segment in segments if segment.start + SEGMENT_TICKS > start]
+        if fresh:
+            fetus.weigh(self.residual_for(fetus, residual), fresh)
+        if twins and not is_second:
+            candidates = fetus.candidates
+            for at in range(candidates.index(SETTLED - STEP_TICKS), candidates.count):
+                candidates.odds[at] = min(candidates.odds[at], SHARED_PEAK_ODDS)
+        # With a twin, twice the rate would only be both of them.
+        fetus.follow(residual.within(OPEN, SETTLED), may_change_rate=not twins)
+        for other in self.all if fetus.is_trusted else ():
+            if other is not fetus:  # where these beats have changed, so has its signal
+                changed = _first_change(before, fetus.beats.between(OPEN, SETTLED))
+                other.weighed_until = min(other.weighed_until, changed)
+
     def _check_names(self, residual: History, segments: list[Segment]) -> None:
         """Rhythm alone cannot tell which twin is which once they have beaten together.
 
-        So each beat that is about to be sent is compared with both templates, and the odds are
+        So each new beat is compared with both templates, and the odds are
         summed until they clear the doubt or call for an exchange.
         """
         first, second = self.all
         for fetus, twin in ((first, second), (second, first)):
             alone = Without(residual, [twin])
-            for position in fetus.beats.between(FINAL - STEP_TICKS, FINAL):
+            for position in fetus.beats.between(SETTLED - STEP_TICKS, SETTLED):
                 if twin.beats.between(position - CROSSING_TICKS, position + CROSSING_TICKS):
                     self._name_odds = min(self._name_odds, CROSSED_NAME_ODDS)
                 else:
@@ -144,6 +153,13 @@ class Fetuses:
             self._name_odds = -self._name_odds
             first.beats, second.beats = second.beats, first.beats
             first.candidates, second.candidates = second.candidates, first.candidates
+
+
+def _first_change(before: "Sequence[int]", after: "Sequence[int]") -> int:
+    for old, new in zip(list(before) + [SETTLED], list(after) + [SETTLED]):
+        if abs(old - new) > SAMPLE_TICKS:
+            return min(old, new)
+    return SETTLED
 
 
 def _odds_for_own(alone: History, segment: Segment, position: int, own: Fetus, twin: Fetus) -> int:

@@ -53,14 +53,12 @@ class Filters:
         self._states = np.zeros((channel_count, 2 * len(self._sections)))
         self._last_counts = np.zeros(channel_count)
         self._last_mask = -1
-        self._leads = np.zeros((STEP_SAMPLES, channel_count))
+        self._leads: np.ndarray | None = None  # let go after each step, when a search needs room
         self._blank_masks = bytearray(SAMPLE_RATE_HZ // BLOCK_SAMPLES)
         self.collected = 0  # ADC samples
 
     def add(self, counts: np.ndarray, blank_mask: int) -> None:
         """Take a block. A set bit of the mask leaves that channel out, as being flat does."""
-        if not self.collected:
-            self._leads[:] = 0.0
         changes = np.zeros(counts.shape)
         first, rest = changes[0], changes[1:]
         changes += counts
@@ -78,13 +76,17 @@ class Filters:
         run_sections(changes, self._sections, self._states)
         kept = changes[self.collected % DECIMATION :: DECIMATION]
         first = (self.collected + 1) // DECIMATION
-        leads = self._leads[first : first + len(kept)]
+        leads = self._step_leads()[first : first + len(kept)]
         leads += kept
         self.collected += len(counts)
 
     def output(self) -> tuple[np.ndarray, bytearray, int]:
-        """The step, until the next block: its samples, each block's mask, and its length."""
-        if not self.collected:  # the signal has ended
-            self._leads[:] = 0.0
-        length, self.collected = self.collected // DECIMATION, 0
-        return self._leads, self._blank_masks, length
+        """The step's samples, each block's mask, and how many samples are signal."""
+        leads, length = self._step_leads(), self.collected // DECIMATION
+        self._leads, self.collected = None, 0
+        return leads, self._blank_masks, length
+
+    def _step_leads(self) -> np.ndarray:
+        if self._leads is None:
+            self._leads = np.zeros((STEP_SAMPLES, len(self._states)))
+        return self._leads

@@ -10,7 +10,6 @@ import math
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.beats import intervals, median
 from belt.signal.core.history import History
 from belt.signal.core.kernels import correlate, energies, power
 from belt.signal.core.timeline import NOW, SAMPLE_TICKS, SETTLED, STEP_TICKS, samples, ticks
@@ -59,8 +58,10 @@ class Aicf:
         self._usual_power[:] = 0.0
         self._first_beats, self._unlearned = beats, []
         whole = [at for at in beats if history.start + P_WAVE_TICKS <= at < NOW - T_WAVE_TICKS]
-        mean = _mean_without_outliers(history, (whole or beats)[-TEMPLATE_BEATS:])
-        self.mean_beat[:] = _without_fetus_in_step(mean * _own_part(beats))
+        used = (whole or beats)[-TEMPLATE_BEATS:]
+        mean = arrays.total(history.cut(at - P_WAVE_TICKS, BEAT_SAMPLES) for at in used)
+        mean *= self._window / len(used)
+        self.mean_beat[:] = _without_fetus_in_step(mean)
 
     def estimate(self, history: History, position: int) -> tuple[np.ndarray, int]:
         """What is to be subtracted for this beat, and from where."""
@@ -96,27 +97,6 @@ class Aicf:
         error *= live * (CORRECTION_SHARE / math.sqrt(np.mean(noise / limited)))
         error *= self._window
         self.mean_beat += error
-
-
-def _mean_without_outliers(history: History, beats: list[int]) -> np.ndarray:
-    def aligned(position: int) -> np.ndarray:
-        return history.cut(position - P_WAVE_TICKS, BEAT_SAMPLES)  # kept, they would take 30 KB
-
-    mean = arrays.total(aligned(at) for at in beats) / len(beats)
-    powers = np.array([energies(aligned(at) - mean) + arrays.TINY for at in beats])
-    weights = np.minimum(np.median(powers, axis=0) / powers, 1.0) ** 2
-    weights /= np.sum(weights, axis=0)
-    return arrays.total(aligned(at) * weight for at, weight in zip(beats, weights))
-
-
-def _own_part(beats: list[int]) -> np.ndarray:
-    """A window on the part of the span that is a beat's own, and not its neighbours'."""
-    period = median(intervals(beats) or [NOW]) // SAMPLE_TICKS
-    length = min(BEAT_SAMPLES, period + FADE_SAMPLES)
-    first = (BEAT_SAMPLES - length) * P_WAVE_TICKS // (P_WAVE_TICKS + T_WAVE_TICKS)
-    window = np.zeros((BEAT_SAMPLES, 1))
-    window[first : first + length] = fading_window(length, FADE_SAMPLES)
-    return window
 
 
 def _without_fetus_in_step(mean: np.ndarray) -> np.ndarray:

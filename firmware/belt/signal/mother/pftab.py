@@ -22,7 +22,8 @@ from belt.signal.mother.aicf import (
     fading_window,
 )
 
-NEIGHBOURHOOD_BEATS = 20  # several breaths, which are what changes her QRS
+NEIGHBOURHOOD_BEATS = 16  # several breaths, which are what changes her QRS
+DEVIATION_STEP_UV = 0.05  # about an ADC count. Whole numbers take half the memory
 REJECTED_SHARE = 0.1  # the most distant beats, as in the paper
 MOST_DIRECTIONS = 3  # more would begin to fit a fetal QRS that lies on hers
 BEATS_PER_DIRECTION = 3  # with fewer, a direction would be one beat's noise
@@ -44,7 +45,7 @@ class Pftab(Aicf):
         super().__init__(channel_count)
         self._complex_window = fading_window(COMPLEX_SAMPLES, COMPLEX_FADE_SAMPLES)
         values = COMPLEX_SAMPLES * channel_count
-        self._beats = np.zeros((values, NEIGHBOURHOOD_BEATS))  # a column for each QRS
+        self._deviations = np.zeros((NEIGHBOURHOOD_BEATS, values), dtype=np.int16)  # from the mean
         self._stored = 0
         # Each is as long as the beats spread along it.
         self._directions = np.zeros((MOST_DIRECTIONS, values))
@@ -60,12 +61,8 @@ class Pftab(Aicf):
         super().start(history, beats)
         self._stored = 0
         for position in beats[-NEIGHBOURHOOD_BEATS:]:
-            self._store(history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES))
+            self._store(self._deviation(history, position))
         self._first_gram = self._gram()
-
-    def amend(self, change: np.ndarray) -> None:
-        super().amend(change)
-        self._beats += arrays.column(complex_of(change))
 
     def _beyond_mean(self, history: History, position: int) -> np.ndarray:
         """The part of the beat's deviation from the mean that lies in the subspace."""
@@ -73,8 +70,7 @@ class Pftab(Aicf):
             # A beat must not help to explain itself, or a fetal QRS on it would be cancelled too.
             place = self._first_beats.index(position) + self._stored - len(self._first_beats)
             self._find_directions(self._first_gram, place)
-        deviation = history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES)
-        deviation -= complex_of(self.mean_beat)
+        deviation = self._deviation(history, position)
         # Whitened, so that a noisy channel does not steer the fit.
         whitening = self._noise_whitening(history, position)
         stacked = self._directions.reshape((MOST_DIRECTIONS * COMPLEX_SAMPLES, len(whitening)))
@@ -85,6 +81,11 @@ class Pftab(Aicf):
         projection = mix(amounts.reshape((1, len(white))), self._directions)
         return projection.reshape(deviation.shape) * self._complex_window
 
+    def _deviation(self, history: History, position: int) -> np.ndarray:
+        deviation = history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES)
+        deviation -= complex_of(self.mean_beat)
+        return deviation
+
     def _noise_whitening(self, history: History, position: int) -> np.ndarray:
         start = max(0, position - Q_WAVE_TICKS - BEFORE_COMPLEX_SAMPLES * SAMPLE_TICKS)
         covariance = products(history.view(start, BEFORE_COMPLEX_SAMPLES)) / BEFORE_COMPLEX_SAMPLES
@@ -94,22 +95,22 @@ class Pftab(Aicf):
     def _adapt(self, error: np.ndarray, extra: np.ndarray | float, live: np.ndarray) -> None:
         deviation = complex_of(error)
         deviation += extra
-        self._store(deviation * live + complex_of(self.mean_beat))
+        self._store(deviation * live)
         if self._stored % RELEARN_BEATS == 0:
             self._find_directions(self._gram())
         super()._adapt(error, extra, live)
 
-    def _store(self, qrs: np.ndarray) -> None:
-        self._beats[:, self._stored % NEIGHBOURHOOD_BEATS] = arrays.flat(qrs)
+    def _store(self, deviation: np.ndarray) -> None:
+        steps = np.clip(arrays.flat(deviation) / DEVIATION_STEP_UV, -32_000, 32_000)
+        self._deviations[self._stored % NEIGHBOURHOOD_BEATS] = np.array(steps, dtype=np.int16)
         self._stored += 1
 
     def _gram(self) -> np.ndarray:
-        """Of the beats' deviations. Each channel has an equal say, whatever its gain."""
-        count, mean = min(self._stored, NEIGHBOURHOOD_BEATS), complex_of(self.mean_beat)
-        channels = mean.shape[1]
+        """Each channel has an equal say, whatever its gain."""
+        count, channels = min(self._stored, NEIGHBOURHOOD_BEATS), self.mean_beat.shape[1]
         total = np.zeros((count, count))
         for channel in range(channels):
-            gram = products(self._beats[channel::channels, :count] - mean[:, channel : channel + 1])
+            gram = products(self._deviations[:count, channel::channels].T * DEVIATION_STEP_UV)
             gram /= np.median(np.diag(gram)) + EMPTY_UV2
             total += gram
         return total
@@ -125,7 +126,7 @@ class Pftab(Aicf):
         values, vectors = np.linalg.eig(gram * (arrays.column(kept * scale) * kept))
         wanted = max(1, min(count // BEATS_PER_DIRECTION, MOST_DIRECTIONS))
         strongest = np.take(vectors, np.argsort(values, axis=0).tolist()[-wanted:], axis=1)
-        mixes = np.zeros((NEIGHBOURHOOD_BEATS, MOST_DIRECTIONS))
-        mixes[:count, :wanted] = strongest * arrays.column(kept / math.sqrt(count))
-        mean = arrays.column(complex_of(self.mean_beat))
-        self._directions[:] = (mix(self._beats, mixes) - mean * np.sum(mixes, axis=0)).T
+        mixes = strongest.T * (kept * (DEVIATION_STEP_UV / math.sqrt(count)))
+        self._directions[:] = 0.0
+        found = self._directions[:wanted]
+        found += np.dot(mixes, self._deviations[:count])

@@ -61,9 +61,7 @@ def find_mother(
     power = arrays.total(_smoothed_power(second) for second in seconds) / len(seconds)
     found = None
     for source in range(history.channel_count):
-        weights = unmixing[:, source : source + 1].copy()
-        smooth = [arrays.flat(correlate(mix(second, weights), _smoothing)) for second in seconds]
-        beats = _strong_peaks(smooth, starts[0] + (SMOOTHING_SAMPLES // 2 - 1) * SAMPLE_TICKS)
+        beats = _strong_peaks(seconds, unmixing[:, source : source + 1].copy(), starts[0])
         if len(beats) < FEWEST_BEATS or share_near(beats, fetal, ADULT_HALF_TICKS) > FETAL_SHARE:
             continue
         template = _median_beat(history, beats[-TEMPLATE_BEATS:], power)
@@ -80,10 +78,12 @@ def find_mother(
 def _median_beat(history: History, beats: list[int], power: np.ndarray) -> np.ndarray:
     """Which an artefact cannot spoil. It is centred on its R peak."""
     length = 2 * ADULT_QRS_SAMPLES - 1
-    aligned = np.zeros((len(beats), length * history.channel_count))
-    for row, position in zip(aligned, beats):
-        row += arrays.flat(history.view(position - 2 * ADULT_HALF_TICKS, length))
-    wide = np.median(aligned, axis=0).reshape((length, history.channel_count))
+    wide = np.zeros((length, history.channel_count))
+    for channel in range(history.channel_count):
+        aligned = np.zeros((len(beats), length))
+        for row, position in zip(aligned, beats):
+            row += history.view(position - 2 * ADULT_HALF_TICKS, length)[:, channel]
+        wide[:, channel] = np.median(aligned, axis=0)
     peak = round(shape.r_peak(wide / np.sqrt(power)) / SAMPLE_TICKS)
     first = max(0, min(peak - ADULT_HALF_SAMPLES, ADULT_QRS_SAMPLES - 1))
     return wide[first : first + ADULT_QRS_SAMPLES]
@@ -94,8 +94,10 @@ def _smoothed_power(signal: np.ndarray) -> np.ndarray:
     return energies(smooth) / len(smooth) + AMPLIFIER_UV2
 
 
-def _strong_peaks(seconds: list[np.ndarray], start: int) -> list[int]:
+def _strong_peaks(signal: list[np.ndarray], weights: np.ndarray, start: int) -> list[int]:
     """The high peaks of a source's main polarity. Of two close ones, the higher."""
+    seconds = [arrays.flat(correlate(mix(second, weights), _smoothing)) for second in signal]
+    start += (SMOOTHING_SAMPLES // 2 - 1) * SAMPLE_TICKS
     up = median([np.max(second) for second in seconds])
     down = median([-np.min(second) for second in seconds])
     kept: list[tuple[int, float]] = []

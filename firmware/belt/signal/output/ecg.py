@@ -11,7 +11,7 @@ from belt.signal.front.filters import DELAY_TICKS
 from belt.signal.front.whitening import SPATIAL_LOADING_SHARE
 
 # A column for each ADC sample that a working sample stands for.
-_upsampling = np.array(arrays.shift_weights[:: SAMPLE_TICKS // DECIMATION]).T.copy()
+_upsampling = arrays.shift_weights[:: SAMPLE_TICKS // DECIMATION].T.copy()
 
 
 def fetal_ecg(

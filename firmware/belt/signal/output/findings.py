@@ -77,6 +77,8 @@ class Reporter:
         indices = range(self._next_rate, end, RATE_PERIOD_SAMPLES)
         self._next_rate += len(indices) * RATE_PERIOD_SAMPLES
         positions = [(index - self._origin) * ADC_SAMPLE_TICKS for index in indices]
+        if not positions:
+            return []
         traces = [rates_at(beats, positions, heart == MOTHER) for heart, beats in enumerate(hearts)]
         found = []
         for index, rates in zip(indices, zip(*traces)):

@@ -9,7 +9,12 @@ def rates_at(
     beats: Beats, positions: list[int], is_mother: bool
 ) -> list[tuple[float | None, float]]:
     """At each of these rising positions: beats a minute or None, and their quality from 0 to 1."""
-    sent = [at for at in range(beats.count) if beats.qualities[at] > 0]
+    reach = trust.RATE_BEATS * trust.LONGEST_WAIT_TICKS
+    sent = [
+        at
+        for at in range(beats.index(positions[0] - reach), beats.count)
+        if beats.qualities[at] > 0
+    ]
     times = [beats.positions[at] for at in sent]
     rates: list[tuple[float | None, float]] = []
     following, rate_for = 0, -1
