@@ -36,24 +36,27 @@ QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 # Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.
 ABLATIONS = {
     "nothing": (),
-    "PFTAB's projection": ("subspace.RIDGE=1e9",),
-    "whitening in time": ("window.TEMPORAL_LOADING=100.0",),
-    "whitening across channels": ("window.SPATIAL_LOADING=10.0",),
-    "following the noise's changes": ("window.MEMORY=0.97", "window.MOST_REMEMBERED=1e9"),
-    "leaving a beat out of its own template": ("template.SAME_BEAT_REACH=0",),
-    "the clutter level": ("candidates.MOST_CLUTTER=0.0",),
+    "PFTAB's projection": ("pftab.RIDGE_VALUES=1e9",),
+    "whitening in time": ("whitening.TEMPORAL_LOADING_SHARE=100.0",),
+    "whitening across channels": ("whitening.SPATIAL_LOADING_SHARE=10.0",),
+    "following the noise's changes": (
+        "whitening.REMEMBERED_SHARE=0.97",
+        "whitening.MOST_REMEMBERED_RATIO=1e9",
+    ),
+    "leaving a beat out of its own template": ("matching.SAME_BEAT_SAMPLES=0",),
+    "the discount for spiky noise": ("tracker.MOST_DISCOUNT_ODDS=0",),
     "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
 }
 # The tuned constants that matter most, each moved to either side.
 NEIGHBOURS = (
     "filters.HIGH_PASS_HZ=7.0",
     "filters.HIGH_PASS_HZ=14.0",
-    "window.MEMORY=0.35",
-    "window.MEMORY=0.65",
-    "window.TEMPORAL_LOADING=0.01",
-    "window.TEMPORAL_LOADING=0.04",
-    "trust.FIRST_TOTAL=20.0",
-    "trust.FIRST_TOTAL=30.0",
+    "whitening.REMEMBERED_SHARE=0.35",
+    "whitening.REMEMBERED_SHARE=0.65",
+    "whitening.TEMPORAL_LOADING_SHARE=0.01",
+    "whitening.TEMPORAL_LOADING_SHARE=0.04",
+    "trust.FIRST_FIND_ODDS=odds(20)",
+    "trust.FIRST_FIND_ODDS=odds(30)",
 )
 
 data_option = click.option(
@@ -196,7 +199,7 @@ def changed_board(folder: Path, changes: tuple[str, ...]) -> OnBoard:
     shutil.copytree(FIRMWARE, folder, dirs_exist_ok=True)
     for change in changes:
         module, name, value = re.split(r"[.=]", change, maxsplit=2)
-        path = folder / f"belt/signal/{module}.py"
+        path = next((folder / "belt/signal").rglob(f"{module}.py"))
         source, count = re.subn(rf"(?m)^{name} = .*$", f"{name} = {value}", path.read_text("utf-8"))
         if count != 1:
             raise click.ClickException(f"The firmware has no constant {module}.{name}.")
