@@ -4,11 +4,14 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fetalbelt.bench.cases import Case
+from fetalbelt.bench.movement import NOISE_SET, movement_uv, stranger_uv
+from fetalbelt.datasets.catalogue import find_data
 from fetalbelt.dsp.hum import MAINS_HZ
 from fetalbelt.errors import InputError
 from fetalbelt.labels import Labels, Span
@@ -27,6 +30,10 @@ class Disturbance(NamedTuple):
     # From the signal's shape, a strength and a generator: what is added, in microvolts.
     added_uv: Callable[[tuple[int, int], float, np.random.Generator], np.ndarray] | None = None
     stretch: Callable[[float], float] = lambda strength: 1.0  # of every time in the record
+    # Like added_uv, but made of the noise records in the folder that is given first.
+    recorded_uv: (
+        Callable[[Path, tuple[int, int], float, np.random.Generator], np.ndarray] | None
+    ) = None
 
 
 def _hum_uv(
@@ -44,6 +51,9 @@ DISTURBANCES = {
     "switched-hum": Disturbance("µV", (300, 2000), (0, 1e5), partial(_hum_uv, is_switched=True)),
     # A fast ADC takes more samples of each second, so by its count everything is slower.
     "clock": Disturbance("%", (-2, 2), (-10, 10), stretch=lambda percent: 1 + percent / 100),
+    "slow": Disturbance("times", (1.6,), (0.5, 3), stretch=float),
+    "movement": Disturbance("µV", (4, 8), (0, 1e5), recorded_uv=movement_uv),
+    "stranger": Disturbance("µV", (8,), (0, 1e5), recorded_uv=stranger_uv),
 }
 
 
@@ -53,6 +63,7 @@ class Stress:
 
     name: str
     strength: float
+    noise_folder: Path | None = None  # for a disturbance that is made of recorded noise
 
     def __post_init__(self) -> None:
         low, high = self.disturbance.limits
@@ -123,6 +134,14 @@ def _stressed_uv(
         if disturbance.added_uv:
             count, channels = samples_uv.shape
             samples_uv = samples_uv + disturbance.added_uv((count, channels), stress.strength, rng)
+        if disturbance.recorded_uv:
+            folder, (count, channels) = (
+                stress.noise_folder or find_data(NOISE_SET),
+                samples_uv.shape,
+            )
+            samples_uv = samples_uv + disturbance.recorded_uv(
+                folder, (count, channels), stress.strength, rng
+            )
     return samples_uv
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from fetalbelt.bench.stress import Stress, stressed_labels, stressed_record
+from fetalbelt.bench.stress import DISTURBANCES, Stress, stressed_labels, stressed_record
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.dsp.hum import find_hum
@@ -66,6 +66,26 @@ def test_a_wrong_clock_moves_the_signal_and_its_labels_alike(percent):
         [50 + percent / 2] * 2, abs=0.003
     )
     assert labels.excluded_s[0] == pytest.approx((0, 10 + percent / 10))
+
+
+def test_movement_has_its_strength_and_its_bursts(data_dir):
+    samples_uv = stressed_record(SILENCE, [Stress("movement", 8, data_dir / "noise")]).samples_uv
+    rms_uv = np.sqrt(np.mean(samples_uv.reshape(60, -1) ** 2, axis=1))
+    assert np.median(rms_uv) == pytest.approx(8.2, rel=0.15)
+    assert 8 <= np.count_nonzero(rms_uv > 20) <= 12
+
+
+def test_real_noise_is_left_out_only_if_it_is_missing_and_was_not_asked_for(folder, monkeypatch):
+    monkeypatch.delenv("FETALBELT_DATA", raising=False)
+    monkeypatch.setattr("fetalbelt.cli.commands.bench.cache_folder", lambda: folder)
+    few = {name: DISTURBANCES[name] for name in ("slow", "movement")}
+    monkeypatch.setattr("fetalbelt.cli.commands.bench.DISTURBANCES", few)
+    common = "stress", folder, "--method", "reference", "--jobs", 1
+    result = bench(*common)
+    assert [line.split()[0] for line in result.stdout.splitlines()[2:-1]] == ["none", "slow"]
+    assert "Leaving out" in result.stderr
+    result = bench(*common, "--disturbance", "movement")
+    assert (result.exit_code, "data set noise was not found" in result.stderr) == (2, True)
 
 
 def test_the_board_gets_a_row_for_each_strength(folder, tmp_path):

@@ -17,8 +17,9 @@ from fetalbelt.bench import (
     write_twin_set,
 )
 from fetalbelt.bench.cases import read_peers, swept
+from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.running import CaseScore, Detector
-from fetalbelt.bench.stress import DISTURBANCES, parse_stresses
+from fetalbelt.bench.stress import DISTURBANCES, Stress, parse_stresses
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
@@ -224,8 +225,7 @@ def _bench(
 def _stress(
     name: str, folder: Path, detector: Detector, given: dict[str, Any], prints: bool
 ) -> dict[str, Any]:
-    texts = given["disturbances"] or DISTURBANCES
-    stresses = list(dict.fromkeys(stress for text in texts for stress in parse_stresses(text)))
+    stresses = _stresses(given["disturbances"], given["data_dir"])
     with tempfile.TemporaryDirectory() as scratch:
         rows = stress_rows(
             _cases(name, folder, Path(scratch), given),
@@ -242,6 +242,21 @@ def _stress(
         )
         print_stress(rows)
     return {"tolerance_ms": tolerance_ms, "seed": given["seed"], "rows": rows}
+
+
+def _stresses(texts: Sequence[str], data_dir: Path | None) -> list[Stress]:
+    stresses = list(
+        dict.fromkeys(one for text in texts or DISTURBANCES for one in parse_stresses(text))
+    )
+    generated = [stress for stress in stresses if not stress.disturbance.recorded_uv]
+    try:
+        noise_folder = _folder(NOISE_SET, data_dir) if generated != stresses else None
+    except InputError as error:
+        if texts:
+            raise
+        click.echo(f"Leaving out the disturbances made of real noise. {error}", err=True)
+        return generated
+    return [replace(stress, noise_folder=noise_folder) for stress in stresses]
 
 
 def _tolerance_ms(name: str, given: dict[str, Any]) -> float:
