@@ -11,8 +11,8 @@ import numpy as np
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import Hearts, as_results
 from fetalbelt.methods.catalogue import DEFAULT_METHOD, METHODS, parameters_of, settings_for, takes
+from fetalbelt.plausibility import warn_if_implausible
 from fetalbelt.records import Record, read_lead, read_record
-from fetalbelt.records.corrected_rate import as_facts
 from fetalbelt.results import ECG_FILE, RECORDING_PATTERN, Results, prepare_folder, write_results
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -34,10 +34,11 @@ def extract(
     seed: int = 0,
     parameters: Mapping[str, float] | None = None,
     overwrite: bool = False,
+    all_leads: bool = False,
 ) -> Results:
     """Find the beats and rates in a record. With `out_dir`, write them and the extracted ECG.
 
-    `channels`, `rate_hz` and `unit` say how to read a file, as in `read_record`.
+    `channels`, `rate_hz`, `unit` and `all_leads` say how to read a file, as in `read_record`.
     `chest` is a channel's name or its samples, for the methods that cancel with a chest lead.
     `parameters` changes a method's defaults by name.
     """
@@ -46,7 +47,7 @@ def extract(
     if takes(method, "seed"):
         arguments["seed"] = seed
     if not isinstance(record, Record):
-        record = read_record(record, channels, **reading)
+        record = read_record(record, channels, all_leads=all_leads, **reading)
     elif any(given is not None for given in (channels, rate_hz, unit)):
         raise InputError("A Record is already read: pass channels, rate and unit to read_record.")
     if out_dir is not None:
@@ -64,9 +65,10 @@ def extract(
         "duration_s": record.duration_s,
         "sample_rate_hz": SAMPLE_RATE_HZ,
         "fetus_count": fetuses,
-        **as_facts(record.corrected_rate),
+        **record.reading_facts,
     }
     results = as_results(hearts, record.sample_count, fetuses, summary)
+    warn_if_implausible(record, {heart: results.median_bpm(heart) for heart in hearts})
     if out_dir is not None:
         folder = prepare_folder(out_dir, overwrite)
         write_results(folder, results)

@@ -14,6 +14,7 @@ from fetalbelt.errors import InputError
 from fetalbelt.records.corrected_rate import CorrectedRate
 from fetalbelt.records.limits import RATE_TOLERANCE
 from fetalbelt.records.source import reading_as, warn
+from fetalbelt.records.wfdb_header import read_wfdb_header
 from fetalbelt.results import parse_heart
 from fetalbelt.text import is_number, optional_number, parse_number, read_rows, read_table
 from shared_spec.constants import HEART_NAMES
@@ -171,4 +172,11 @@ def _read_annotations(file: Path) -> tuple[np.ndarray, float | None]:
     with reading_as("WFDB annotations", file):
         annotations = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
     is_beat = [symbol in _BEAT_SYMBOLS for symbol in annotations.symbol]
-    return annotations.sample[is_beat], annotations.fs
+    return annotations.sample[is_beat], annotations.fs or _header_rate_hz(file)
+
+
+def _header_rate_hz(file: Path) -> float | None:
+    """wfdb looks in the record's header too, but gives up on some that are sound."""
+    header = file.with_suffix(".hea")
+    with reading_as("WFDB", header):
+        return read_wfdb_header(header).frame_rate_hz if header.is_file() else None

@@ -13,11 +13,12 @@ from fetalbelt.device import Board, Received
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import InputError
 from fetalbelt.packing import pack_counts
+from fetalbelt.plausibility import warn_if_implausible
 from fetalbelt.recording import Recorder
 from fetalbelt.recording.timeline import hello_facts
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import Record, read_record
-from fetalbelt.records.corrected_rate import as_facts
+from fetalbelt.records.channels import check_channel_count
 from fetalbelt.records.streams import rechunk
 from fetalbelt.results import Beat, Rate, Results, prepare_folder
 from shared_spec import messages
@@ -88,6 +89,7 @@ def replay(
         board.query()  # the last seconds' searches are in no health message yet
         usage.count_searches(board.health)
         recorder.update_summary(facts | usage.facts())
+    warn_if_implausible(record, facts["median_bpm"])
     return Results(tally.beats, tally.rates, recorder.summary)
 
 
@@ -150,6 +152,7 @@ def _as_record(
     if isinstance(record, Record):
         if channels is not None:
             raise InputError("Channels are chosen when a record is read: pass them to read_record.")
+        check_channel_count(len(record.channel_names))
         return record
     refuse_own_input(Path(record), out_dir)
     return read_record(record, channels)
@@ -226,7 +229,7 @@ def _first_facts(record: Record, board: Board, board_kind: str) -> dict[str, Any
         "channel_names": list(record.channel_names),
         "duration_s": record.duration_s,
         "board": board_kind,
-        **as_facts(record.corrected_rate),
+        **record.reading_facts,
         **hello_facts(board.hello),
     }
 

@@ -53,6 +53,11 @@ class Results:
         """One heart's beats, in order of time."""
         return np.sort([beat.time_s for beat in self.beats if beat.heart == heart])
 
+    def median_bpm(self, heart: str) -> float | None:
+        """Of the rates that were shown."""
+        shown = [rate.bpm for rate in self.rates if rate.heart == heart and rate.bpm]
+        return float(np.median(shown)) if shown else None
+
     def rate_trace(self, heart: str = "fetus1") -> tuple[np.ndarray, np.ndarray]:
         """One heart's rates: their times in seconds, and their bpm with NaN where blank."""
         rows = [(rate.time_s, rate.bpm) for rate in self.rates if rate.heart == heart]

@@ -27,7 +27,10 @@ channels_option = click.option(
     "--channels",
     metavar="NAME,NAME,…",
     callback=_split_names,
-    help="2 to 4 channels to use.  [default: the abdominal ones]",
+    help="2 to 4 channels to use.  [default: the abdominal ones, or the best 4 of them]",
+)
+all_leads_option = click.option(
+    "--all-leads", is_flag=True, help="Use every abdominal lead, or all that --channels names."
 )
 rate_option = click.option(
     "--rate",

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import click
+
 from fetalbelt.cli import options
+from fetalbelt.cli.output import printable
 from fetalbelt.errors import InputError
 
 _FLAGS = {"channels": "--channels", "rate_hz": "--rate", "unit": "--unit"}
@@ -20,3 +23,10 @@ def take_reading(given: dict[str, Any], has_record: bool = True) -> dict[str, An
         if value is not None and not has_record:
             raise InputError(f"{_FLAGS[name]} applies to a record: give one with --record.")
     return reading
+
+
+def print_lead_choice(summary: dict[str, Any]) -> None:
+    if choice := summary.get("lead_choice"):
+        why = "hear the fetus best" if choice["fetus_heard"] else "are the quietest"
+        names = printable(",".join(summary["channel_names"]))
+        click.echo(f"Of {len(choice['among'])} leads, these {why}: {names}")

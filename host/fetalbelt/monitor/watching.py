@@ -27,7 +27,7 @@ from fetalbelt.recording import Event as Mark
 from fetalbelt.recording import Recorder
 from fetalbelt.recording.timeline import hello_facts
 from fetalbelt.records import Record
-from fetalbelt.records.corrected_rate import as_facts
+from fetalbelt.records.channels import check_channel_count
 from fetalbelt.results import Beat, Rate, prepare_folder
 
 MAX_NOTE_CHARACTERS = 120  # fits a frame, whatever the characters
@@ -80,6 +80,8 @@ class Monitor:
             )
         if duration_s is not None and not duration_s > 0:
             raise InputError(f"A recording cannot last {duration_s:g} s.")
+        if record:
+            check_channel_count(len(record.channel_names))
         self.folder = _dated_folder() if out_dir is None else Path(out_dir)
         self._port, self._record, self._speed, self._uf2 = port, record, speed, uf2
         self._clock_error, self._hum_uv, self._mains_hz = clock_error, hum_uv, mains_hz
@@ -310,7 +312,7 @@ class Monitor:
         if self._record:
             names = list(self._record.channel_names)
             facts |= {"record": self._record.name, "channel_names": names}
-            facts |= as_facts(self._record.corrected_rate)
+            facts |= self._record.reading_facts
         return facts
 
     def _last_facts(self) -> dict[str, Any]:

@@ -1,35 +1,62 @@
 """Which of a file's channels are the input, and what their values mean."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from fetalbelt.errors import InputError
-from fetalbelt.records.limits import check_rate, is_usable_rate
+from fetalbelt.records.limits import MAX_LEADS, check_rate, is_usable_rate
 from fetalbelt.records.source import Channel, warn
 from fetalbelt.records.units import microvolts_per, split_unit
 from shared_spec.constants import MAX_CHANNELS, MIN_CHANNELS
 
 _ABDOMINAL = re.compile(r"(?<![a-z])(abd|aecg)", re.IGNORECASE)
-_ONLY_NUMBERED = re.compile(r"(exg )?(ch|chan|channel)?[ _-]?\d+", re.IGNORECASE)
+_BREATHING = re.compile(r"resp|breath|effort", re.IGNORECASE)
+_NUMBERED = re.compile(r"(.*?)[ _#-]*\d+")
+# The chest, limbs and scalp; breathing and other sensors; sync, markers and counters.
+_NO_ABDOMINAL_LEAD = re.compile(
+    r"(?<![a-z])(tho|chest|mecg|matern|direct|scalp|fse|limb|re?sp|matrsp|breath|flow|toco|acc|gyr"
+    r"|mag|temp|spo|ppg|sync|saw|trig|mark|event|stat|count|aux|dc|dig|batt)|^(ecg|lead)?[ _]?v\d",
+    re.IGNORECASE,
+)
 
 
-def check_channel_count(count: int) -> None:
-    if not MIN_CHANNELS <= count <= MAX_CHANNELS:
-        raise InputError(f"{MIN_CHANNELS} to {MAX_CHANNELS} channels are needed, not {count}.")
+def check_channel_count(count: int, most: int = MAX_CHANNELS) -> None:
+    if not MIN_CHANNELS <= count <= most:
+        raise InputError(f"{MIN_CHANNELS} to {most} channels are needed, not {count}.")
 
 
 def default_channels(channels: Sequence[Channel], record_name: str) -> list[int]:
-    """The abdominal channels; or all, if they are only numbered. Any other lead must be named."""
-    available = [channel.name for channel in channels]
-    chosen = [i for i, one in enumerate(channels) if one.is_input or _ABDOMINAL.search(one.name)]
-    if not chosen and all(_ONLY_NUMBERED.fullmatch(name) for name in available):
-        chosen = list(range(len(available)))
-    if not MIN_CHANNELS <= len(chosen) <= MAX_CHANNELS:
-        raise InputError(
-            f"{record_name} has {len(chosen) or 'no'} abdominal channels. Choose {MIN_CHANNELS} "
-            f"to {MAX_CHANNELS} with --channels, from: {', '.join(available)}."
-        )
+    """The abdominal channels by name; or else the one family that is only numbered, as `ch1`."""
+    chosen = [index for index, channel in enumerate(channels) if is_abdominal(channel)]
+    if not chosen:
+        families = defaultdict(list)
+        for index, channel in enumerate(channels):
+            numbered = _NUMBERED.fullmatch(channel.name)
+            if numbered and not _NO_ABDOMINAL_LEAD.search(channel.name):
+                families[numbered[1].casefold()].append(index)
+        several = [family for family in families.values() if len(family) > 1]
+        chosen = several[0] if len(several) == 1 else []
+    # A pressure or an acceleration may be numbered like the leads.
+    voltages = [index for index in chosen if microvolts_per(channels[index].unit)]
+    others = [i for i in chosen if i not in voltages and channels[i].unit.strip()]
+    if len(voltages) >= MIN_CHANNELS:
+        chosen = [i for i in chosen if i not in others or is_abdominal(channels[i])]
+    check_default_count(len(chosen), channels, record_name)
     return chosen
+
+
+def check_default_count(count: int, channels: Sequence[Channel], record_name: str) -> None:
+    if not MIN_CHANNELS <= count <= MAX_LEADS:
+        raise InputError(
+            f"{record_name} has {count or 'no'} abdominal channels. Choose {MIN_CHANNELS} to "
+            f"{MAX_CHANNELS} with --channels, from: {', '.join(one.name for one in channels)}."
+        )
+
+
+def is_abdominal(channel: Channel) -> bool:
+    is_named_so = _ABDOMINAL.search(channel.name) and not _BREATHING.search(channel.name)
+    return channel.is_input or bool(is_named_so)
 
 
 def named_channels(available: Sequence[str], wanted: Sequence[str], record_name: str) -> list[int]:
@@ -72,7 +99,8 @@ def sampling_rate_hz(
     rate_hz = stated_hz if given_hz is None else given_hz
     if rate_hz is None:
         raise InputError(
-            f"{record_name} states no rate and has no time column in a known unit, "
+            channel.why_no_rate
+            or f"{record_name} states no rate and has no time column in a known unit, "
             "so its sampling rate is unknown. Give it with --rate."
         )
     if stated_hz and replaced_hz:

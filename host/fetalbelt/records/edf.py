@@ -3,6 +3,7 @@
 edfio holds a whole file, so it is given the header with a few data records at a time.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,8 +11,8 @@ import edfio
 import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.records.limits import check_file_channels, check_held_bytes
-from fetalbelt.records.source import Channel, reading_as, warn, warn_cut_short
+from fetalbelt.records.limits import RATE_TOLERANCE, check_file_channels, check_held_bytes
+from fetalbelt.records.source import Channel, FormatError, reading_as, warn, warn_cut_short
 
 _BLOCK_BYTES = 256  # the header has one block for the file, and one for each signal
 _PART_BYTES = 2**19
@@ -20,7 +21,10 @@ _HEADER_SIZE, _RECORD_COUNT = slice(184, 192), slice(236, 244)
 _RECORD_DURATION, _SIGNAL_COUNT = slice(244, 252), slice(252, 256)
 # Where a field starts among the signals' blocks, in bytes for each signal.
 _RANGES_AT, _FILTERS_AT, _SAMPLE_COUNTS_AT = 104, 136, 216
-_NUMBER_BYTES = 8
+_NUMBER_BYTES, _LABEL_BYTES = 8, 16
+_ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
+_ONSET = re.compile(rb" *([-+]?\d+(?:\.(\d*))?) *[\x14\x15]")
+_ONSET_BYTES = 64
 _DECODING_GROWTH = 8  # a data record's size in memory, to its size in the file
 
 
@@ -30,7 +34,8 @@ class EdfSource:
         with reading_as("EDF", path):
             self._header = _read_header(path)
             self._is_bdf = self._header.startswith(_BDF_MARK)
-            self._record_bytes = _samples_per_record(self._header) * (3 if self._is_bdf else 2)
+            self._sample_bytes = 3 if self._is_bdf else 2
+            self._record_bytes = sum(_samples_per_record(self._header)) * self._sample_bytes
             check_held_bytes(
                 _DECODING_GROWTH * self._record_bytes,
                 f"A data record of {path}",
@@ -80,11 +85,39 @@ class EdfSource:
         return present
 
     def _check_unbroken(self) -> None:
-        for start in range(0, self._record_count, self._records_per_part):
-            if not self._part(start, self._records_per_part + 1).is_continuous:
-                raise InputError(
-                    f"{self._path} has breaks in time (EDF+D). Export one unbroken part."
-                )
+        """Onsets are rounded, and so is a data record's duration. Neither is a break."""
+        onsets_s, decimals = self._onsets()
+        duration_s = float(self._header[_RECORD_DURATION])
+        slack_s = duration_s / max(_samples_per_record(self._header))  # one sample
+        if round(duration_s, decimals) != duration_s and 10.0**-decimals < duration_s / 2:
+            slack_s = max(slack_s, 10.0**-decimals)
+        steps_s = np.diff(onsets_s) - duration_s
+        drift_s = RATE_TOLERANCE * duration_s * np.arange(len(steps_s))
+        is_break = (np.abs(steps_s) > slack_s) | (np.abs(steps_s.cumsum()) > 2 * slack_s + drift_s)
+        if is_break.any():
+            raise InputError(
+                f"{self._path} has breaks in time (EDF+D), the first after "
+                f"{(is_break.argmax() + 1) * duration_s:g} s. Export one unbroken part."
+            )
+
+    def _onsets(self) -> tuple[list[float], int]:
+        """Of each data record in seconds, and their most decimals.
+
+        edfio would decode the notes beside them too, which may be in any encoding.
+        """
+        counts, labels = _samples_per_record(self._header), self._header[_BLOCK_BYTES:]
+        names = [labels[_LABEL_BYTES * i :][:_LABEL_BYTES].strip() for i in range(len(counts))]
+        place = next((i for i, name in enumerate(names) if name in _ANNOTATION_LABELS), None)
+        onsets_s, decimals = [], 0
+        with self._path.open("rb") as file:
+            for record in range(0 if place is None else self._record_count):
+                before_bytes = sum(counts[:place]) * self._sample_bytes
+                file.seek(len(self._header) + record * self._record_bytes + before_bytes)
+                if not (onset := _ONSET.match(file.read(_ONSET_BYTES).replace(b",", b"."))):
+                    raise FormatError(f"its data record {record + 1} does not say when it begins")
+                onsets_s.append(float(onset[1]))
+                decimals = max(decimals, len(onset[2] or b""))
+        return onsets_s, decimals
 
     def _part(self, start: int, count: int) -> edfio.Edf | edfio.Bdf:
         count = min(count, self._record_count - start)
@@ -104,11 +137,11 @@ def _read_header(path: Path) -> bytes:
     with path.open("rb") as file:
         header = bytearray(file.read(_BLOCK_BYTES).replace(b"\0", b" "))
         if not header[_SIGNAL_COUNT].strip().isdigit() or not (count := int(header[_SIGNAL_COUNT])):
-            raise ValueError("it does not begin with such a header")
+            raise FormatError("it does not begin with such a header")
         check_file_channels(count, path)
         header += file.read(_BLOCK_BYTES * count).replace(b"\0", b" ")
     if len(header) < _BLOCK_BYTES * (count + 1):
-        raise ValueError("it ends inside its header")
+        raise FormatError("it ends inside its header")
     header[_HEADER_SIZE] = b"%-8d" % len(header)
     ranges = slice(_BLOCK_BYTES + _RANGES_AT * count, _BLOCK_BYTES + _FILTERS_AT * count)
     for numbers in (_RECORD_DURATION, ranges):
@@ -116,13 +149,13 @@ def _read_header(path: Path) -> bytes:
     return bytes(header)
 
 
-def _samples_per_record(header: bytes) -> int:
+def _samples_per_record(header: bytes) -> list[int]:
     signal_count = int(header[_SIGNAL_COUNT])
     fields = header[_BLOCK_BYTES + _SAMPLE_COUNTS_AT * signal_count :]
     counts = [int(fields[_NUMBER_BYTES * i :][:_NUMBER_BYTES]) for i in range(signal_count)]
     if min(counts) < 1:
-        raise ValueError("a signal has no samples")
-    return sum(counts)
+        raise FormatError("a signal has no samples")
+    return counts
 
 
 def _text(latin_1: str) -> str:

@@ -9,6 +9,7 @@ MAX_RATE_HZ = 100_000
 RATE_TOLERANCE = 1e-4  # two rates this close are the same: a crystal is no better
 MAX_DURATION_H = 72  # longer than any labour
 MAX_FILE_CHANNELS = 1024  # the densest abdominal arrays have a few dozen
+MAX_LEADS = 128  # that are searched for a fetus at once
 MAX_HELD_BYTES = 2**30  # of what a format's library can only read whole
 
 

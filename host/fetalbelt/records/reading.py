@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from os import PathLike
@@ -12,9 +13,9 @@ import numpy as np
 from fetalbelt.datasets.catalogue import data_folders, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.recording import RECORDING_FILE
-from fetalbelt.records.board_recording import RecordingSource
 from fetalbelt.records.channels import (
     check_channel_count,
+    check_default_count,
     default_channels,
     microvolts_per_unit,
     named_channels,
@@ -22,53 +23,14 @@ from fetalbelt.records.channels import (
     stated_rate_meant_hz,
 )
 from fetalbelt.records.corrected_rate import CorrectedRate
+from fetalbelt.records.formats import SUFFIXES, not_a_record, open_source
 from fetalbelt.records.hum_check import doubt_about_rate
-from fetalbelt.records.limits import RATE_TOLERANCE, check_duration
-from fetalbelt.records.numpy_files import open_npy, open_npz
-from fetalbelt.records.record import Record
-from fetalbelt.records.source import Source, warn
+from fetalbelt.records.limits import MAX_LEADS, RATE_TOLERANCE, check_duration
+from fetalbelt.records.record import LeadChoice, Record
+from fetalbelt.records.screening import without_other_signals
+from fetalbelt.records.source import Channel, Source, warn
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
-from fetalbelt.records.text_table import TextTableSource
-
-
-# A format's library is imported only when a file needs it: some take a second to load.
-def _open_edf(path: Path, _rate_is_given: bool) -> Source:
-    from fetalbelt.records.edf import EdfSource
-
-    return EdfSource(path)
-
-
-def _open_wfdb(path: Path, _rate_is_given: bool) -> Source:
-    from fetalbelt.records.wfdb_record import WfdbSource
-
-    return WfdbSource(path)
-
-
-def _open_matlab(path: Path, _rate_is_given: bool) -> Source:
-    from fetalbelt.records.matlab import open_matlab
-
-    return open_matlab(path)
-
-
-def _open_bare_dat(path: Path, rate_is_given: bool) -> Source:
-    try:
-        return TextTableSource(path, rate_is_given)
-    except InputError as error:
-        raise InputError(
-            f"{error} If it is WFDB's, its header {path.stem}.hea is missing."
-        ) from None
-
-
-_FORMATS: dict[str, Callable[[Path, bool], Source]] = {
-    **dict.fromkeys((".edf", ".bdf"), _open_edf),
-    ".hea": _open_wfdb,
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".asc"), TextTableSource),
-    ".mat": _open_matlab,
-    ".npy": lambda path, _: open_npy(path),
-    ".npz": lambda path, _: open_npz(path),
-    Path(RECORDING_FILE).suffix: lambda path, _: RecordingSource(path),
-    ".dat": _open_bare_dat,  # last: beside a header it is WFDB's
-}
+from shared_spec.constants import MAX_CHANNELS
 
 
 def read_record(
@@ -77,25 +39,37 @@ def read_record(
     *,
     rate_hz: float | None = None,
     unit: str | None = None,
+    all_leads: bool = False,
 ) -> Record:
     """Open an EDF, BDF, WFDB, text, MATLAB or NumPy record, or a recording's folder.
 
     `channels` names 2 to 4 channels, as a sequence or joined by commas. By default they are the
-    abdominal ones: a scalp or chest lead is never taken unless it is named. `rate_hz` and `unit`
-    are for files that do not state them, or state them wrongly. That gives an `InputWarning`, as
-    do a truncated file and mains hum whose frequency contradicts the rate.
+    abdominal ones: a scalp or chest lead is never taken unless it is named. Of more than four, the
+    four that hear the fetus best are chosen. `all_leads` lifts that limit, which is the board's.
+    `rate_hz` and `unit` are for files that do not state them, or state them wrongly. That gives an
+    `InputWarning`, as do a truncated file and mains hum whose frequency contradicts the rate.
     """
     file, source = _open(path, rate_hz)
-    if channels is None:
-        indices = default_channels(source.channels, file.name)
-    else:
-        wanted = channels.split(",") if isinstance(channels, str) else channels
-        check_channel_count(len(wanted))
-        indices = named_channels([channel.name for channel in source.channels], wanted, file.name)
-    record, first_rate_hz = _record_of(source, indices, file, rate_hz, unit)
+    choose = partial(
+        _indices, source, channels, file.name, MAX_LEADS if all_leads else MAX_CHANNELS
+    )
+    indices = _settled(source, choose, file.name, rate_hz, unit)
+    record = _record_of(source, indices, file, rate_hz, unit)
+    if len(indices) > MAX_CHANNELS and not all_leads:
+        from fetalbelt.leads import best_leads  # it runs the reference, which is slow to load
+
+        best, fetus_heard = best_leads(record)
+        choice = LeadChoice(record.channel_names, fetus_heard)
+        record = _record_of(source, [indices[place] for place in best], file, rate_hz, unit)
+        record = replace(record, lead_choice=choice)
+        if not fetus_heard:
+            warn(
+                f"No fetus was heard at the start of {file.name}, so its quietest leads are used: "
+                f"{','.join(record.channel_names)}. Try others with --channels."
+            )
     # The first chunk is a minute. Whatever is wrong in it is raised when the samples are read.
     with suppress(InputError, StopIteration):
-        if doubt := doubt_about_rate(next(record.chunks()), first_rate_hz, file.name):
+        if doubt := doubt_about_rate(next(record.chunks()), record.file_rate_hz or 0, file.name):
             warn(doubt)
     return record
 
@@ -105,8 +79,9 @@ def read_lead(
 ) -> np.ndarray:
     """One channel, such as a chest lead, in microvolts and in step with `read_record`'s samples."""
     file, source = _open(path, rate_hz)
-    indices = named_channels([channel.name for channel in source.channels], [name], file.name)
-    return _record_of(source, indices, file, rate_hz, unit)[0].samples_uv[:, 0]
+    choose = partial(named_channels, [one.name for one in source.channels], [name], file.name)
+    indices = _settled(source, choose, file.name, rate_hz, unit)
+    return _record_of(source, indices, file, rate_hz, unit).samples_uv[:, 0]
 
 
 def find_record_file(path: str | PathLike[str]) -> Path:
@@ -117,32 +92,75 @@ def find_record_file(path: str | PathLike[str]) -> Path:
     given = Path(path)
     places = [given] if given.exists() else [given, *(folder / given for folder in data_folders())]
     for candidate in chain.from_iterable(map(_candidates, places)):
-        if candidate.suffix.lower() in _FORMATS and candidate.is_file():
+        if candidate.suffix.lower() in SUFFIXES and candidate.is_file():
             return candidate
+    if file := next((place for place in places if place.is_file()), None):
+        return file  # its content will tell
     if not given.exists():
         raise InputError(f"There is no record at {given}.{fetch_hint(given)}")
-    raise InputError(
-        f"{given} is not a record that fetalbelt reads: give an EDF file (.edf, .bdf), "
-        "a WFDB record with its header (.hea), a text table (.csv, .tsv, .txt, .asc, .dat), "
-        "an array (.mat, .npy, .npz), or a folder with a board's recording."
-    )
+    raise not_a_record(given)
 
 
 def _candidates(given: Path) -> list[Path]:
-    suffixes = (*_FORMATS, *map(str.upper, _FORMATS))
-    headers = [given.with_suffix(".hea")] if given.suffix.lower() == ".dat" else []
+    suffixes = (*SUFFIXES, *map(str.upper, SUFFIXES))
+    is_signal_file = given.suffix.lower() == ".dat"
+    headers = [given.with_suffix(end) for end in (".hea", ".HEA") if is_signal_file]
     return [*headers, given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes)]
 
 
 def _open(path: str | PathLike[str], rate_hz: float | None) -> tuple[Path, Source]:
     file = find_record_file(path)
-    return file, _FORMATS[file.suffix.lower()](file, rate_hz is not None)
+    return file, open_source(file, rate_hz is not None)
+
+
+def _indices(source: Source, names: Sequence[str] | str | None, file: str, most: int) -> list[int]:
+    if names is None:
+        indices = without_other_signals(source, default_channels(source.channels, file))
+        check_default_count(len(indices), source.channels, file)
+        return indices
+    wanted = names.split(",") if isinstance(names, str) else names
+    check_channel_count(len(wanted), most)
+    return named_channels([channel.name for channel in source.channels], wanted, file)
+
+
+def _settled(
+    source: Source,
+    choose: Callable[[], list[int]],
+    file: str,
+    rate_hz: float | None,
+    unit: str | None,
+) -> list[int]:
+    """The chosen channels, once their rate and unit are known. One error names all that is not."""
+    problems, indices = [], []
+    try:
+        indices = choose()
+    except InputError as error:
+        problems.append(str(error))
+    channels = [source.channels[index] for index in indices] or source.channels
+    checks: list[Callable[[Channel], float]] = [
+        partial(sampling_rate_hz, given_hz=rate_hz, record_name=file),
+        partial(microvolts_per_unit, given=unit, record_name=file),
+    ]
+    for check in checks:
+        faults = [fault for channel in channels if (fault := _fault(check, channel))]
+        # Until the channels are known, only what all of them lack is sure to be missing.
+        problems += faults[:1] if indices or len(faults) == len(channels) else []
+    if problems:
+        raise InputError("\n".join(problems))
+    return indices
+
+
+def _fault(check: Callable[[Channel], float], channel: Channel) -> str | None:
+    try:
+        check(channel)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _record_of(
     source: Source, indices: list[int], file: Path, rate_hz: float | None, unit: str | None
-) -> tuple[Record, float]:
-    """With the record comes the rate that `rate_hz` would replace, or has set."""
+) -> Record:
     chosen = [source.channels[index] for index in indices]
     replaced_hz = stated_rate_meant_hz(source.channels, rate_hz)
     rates_hz = [sampling_rate_hz(channel, rate_hz, file.name, replaced_hz) for channel in chosen]
@@ -164,7 +182,7 @@ def _record_of(
             f"but is read at {rate_hz:g} Hz as asked."
         )
     stream = partial(_stream, source, indices, rates_hz, scales)
-    return Record(name, names, sample_count, stream, corrected), rate_hz or rates_hz[0]
+    return Record(name, names, sample_count, stream, corrected, None, rate_hz or rates_hz[0])
 
 
 def _stream(

@@ -3,16 +3,22 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fetalbelt.errors import InputError
 from fetalbelt.records.channels import check_channel_count
-from fetalbelt.records.corrected_rate import CorrectedRate
-from fetalbelt.records.limits import check_rate
+from fetalbelt.records.corrected_rate import CorrectedRate, as_facts
+from fetalbelt.records.limits import MAX_LEADS, check_rate
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
 from shared_spec.constants import SAMPLE_RATE_HZ
+
+
+class LeadChoice(NamedTuple):
+    among: tuple[str, ...]
+    fetus_heard: bool  # if not, the quietest leads were taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,8 @@ class Record:
     sample_count: int
     _stream: Callable[[], Iterator[np.ndarray]] = field(repr=False)
     corrected_rate: CorrectedRate | None = None
+    lead_choice: LeadChoice | None = None  # if the file has more abdominal leads than these
+    file_rate_hz: float | None = None  # that the file was read at; None if there is no file
 
     @classmethod
     def from_samples(
@@ -37,7 +45,7 @@ class Record:
         samples = np.array(samples_uv, dtype=float)
         if samples.ndim != 2 or len(samples) == 0:
             raise InputError(f"Samples need the shape (samples, channels), not {samples.shape}.")
-        check_channel_count(samples.shape[1])
+        check_channel_count(samples.shape[1], MAX_LEADS)
         check_rate(rate_hz, name)
         if channel_names is None:
             channel_names = [f"ch{index + 1}" for index in range(samples.shape[1])]
@@ -49,6 +57,12 @@ class Record:
     @property
     def duration_s(self) -> float:
         return self.sample_count / SAMPLE_RATE_HZ
+
+    @property
+    def reading_facts(self) -> dict[str, Any]:
+        """What was corrected or chosen when the file was read, for `summary.json`."""
+        choice = {"lead_choice": self.lead_choice._asdict()} if self.lead_choice else {}
+        return as_facts(self.corrected_rate) | choice
 
     @cached_property
     def samples_uv(self) -> np.ndarray:

@@ -11,10 +11,15 @@ import numpy as np
 from fetalbelt.errors import FetalbeltError, InputError
 
 CHUNK_SAMPLES = 30_000  # about a megabyte of four channels
+_DAMAGED = "it is damaged or cut short, or in another format. Copy or export it again"
 
 
 class InputWarning(UserWarning):
     """A file can be used, but not all of it or not quite as it says."""
+
+
+class FormatError(ValueError):
+    """Inside `reading_as`: what is wrong with the file, in words for its user."""
 
 
 class Channel(NamedTuple):
@@ -23,6 +28,7 @@ class Channel(NamedTuple):
     rate_hz: float | None  # None if the file does not say
     sample_count: int
     is_input: bool = False  # known to be an input, whatever its name
+    why_no_rate: str = ""  # a sentence, if the file has times that do not settle the rate
 
 
 class Source(Protocol):
@@ -54,7 +60,10 @@ def chunk_bounds(sample_count: int) -> Iterator[tuple[int, int]]:
 
 @contextmanager
 def reading_as(format_name: str, path: Path) -> Iterator[None]:
-    """Name the file when a format's library trips on it. They raise errors of every kind."""
+    """Name the file when a format's library trips on it.
+
+    They raise errors of every kind, in words about their own code. Those stay in `__cause__`.
+    """
     try:
         yield
     except FetalbeltError:
@@ -62,4 +71,5 @@ def reading_as(format_name: str, path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise
-        raise InputError(f"{path} cannot be read as {format_name}: {error}") from error
+        cause = error if isinstance(error, FormatError) else _DAMAGED
+        raise InputError(f"{path} cannot be read as {format_name}: {cause}.") from error

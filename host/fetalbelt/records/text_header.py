@@ -3,50 +3,46 @@
 import re
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.records.limits import check_file_channels, is_usable_rate
+from fetalbelt.records.counters import is_counter
+from fetalbelt.records.limits import check_file_channels
+from fetalbelt.records.programs import HEADER_READERS
+from fetalbelt.records.source import reading_as
+from fetalbelt.records.stated_rate import stated_rate_hz
+from fetalbelt.records.text_layout import Header, Top, filled_width
+from fetalbelt.records.time_column import parse_time
 from fetalbelt.records.units import is_unit, split_unit
-from fetalbelt.text import MISSING_CELLS, Row, is_number, parse_number, read_comments, read_rows
+from fetalbelt.text import MISSING_CELLS, Row, is_number, read_comments, read_first_lines, read_rows
 
 _MAX_HEADER_ROWS = 100
-_STATED_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs)(?:[ _(\[]*hz[)\]]?)?[\s:=]+"
-    r"(\d+(?:[.,]\d+)?)(?![\d.,e]| \d)\s*(k?)",
-    re.IGNORECASE,
-)
-_OPENBCI_MARK = "%openbci"
-_OPENBCI_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,3})", re.IGNORECASE)
-_OPENBCI_USUAL_COUNTS = (16, 8, 4)
-_OPENBCI_OTHER_COLUMNS = 4  # at least: the sample index and three of acceleration
-
-
-class Header(NamedTuple):
-    names: list[str]  # one for each column; empty for one that holds no channel
-    units: list[str]
-    first_line: int
-    rate_hz: float | None
-    is_named: bool
-    is_openbci: bool = False
+_TOP_ROWS = 300
+_LENGTH = re.compile(r"\d+ samples?", re.IGNORECASE)
 
 
 def read_header(path: Path) -> Header:
-    above, first = _rows_above_numbers(path)
-    width = _filled_width(first.cells)
-    check_file_channels(width, path)
+    top = Top(read_first_lines(path, _TOP_ROWS), list(islice(read_rows(path), _TOP_ROWS)))
+    with reading_as("a text table", path):
+        header = next(filter(None, (read(top) for read in HEADER_READERS)), None)
+    header = header or _plain_header(path, top)
+    check_file_channels(len(header.names), path)
+    return header
+
+
+def _plain_header(path: Path, top: Top) -> Header:
+    above, first = _rows_above_numbers(path, top)
+    width = filled_width(first.cells)
     comments = [row.cells for row in read_comments(path, first.line_number)]
-    titles = "\n".join(" ".join(cells) for cells in (*comments, *above))
-    rate_hz = _stated_rate_hz(titles)
-    if titles.lower().startswith(_OPENBCI_MARK):
-        return _openbci_header(titles, width, first.line_number, rate_hz)
+    rate_hz = stated_rate_hz("\n".join(" ".join(cells) for cells in (*comments, *above)))
     names, units = _names_and_units(above, width) or _names_and_units(comments, width) or ([], [])
     if not names:
         # A data frame's columns are numbered from 0, unless they were named.
         is_numbering = [*filter(None, first.cells)] == [
             *map(str, range(width - (not first.cells[0])))
         ]
-        return Header([""] * width, [""] * width, first.line_number + is_numbering, rate_hz, False)
+        return _unnamed_header(top.rows[len(above) + is_numbering :] or [first], rate_hz)
     pairs = [
         _name_and_unit(name, unit)
         for name, unit in zip_longest(names, units[: len(names)], fillvalue="")
@@ -54,14 +50,26 @@ def read_header(path: Path) -> Header:
     return Header([n for n, _ in pairs], [u for _, u in pairs], first.line_number, rate_hz, True)
 
 
+def _unnamed_header(rows: list[Row], rate_hz: float | None) -> Header:
+    """A logger that counts its packets may add slower sensors to some of its rows."""
+    counts = np.array([parse_time(row.cells[0]) for row in rows])
+    has_counter = is_counter(counts) and not np.any(counts % 1)
+    widths = [filled_width(row.cells) for row in rows[:-1] or rows]
+    is_ragged = has_counter and 2 * widths.count(min(widths)) >= len(widths) > widths.count(
+        min(widths)
+    )
+    blank = [""] * (min(widths) if is_ragged else widths[0])
+    return Header(blank, blank, rows[0].line_number, rate_hz, False, False, has_counter, is_ragged)
+
+
 def _name_and_unit(title: str, unit: str) -> tuple[str, str]:
     name, own_unit = split_unit(title)
     return name, unit if is_unit(unit) else own_unit or unit
 
 
-def _rows_above_numbers(path: Path) -> tuple[list[list[str]], Row]:
+def _rows_above_numbers(path: Path, top: Top) -> tuple[list[list[str]], Row]:
     above: list[list[str]] = []
-    for row in islice(read_rows(path), _MAX_HEADER_ROWS):
+    for row in top.rows[:_MAX_HEADER_ROWS]:
         numbers = sum(map(is_number, row.cells))
         missing = sum(cell.lower() in MISSING_CELLS for cell in row.cells if cell)
         words = sum(map(bool, row.cells)) - numbers - missing
@@ -81,7 +89,7 @@ def _rows_above_numbers(path: Path) -> tuple[list[list[str]], Row]:
 def _names_and_units(rows: list[list[str]], width: int) -> tuple[list[str], list[str]] | None:
     # An index column may lack a name. A title fills fewer cells than that.
     rows = [cells for cells in rows if sum(map(bool, cells)) >= max(2, width - 1)]
-    rows = [cells[: _filled_width(cells)] for cells in rows]
+    rows = [cells[: filled_width(cells)] for cells in rows if not _LENGTH.fullmatch(cells[1])]
     if not rows:
         return None
     if not _is_units_row(rows):
@@ -96,24 +104,3 @@ def _is_units_row(rows: list[list[str]]) -> bool:
     cells = [cell for cell in rows[-1] if cell]
     repeats = len(rows) > 1 and 2 * len(set(cells)) <= len(cells) + 1
     return repeats or 2 * sum(map(is_unit, cells)) >= len(cells)
-
-
-def _filled_width(cells: list[str]) -> int:
-    return max(index for index, cell in enumerate(cells, 1) if cell)
-
-
-def _stated_rate_hz(titles: str) -> float | None:
-    rates_hz = {
-        parse_number(number) * (1000 if kilo else 1)
-        for number, kilo in _STATED_RATE.findall(titles)
-    }
-    return rate_hz if len(rates_hz) == 1 and is_usable_rate(rate_hz := rates_hz.pop()) else None
-
-
-def _openbci_header(titles: str, width: int, first_line: int, rate_hz: float | None) -> Header:
-    """A sample index, the channels in µV, and others. Only newer files name their columns."""
-    stated = _OPENBCI_COUNT.search(titles)
-    fitting = (count for count in _OPENBCI_USUAL_COUNTS if count + _OPENBCI_OTHER_COLUMNS <= width)
-    count = titles.lower().count("exg channel ") or (int(stated[1]) if stated else next(fitting, 0))
-    names = [f"EXG Channel {i - 1}" if 0 < i <= count else "" for i in range(width)]
-    return Header(names, ["uV"] * width, first_line, rate_hz, True, True)

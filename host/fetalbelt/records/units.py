@@ -11,7 +11,18 @@ _MISREAD_MICROS = {
 }
 _MICRO = re.compile("|".join(sorted({"micro", *filter(None, _MISREAD_MICROS)}, key=len)[::-1]))
 _MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-_SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECOND = r"(s|se[ck]s?|se[ckg][ou]nd(e[ns]?|os?|[aisy])?)"
+_SECONDS_PER_UNIT = {
+    f"n{_SECOND}": 1e-9,
+    f"u{_SECOND}": 1e-6,
+    f"m{_SECOND}": 1e-3,
+    f"{_SECOND}|秒": 1.0,
+    r"mins?|minut(e[ns]?|os?|[aiy])?|分": 60.0,
+    r"hrs?|hours?|std|stunden?|heures?|horas?": 3600.0,
+    r"days?|tage?|jours?|d[ií]as?": 86_400.0,
+}
+_SECONDS_PER_LETTER = {"h": 3600.0, "d": 86_400.0}  # only beside a time's name: they name leads too
+TIME_UNITS_S = tuple(_SECONDS_PER_UNIT.values())
 _NAME_AND_UNIT = re.compile(r"(.*?\S)(?:\s*[(\[]\s*|\s*/\s*|_|\s+in\s+|\s+)([^\s_/()\[\]]+)[)\]]?")
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
@@ -21,7 +32,16 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def seconds_per(unit: str) -> float | None:
-    return _SECONDS_PER_UNIT.get(re.sub("sec(ond)?s?$", "s", _spelling(unit)))
+    spelling = _spelling(unit).rstrip(".")
+    return next((s for form, s in _SECONDS_PER_UNIT.items() if re.fullmatch(form, spelling)), None)
+
+
+def seconds_per_time(title: str) -> float | None:
+    """The unit of a time column, from any word of its title: `time (h)`, `ElapsedMs`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])(?<!illi)(?<!icro)(?<!ano)(?<!\b[mun])", " ", title)
+    words = re.findall(r"[^\W\d_]+", _spelling(spaced))
+    units_s = (seconds_per(word) or _SECONDS_PER_LETTER.get(word) for word in reversed(words))
+    return next(filter(None, units_s), None)
 
 
 def is_unit(text: str) -> bool:

@@ -324,7 +324,7 @@ def test_lost_openbci_packets_are_reported(tmp_path):
         (lambda at: write_npy(at / "r.npy"), {"unit": "uV"}, "--rate"),
         (lambda at: write_npy(at / "r.npy"), {"rate_hz": 1000}, "no unit.*--unit"),
         (lambda at: write_npy(at / "r.npy"), {"rate_hz": 1000, "unit": "kg"}, "--unit takes"),
-        (lambda at: write_npy(at / "r.npy", np.tile(SIGNAL_UV, 2)), STATED, "--channels"),
+        (lambda at: write_npy(at / "r.npy", np.tile(SIGNAL_UV, 33)), STATED, "--channels"),
         (lambda at: write_npy(at / "r.npy", np.array([{}, {}])), STATED, "no plain matrix"),
         (lambda at: write_wfdb(at / "r.hea", first_line="r 4"), {}, "--rate"),
         (lambda at: write_edf(at / "r.edf"), {"rate_hz": 5}, "By --rate.* at 5 Hz"),

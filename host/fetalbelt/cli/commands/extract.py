@@ -7,7 +7,7 @@ import numpy as np
 from fetalbelt.cli import options
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
-from fetalbelt.cli.record_options import reading_options
+from fetalbelt.cli.record_options import print_lead_choice, reading_options
 from fetalbelt.extract import extract
 from fetalbelt.methods.catalogue import DEFAULT_METHOD
 from fetalbelt.results import Results
@@ -18,6 +18,7 @@ from fetalbelt.results import Results
 @options.out_option
 @click.option("--method", type=METHOD_NAMES, default=DEFAULT_METHOD, show_default=True)
 @reading_options
+@options.all_leads_option
 @options.fetuses_option
 @chest_option
 @set_option
@@ -31,6 +32,7 @@ def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None
     if as_json:
         print_json({"out": out_dir, **results.summary})
         return
+    print_lead_choice(results.summary)
     rows = [_row(results, heart, count) for heart, count in results.summary["beat_counts"].items()]
     print_table(["Heart", "Beats", "Median rate, bpm", "Time with a rate, %"], rows)
     click.echo(f"Results are in {printable(out_dir)}")

@@ -5,7 +5,7 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
-from fetalbelt.cli.record_options import reading_options, take_reading
+from fetalbelt.cli.record_options import print_lead_choice, reading_options, take_reading
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import read_record
 from fetalbelt.replay import Progress, replay
@@ -39,6 +39,7 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
     if as_json:
         print_json(results.summary)
         return
+    print_lead_choice(results.summary)
     hearts = results.summary["beat_counts"]
     print_table(
         ("heart", "beats", "median bpm", "rate shown, %"),

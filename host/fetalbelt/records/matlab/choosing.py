@@ -13,7 +13,7 @@ from fetalbelt.errors import InputError
 from fetalbelt.records.arrays import MAX_FACT_SIZE, ArraySource, is_fact, is_matrix, is_time
 from fetalbelt.records.matlab import level4, level5
 from fetalbelt.records.matlab.variable import MAX_VARIABLES, Names, Numbers, Variable
-from fetalbelt.records.source import reading_as
+from fetalbelt.records.source import FormatError, reading_as
 
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 _HDF5_VERSIONS = (b"\x00\x02IM", b"\x02\x00MI")
@@ -24,7 +24,7 @@ def open_matlab(path: Path) -> ArraySource:
     with reading_as("MATLAB", path):
         variables = list(islice(_read_variables(path), MAX_VARIABLES + 1))
         if len(variables) > MAX_VARIABLES:
-            raise ValueError(f"it has more than {MAX_VARIABLES} variables")
+            raise FormatError(f"it has more than {MAX_VARIABLES} variables")
     signals = _signals(variables)
     if not signals:
         raise InputError(
@@ -50,7 +50,7 @@ def _read_variables(path: Path) -> Iterator[Variable]:
 
         return hdf5.read_variables(path)
     if version[2:] not in _BYTE_ORDERS:
-        raise ValueError("it does not begin with such a header. From Octave, save it with -v7")
+        raise FormatError("it does not begin with such a header. From Octave, save it with -v7")
     return level5.read_variables(path, _BYTE_ORDERS[version[2:]])
 
 

@@ -18,7 +18,7 @@ from fetalbelt.records.matlab.variable import (
     joined,
     rows_of_text,
 )
-from fetalbelt.records.source import chunk_bounds, reading_as
+from fetalbelt.records.source import FormatError, chunk_bounds, reading_as
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 
@@ -69,7 +69,7 @@ class _Walk:
     def _item(self, item: h5py.HLObject, names: Names, depth: int) -> Iterator[Variable]:
         self._visits += 1
         if self._visits > MAX_VARIABLES:
-            raise ValueError(f"it has more than {MAX_VARIABLES} variables")
+            raise FormatError(f"it has more than {MAX_VARIABLES} variables")
         stated = item.attrs.get("MATLAB_class", "")
         kind = stated.decode("latin-1") if isinstance(stated, bytes) else str(stated)
         if depth > MAX_DEPTH or item.attrs.get("MATLAB_empty"):

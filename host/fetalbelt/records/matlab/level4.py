@@ -8,6 +8,7 @@ import numpy as np
 
 from fetalbelt.records.arrays import MAX_FACT_SIZE
 from fetalbelt.records.matlab.variable import Variable, rows_of_text
+from fetalbelt.records.source import FormatError
 from fetalbelt.records.stored_array import StoredArray, opener_of
 
 _HEADER_BYTES = 20
@@ -30,7 +31,7 @@ def read_variables(path: Path) -> Iterator[Variable]:
             order = "<" if header[2:4] == b"\0\0" else ">"
             code, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", header)
             if (order, code) not in _TYPES or name_bytes > _LONGEST_NAME:
-                raise ValueError("a variable is of no known type")
+                raise FormatError("a variable is of no known type")
             dtype, kind = _TYPES[order, code]
             names = (file.read(name_bytes).rstrip(b"\0").decode("latin-1"),)
             start, shape = file.tell(), (columns, rows)

@@ -15,6 +15,7 @@ import numpy as np
 from fetalbelt.records.arrays import MAX_FACT_SIZE
 from fetalbelt.records.matlab.inflating import open_inflated
 from fetalbelt.records.matlab.variable import MAX_DEPTH, Names, Variable, joined, rows_of_text
+from fetalbelt.records.source import FormatError
 from fetalbelt.records.stored_array import Opener, StoredArray, opener_of
 
 HEADER_BYTES = 128
@@ -70,7 +71,7 @@ class _Elements:
         """The next element. In a struct or cell it has no name of its own."""
         tag = self._tag()
         if tag.kind != _MATRIX:
-            raise ValueError("a variable is of no known type")
+            raise FormatError("a variable is of no known type")
         if tag.size_bytes and depth < MAX_DEPTH:
             yield from self._contents(names, depth)
         if depth:
@@ -102,7 +103,7 @@ class _Elements:
         tag, start = self._tag(), self._file.tell()
         dtype = np.dtype(self._order + _NUMBER_TYPES.get(tag.kind, "V1"))
         if dtype.kind == "V" or tag.size_bytes != math.prod(shape) * dtype.itemsize:
-            raise ValueError("a matrix is not of the size that it states")
+            raise FormatError("a matrix is not of the size that it states")
         present_bytes = self._blank.present_bytes - start
         return replace(
             self._blank, start=start, present_bytes=present_bytes, shape=shape, dtype=dtype
@@ -135,7 +136,7 @@ class _Elements:
 
     def _data(self, tag: _Tag) -> bytes:
         if tag.size_bytes > _MOST_HELD_BYTES:
-            raise ValueError("a variable's header is damaged")
+            raise FormatError("a variable's header is damaged")
         data = self._read(tag.size_bytes)
         self._file.seek(tag.end)
         return data
