@@ -1,5 +1,6 @@
 """Filters that keep what repeats with a heart's beats, and suppress everything else."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from fetalbelt.dsp.limits import Limited, within
 
 _FEWEST_BEATS = 3
 _FADE = 20  # samples
+_STRIDE = 10  # samples between the positions used; neighbouring ones project nearly alike
 _SMALLEST_ENERGY_RATIO = 1e-12  # an axis with less is rounding error
 _LONGEST_BEAT_RATIO = 1.5  # over the median; beyond that a pause holds no ECG
 
@@ -48,11 +50,16 @@ class ProjectiveFilter(Limited):
         return add_epochs(projected, beats.starts, len(samples))
 
     def _project(
-        self, epochs: np.ndarray, examples: np.ndarray, vector_counts: np.ndarray, mark: int
+        self,
+        epochs: np.ndarray,
+        examples: np.ndarray,
+        vector_counts: np.ndarray,
+        mark: int,
+        stride: int = 1,
     ) -> np.ndarray:
         """What each epoch's first vectors add to the average of the projections."""
         span, total = self.embedding, np.zeros_like(epochs)
-        for position in range(vector_counts.max()):
+        for position in range(0, vector_counts.max(), stride):
             window, active = slice(position, position + span), position < vector_counts
             mean, axes = self._subspace(
                 examples[:, window].reshape(len(examples), -1),
@@ -63,7 +70,7 @@ class ProjectiveFilter(Limited):
             vectors = epochs[active, window].reshape(-1, len(mean))
             projected = mean + (vectors - mean) @ axes @ axes.T
             total[active, window] += projected.reshape(-1, span, epochs.shape[2])
-        return total / span
+        return total * (stride / span)
 
     def _subspace(self, vectors: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
         deviations = vectors - vectors.mean(axis=0)
@@ -77,7 +84,8 @@ class BeatwiseProjectiveFilter(ProjectiveFilter):
     """PFTAB in which a beat's samples come only from vectors aligned to that beat.
 
     In the paper's filter, the first m samples of a beat lie partly in the last vectors of the beat
-    before, whose subspaces know no P wave. That leaves a residue of P in every beat.
+    before, whose subspaces know no P wave. That leaves a residue of P in every beat. For speed, only
+    every tenth position is used.
     """
 
     def _filter(self, samples: np.ndarray, beats: "_Beats") -> np.ndarray:
@@ -89,7 +97,9 @@ class BeatwiseProjectiveFilter(ProjectiveFilter):
         own = np.arange(epochs.shape[1]) < lengths[:, None] + 2 * margin
         examples = (epochs * own[:, :, None])[beats.is_whole]
         mark = margin + _FADE // 2 + to_samples(self.lead_s)
-        projected = self._project(epochs, examples, lengths + margin, mark)[:, margin:-margin]
+        stride = math.gcd(self.embedding, _STRIDE)
+        projected = self._project(epochs, examples, lengths + margin, mark, stride)
+        projected = projected[:, margin:-margin]
         places = np.arange(lengths.max()) + 0.5
         shares = np.clip(np.minimum(places, lengths[:, None] - places) / _FADE, 0, 1)
         return add_epochs(projected * shares[:, :, None], starts, len(samples))

@@ -1,6 +1,7 @@
 """Cuts time-aligned beats out of a signal and puts them back, to a fraction of a sample."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _KERNEL_REACH = 4  # samples on either side, of a Lagrange polynomial
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1.0)))
@@ -10,8 +11,9 @@ def cut_epochs(samples: np.ndarray, starts: np.ndarray, length: int) -> np.ndarr
     """(beats, length, channels), with zeros where an epoch leaves the signal."""
     whole = np.round(starts).astype(int)
     places = whole[:, None] + np.arange(-_KERNEL_REACH, length + _KERNEL_REACH)
-    inside = (places >= 0) & (places < len(samples))
-    return _advanced(samples[places * inside] * inside[:, :, None], starts - whole)
+    epochs = np.take(samples, places, axis=0, mode="clip")
+    epochs[(places < 0) | (places >= len(samples))] = 0
+    return _advanced(epochs, starts - whole)
 
 
 def cut_around(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.ndarray:
@@ -25,9 +27,10 @@ def add_epochs(epochs: np.ndarray, starts: np.ndarray, sample_count: int) -> np.
     padding = ((0, 0), (2 * _KERNEL_REACH, 2 * _KERNEL_REACH), (0, 0))
     shifted = _advanced(np.pad(epochs, padding), whole - starts)
     places = whole[:, None] + np.arange(shifted.shape[1]) - _KERNEL_REACH
-    inside = (places >= 0) & (places < sample_count)
-    columns = [np.bincount(places[inside], column, sample_count) for column in shifted[inside].T]
-    return np.column_stack(columns).astype(float)
+    bins = np.clip(places + 1, 0, sample_count + 1).ravel()  # the outer two take what lies outside
+    columns = shifted.reshape(-1, shifted.shape[2]).T
+    sums = [np.bincount(bins, column, sample_count + 2)[1:-1] for column in columns]
+    return np.column_stack(sums).astype(float, copy=False)
 
 
 def peak_places(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
@@ -53,5 +56,7 @@ def _advanced(epochs: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     if not fractions.any():
         return epochs[:, _KERNEL_REACH:-_KERNEL_REACH]
     kernels = np.vander(fractions, len(_LAGRANGE)) @ _LAGRANGE
-    windows = np.lib.stride_tricks.sliding_window_view(epochs, kernels.shape[1], axis=1)
-    return np.einsum("blct,bt->blc", windows, kernels)
+    count, length, channel_count = epochs.shape
+    span = (length - 2 * _KERNEL_REACH) * channel_count
+    shifted = sliding_window_view(epochs.reshape(count, -1), span, axis=1)[:, ::channel_count]
+    return np.einsum("bt,bts->bs", kernels, shifted).reshape(count, -1, channel_count)

@@ -37,8 +37,12 @@ def jade(samples: np.ndarray) -> Separation:
 def _cumulant_matrices(white: np.ndarray) -> np.ndarray:
     """Cum(i, j, k, l) of whitened signals, as a matrix over (k, l) for each (i, j)."""
     count = white.shape[1]
-    products = (white[:, :, None] * white[:, None, :]).reshape(len(white), count**2)
-    moments = (products.T @ products / len(white)).reshape((count,) * 4)
+    firsts, seconds = np.triu_indices(count)
+    rows = np.ascontiguousarray(white.T)
+    products = rows[firsts] * rows[seconds]
+    pair = np.zeros((count, count), dtype=int)
+    pair[firsts, seconds] = pair[seconds, firsts] = np.arange(len(firsts))
+    moments = (products @ products.T / len(white))[pair[:, :, None, None], pair]
     identity = np.eye(count)
     for pairing in ("ij,kl", "ik,jl", "il,jk"):
         moments -= np.einsum(f"{pairing}->ijkl", identity, identity)

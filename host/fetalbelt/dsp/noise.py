@@ -17,8 +17,9 @@ _SMALLEST_POWER = 1e-12
 
 def levelled(samples: np.ndarray, window_s: float = 2.0) -> np.ndarray:
     """The signal with its loud stretches turned down to the median, to learn from."""
-    scales = np.sqrt(np.mean(samples**2, axis=0) + _SMALLEST_POWER)
-    loudness = moving_mean(np.mean((samples / scales) ** 2, axis=1), window_s)
+    squares = samples * samples
+    powers = np.einsum("ij->j", squares) / len(samples) + _SMALLEST_POWER
+    loudness = moving_mean(squares @ (1 / (len(powers) * powers)), window_s)
     excess = np.maximum(loudness / (np.median(loudness) + _SMALLEST_POWER), 1)
     return samples / np.sqrt(excess)[:, None]
 
@@ -44,9 +45,14 @@ def whitening_filter(noise: np.ndarray) -> np.ndarray:
 
 
 def whiten(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    padded = np.pad(samples, ((len(taps), 0), (0, 0)), mode="edge")
-    terms = [padded[len(taps) - lag : len(padded) - lag] @ tap for lag, tap in enumerate(taps)]
-    return np.sum(terms, axis=0)
+    """In blocks as long as the filter, each of which is a matrix times it and the block before."""
+    length, channel_count, _ = taps.shape
+    padded = np.pad(samples, ((length, -len(samples) % length), (0, 0)), mode="edge")
+    blocks = padded.reshape(-1, length * channel_count)
+    lags = length + np.arange(length) - np.arange(2 * length)[:, None]
+    matrix = np.pad(taps, ((0, length), (0, 0), (0, 0)))[lags].swapaxes(1, 2)
+    before, own = matrix.reshape(2, blocks.shape[1], -1)
+    return (blocks[:-1] @ before + blocks[1:] @ own).reshape(-1, channel_count)[: len(samples)]
 
 
 def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarray:

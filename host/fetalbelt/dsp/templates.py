@@ -25,7 +25,7 @@ def local_templates(
     if it is faint.
     """
     flat = epochs.reshape(len(marks), -1)
-    misfits = np.sum((flat - np.median(flat, axis=0)) ** 2, axis=1) + TINY
+    misfits = np.sum((flat - _median(flat)) ** 2, axis=1) + TINY
     weights = np.median(misfits) / np.maximum(misfits, np.median(misfits))
 
     def means(centres: np.ndarray, memory_s: float) -> np.ndarray:
@@ -54,4 +54,10 @@ def fitted_complexes(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.n
 
 
 def median_complex(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.ndarray:
-    return np.median(cut_around(samples, marks, reach), axis=0)
+    return _median(cut_around(samples, marks, reach))
+
+
+def _median(epochs: np.ndarray) -> np.ndarray:
+    """Over the beats. Sorting so few is several times quicker than NumPy's median."""
+    ordered = np.sort(epochs, axis=0)
+    return (ordered[(len(epochs) - 1) // 2] + ordered[len(epochs) // 2]) / 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from fetalbelt.dsp.chain import RhythmModel, best_chain
+from fetalbelt.dsp.chain import RhythmModel, best_chain, best_chains
 from fetalbelt.dsp.epochs import distances_to_nearest, peak_places
 from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
 from fetalbelt.dsp.matched import match_complexes
@@ -28,6 +28,8 @@ _BEAT_COST = 0.5  # even a steady rhythm does not say just where the next beat f
 _ABSENT_SIZE = 0.25
 _ABSENT_SHORTFALL = 6.0
 _LARGEST_USUAL_CHANGE = 0.06
+# Learning again changes nothing once this share of the beats has moved by less than this.
+_SETTLED_SHARE, _SETTLED_S = 0.95, 0.006
 # In a minute, leads with no fetus score up to about 150, and the faintest real fetus at hand 600.
 _CHANCE_SCORE = 90.0
 _CHANCE_SCORE_PER_S = 2.0
@@ -66,12 +68,25 @@ def blind_track(samples: np.ndarray, model: HeartModel, neutral_ratio: float = 1
     A burst of `neutral_ratio` times the usual amplitude speaks neither for a beat nor against it.
     """
     power = np.sum(band_pass(samples, *model.blind_band_hz) ** 2, axis=1)
-    amplitude = np.sqrt(np.maximum(moving_mean(power, model.qrs_s * 2 / 3), 0))
-    ratios = amplitude / np.maximum(moving_mean(amplitude, _BLIND_LEVEL_S), TINY)
-    peaks = _strongest_peaks(ratios, model.qrs_s, _BLIND_PEAKS_PER_S)
-    evidence = _BLIND_GAIN * np.log(ratios[peaks] / neutral_ratio)
-    chain, score = best_chain(peaks, evidence, model.rhythm)
-    return Track(peak_places(ratios, peaks[chain]), ratios[peaks[chain]], score)
+    return blind_tracks(power[None], model, neutral_ratio)[0]
+
+
+def blind_tracks(powers: np.ndarray, model: HeartModel, neutral_ratio: float = 1.3) -> list[Track]:
+    """`blind_track` for each row of (signals, samples): their squares in the model's blind band."""
+    ratios, peaks = [], []
+    for power in powers:
+        amplitude = np.sqrt(np.maximum(moving_mean(power, model.qrs_s * 2 / 3), 0))
+        ratios.append(amplitude / np.maximum(moving_mean(amplitude, _BLIND_LEVEL_S), TINY))
+        peaks.append(_strongest_peaks(ratios[-1], model.qrs_s, _BLIND_PEAKS_PER_S))
+    evidence = [
+        _BLIND_GAIN * np.log(ratio[at] / neutral_ratio)
+        for ratio, at in zip(ratios, peaks, strict=True)
+    ]
+    chains = best_chains(peaks, evidence, model.rhythm)
+    return [
+        Track(peak_places(ratio, at[chain]), ratio[at[chain]], score)
+        for ratio, at, (chain, score) in zip(ratios, peaks, chains, strict=True)
+    ]
 
 
 def matched_track(
@@ -97,6 +112,21 @@ def matched_track(
     return Track(peak_places(match.evidence, beats), match.contrast[beats], score)
 
 
+def settled_track(
+    samples: np.ndarray,
+    track: Track,
+    model: HeartModel,
+    most_passes: int,
+    cancelled_marks: np.ndarray = NO_MARKS,
+) -> Track:
+    """`matched_track` again and again, until it finds the beats that it learned from."""
+    for _ in range(most_passes):
+        before, track = track, matched_track(samples, track, model, cancelled_marks)
+        if _is_settled(track.marks, before.marks):
+            break
+    return track
+
+
 def is_convincing(track: Track, sample_count: int) -> bool:
     """Whether a matched track is more than what the filter can talk itself into in noise."""
     chance = _CHANCE_SCORE + _CHANCE_SCORE_PER_S * sample_count / SAMPLE_RATE_HZ
@@ -106,6 +136,14 @@ def is_convincing(track: Track, sample_count: int) -> bool:
 def interval_changes(marks: np.ndarray) -> np.ndarray:
     """By what share each interval differs from the one before."""
     return np.abs(np.diff(np.log(np.diff(marks))))
+
+
+def _is_settled(marks: np.ndarray, before: np.ndarray) -> bool:
+    if min(len(marks), len(before)) == 0:
+        return True
+    shifts = distances_to_nearest(marks, before)
+    kept = np.abs(shifts - np.median(shifts)) < to_samples(_SETTLED_S)
+    return kept.sum() >= _SETTLED_SHARE * max(len(marks), len(before))
 
 
 def _fitted_rhythm(rhythm: RhythmModel, marks: np.ndarray) -> RhythmModel:

@@ -13,14 +13,15 @@ from fetalbelt.dsp.tracking import (
     NO_TRACK,
     HeartModel,
     Track,
-    blind_track,
+    blind_tracks,
     interval_changes,
     is_convincing,
-    matched_track,
+    settled_track,
 )
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _CLEAR_SCORE_PER_S = 12.0  # a track this good needs no second opinion
+_PLAIN_BLIND_SCORE_PER_S = 16.0  # a blind track this good has no beat in doubt
 # A faint fetus is first looked for at 107 to 182 bpm, where most are; then it is followed freely.
 _AT_USUAL_RATES = FETAL._replace(
     rhythm=FETAL.rhythm._replace(shortest_s=0.33, longest_s=0.56, usual_change=0.03)
@@ -46,9 +47,10 @@ class FetusSearch:
 
     def quick(self) -> Track:
         """Start from the clearest rhythm in any JADE source or channel."""
-        tracks = [blind_track(view, FETAL) for view in self._views()]
+        tracks = blind_tracks(self._powers(), FETAL)
         start = _best(track for track in tracks if self._lock(track) <= _LOCKED_SHARE)
-        return self.refined(start, passes=2)
+        is_plain = start.score >= _PLAIN_BLIND_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
+        return start if is_plain else self.refined(start, passes=2)
 
     def thorough(self, track: Track, earlier: Sequence[Track]) -> Track:
         """Refine a track. Unless it is clear, try other starts too, and keep the best if any.
@@ -62,21 +64,21 @@ class FetusSearch:
         return _best(filter(self._is_fetus, [self.refined(track), self._faint(), *carried]))
 
     def refined(self, track: Track, passes: int = 1, model: HeartModel = FETAL) -> Track:
-        for _ in range(passes):
-            track = matched_track(self._residual, track, model, self._others[0])
+        track = settled_track(self._residual, track, model, passes, self._others[0])
         return track if self._lock(track) <= _LOCKED_SHARE else NO_TRACK
 
     def _faint(self) -> Track:
-        blind = [blind_track(view, _AT_USUAL_RATES, _FAINT_NEUTRAL_RATIO) for view in self._views()]
+        blind = blind_tracks(self._powers(), _AT_USUAL_RATES, _FAINT_NEUTRAL_RATIO)
         starts = [track for track in blind if self._lock(track) <= _FAINT_LOCKED_SHARE]
         starts = sorted(starts, key=lambda track: -track.score)[:_FAINT_STARTS]
         tracks = [self.refined(start, model=_AT_USUAL_RATES) for start in starts]
         best = _best(track for track in tracks if self._lock(track) <= _FAINT_LOCKED_SHARE)
         return self.refined(self.refined(best, passes=2, model=_AT_USUAL_RATES))
 
-    def _views(self) -> np.ndarray:
-        separation = jade(levelled(band_pass(self._residual, *FETAL.blind_band_hz)))
-        return np.hstack([self._residual @ separation.separating, self._residual]).T[:, :, None]
+    def _powers(self) -> np.ndarray:
+        """Of each JADE source and each channel."""
+        band = band_pass(self._residual, *FETAL.blind_band_hz)
+        return np.hstack([band @ jade(levelled(band)).separating, band]).T ** 2
 
     def _is_clear(self, track: Track) -> bool:
         return track.score >= _CLEAR_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ

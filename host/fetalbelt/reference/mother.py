@@ -18,9 +18,9 @@ from fetalbelt.dsp.tracking import (
     NO_MARKS,
     NO_TRACK,
     Track,
-    blind_track,
+    blind_tracks,
     is_convincing,
-    matched_track,
+    settled_track,
 )
 
 # The second band finds a small maternal QRS under slow artefacts.
@@ -52,11 +52,11 @@ class Mother(NamedTuple):
 
 def find_mother(samples: np.ndarray) -> Mother:
     """Of the clear rhythms in JADE's sources, the one whose complexes hold the most slow power."""
-    tracks = []
+    powers = []
     for band_hz in _SEARCH_BANDS_HZ:
-        sources = samples @ jade(levelled(band_pass(samples, *band_hz))).separating
-        model = ADULT._replace(blind_band_hz=band_hz)
-        tracks += [blind_track(view, model) for view in (samples, *sources.T[:, :, None])]
+        band = band_pass(samples, *band_hz)
+        powers += [np.sum(band**2, axis=1), *(band @ jade(levelled(band)).separating).T ** 2]
+    tracks = blind_tracks(np.array(powers), ADULT)
     least_score = _CONTENDER_SHARE * max(track.score for track in tracks)
     slow = band_pass(samples, *ADULT.blind_band_hz)
     contenders = [track for track in tracks if track.score >= least_score]
@@ -66,11 +66,12 @@ def find_mother(samples: np.ndarray) -> Mother:
 
 
 def follow_mother(samples: np.ndarray, track: Track) -> Mother:
-    for _ in range(_MATCHED_PASSES):
-        track = on_r_peaks(samples, matched_track(samples, track, ADULT), ADULT)
+    track = on_r_peaks(samples, settled_track(samples, track, ADULT, _MATCHED_PASSES), ADULT)
     if not is_convincing(track, len(samples)):
         return Mother(NO_TRACK)
     ectopic_marks = _repeating_complexes(band_pass(samples, *ADULT.blind_band_hz), track.marks)
+    if len(ectopic_marks) == 0:
+        return Mother(track)
     # An ectopic complex is wider than her normal one. A narrower one is a large fetus.
     is_wide = sharpness(samples, ectopic_marks) < sharpness(samples, track.marks)
     return Mother(track, ectopic_marks if is_wide else NO_MARKS)

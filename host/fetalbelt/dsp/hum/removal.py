@@ -1,9 +1,10 @@
 """Takes hum out of a whole signal, by fitting a wave whose size and phase change slowly."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy import interpolate, linalg, ndimage, sparse
+from scipy import interpolate, linalg, ndimage
 
 from fetalbelt.dsp.hum.lines import MAINS_HZ, Hum, find_lines
 from fetalbelt.dsp.hum.switches import find_switches
@@ -11,6 +12,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 _LONGEST_PIECE = 70 * SAMPLE_RATE_HZ  # the grid drifts, so each piece has its lines found anew
 _DEGREE = 3
+_BLOCK_SPLINES = _DEGREE + 2
 _SWING_HZ = 0.35  # how fast hum swells with her breath, or wanders
 _SWING_SHARE = 0.15  # how much of it does
 _LEFT_UV = 0.1  # what a fit may miss
@@ -42,32 +44,44 @@ def _without_lines(samples: np.ndarray) -> np.ndarray:
     for switch in switches:
         is_clear[max(1, switch - _SWITCH_DOUBT) : switch + _SWITCH_DOUBT] = False
     clear_steps = (is_clear[1:] & is_clear[:-1]).astype(float)
-    bases = [_basis(line, len(samples), switches) for line in lines]
+    bases = [_Basis(line, len(samples), switches) for line in lines]
     rest = _bridged(_less_fit(samples, bases, clear_steps), is_clear)
     # Only now can the complexes be seen, and a weak line that stood beside a strong one.
-    bases += [_basis(line, len(rest), switches) for line in find_lines(rest)]
+    bases += [_Basis(line, len(rest), switches) for line in find_lines(rest)]
     return _bridged(_less_fit(rest, bases, _quiet_weights(rest) * clear_steps), is_clear)
 
 
 def _bridged(samples: np.ndarray, is_clear: np.ndarray) -> np.ndarray:
-    for lead in samples.T:
+    for lead in () if is_clear.all() else samples.T:
         lead[~is_clear] = np.interp(
             np.flatnonzero(~is_clear), np.flatnonzero(is_clear), lead[is_clear]
         )
     return samples
 
 
-def _basis(line: Hum, count: int, switches: list[int]) -> sparse.csr_array:
-    """Columns that add up to the line: B-splines, each times its cosine and times its sine."""
-    places = np.arange(count)
-    splines = interpolate.BSpline.design_matrix(places, _knots(line, count, switches), _DEGREE)
-    angles = 2 * np.pi * line.hz / SAMPLE_RATE_HZ * places
-    carrier = np.column_stack([np.cos(angles), np.sin(angles)])
-    values = splines.data.reshape(count, -1, 1) * carrier[:, None]
-    columns = 2 * splines.indices[:, None] + np.arange(2)
-    return sparse.csr_array(
-        (values.ravel(), columns.ravel(), 2 * splines.indptr), shape=(count, 2 * splines.shape[1])
-    )
+class _Basis:
+    """Columns that add up to a line: B-splines, each times its cosine and times its sine.
+
+    Few are in use between two knots, so they are kept as a dense block for each such span.
+    """
+
+    def __init__(self, line: Hum, count: int, switches: list[int]) -> None:
+        knots = _knots(line, count, switches)
+        self.width = 2 * (len(knots) - _DEGREE - 1)
+        # Splines that lie this many apart never meet, so they can share a column.
+        shared = np.eye(_BLOCK_SPLINES)[np.arange(self.width // 2) % _BLOCK_SPLINES]
+        places = np.arange(count)
+        splines = interpolate.BSpline(knots, shared, _DEGREE)(places)
+        carrier = np.exp(2j * np.pi * line.hz / SAMPLE_RATE_HZ * places)
+        values = (splines * carrier[:, None]).view(float)
+        edges = np.unique(np.ceil(knots).astype(int))
+        firsts = np.searchsorted(knots, edges[:-1], "right") - _DEGREE - 1
+        self.blocks = []
+        for (start, stop), first in zip(pairwise(edges.tolist()), firsts.tolist(), strict=True):
+            # A step into the span touches one more spline.
+            columns = slice(2 * max(0, first - 1), 2 * (first + _DEGREE + 1))
+            own = values[max(0, start - 1) : stop, np.r_[columns] % (2 * _BLOCK_SPLINES)]
+            self.blocks.append((slice(max(0, start - 1), stop), columns, own))
 
 
 def _knots(line: Hum, count: int, switches: list[int]) -> np.ndarray:
@@ -90,24 +104,40 @@ def _knots(line: Hum, count: int, switches: list[int]) -> np.ndarray:
     return np.sort(np.concatenate(knots))
 
 
-def _less_fit(
-    samples: np.ndarray, bases: list[sparse.csr_array], weights: np.ndarray
-) -> np.ndarray:
+def _less_fit(samples: np.ndarray, bases: list[_Basis], weights: np.ndarray) -> np.ndarray:
     """By weighted least squares on differences, in which baseline and T waves are small."""
-    fits = []
-    for basis in bases:
-        steps = basis[1:] - basis[:-1]
-        weighted = (sparse.diags_array(weights) @ steps).T
-        normal = weighted @ steps
-        reach = 2 * (_DEGREE + 2)  # a step across a knot touches one more spline
-        bands = np.array([np.pad(normal.diagonal(-lag), (0, lag)) for lag in range(reach)])
-        bands[0] += _RIDGE * bands[0].max()
-        fits.append((basis, weighted, linalg.cholesky_banded(bands, lower=True)))
+    fits = [_fitter(basis, weights) for basis in bases]
     rest = samples
-    for basis, weighted, root in fits * _ROUNDS:
-        known = weighted @ np.nan_to_num(np.diff(rest, axis=0))
-        rest = rest - basis @ linalg.cho_solve_banded((root, True), known)
+    for fit in fits * _ROUNDS:
+        rest = rest - fit(rest)
     return rest
+
+
+def _fitter(basis: _Basis, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    normal, weighted = np.zeros((basis.width, basis.width)), []
+    for rows, columns, values in basis.blocks:
+        steps = values[1:] - values[:-1]
+        weighted.append(steps.T * weights[rows.start : rows.stop - 1])
+        normal[columns, columns] += weighted[-1] @ steps
+    bands = np.zeros((2 * _BLOCK_SPLINES, basis.width))
+    for lag, band in enumerate(bands[: basis.width]):
+        band[: basis.width - lag] = normal.diagonal(lag)
+    bands[0] += _RIDGE * bands[0].max()
+    root = linalg.cholesky_banded(bands, lower=True)
+
+    def fit(samples: np.ndarray) -> np.ndarray:
+        steps = np.diff(samples, axis=0)
+        steps[~np.isfinite(steps)] = 0
+        known, wave = np.zeros((basis.width, samples.shape[1])), np.empty_like(samples)
+        for (rows, columns, _), block in zip(basis.blocks, weighted, strict=True):
+            known[columns] += block @ steps[rows.start : rows.stop - 1]
+        sizes = linalg.cho_solve_banded((root, True), known)
+        # Backwards, so that the sample before a span is last written by its own.
+        for rows, columns, values in reversed(basis.blocks):
+            wave[rows] = values @ sizes[columns]
+        return wave
+
+    return fit
 
 
 def _quiet_weights(samples: np.ndarray) -> np.ndarray:
