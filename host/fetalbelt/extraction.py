@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.qrs import beat_qualities
+from fetalbelt.dsp.rates import NEARBY_BEATS, supported_rate_bpm
 from fetalbelt.dsp.tracking import Track
 from fetalbelt.errors import InputError
 from fetalbelt.records import Record
 from fetalbelt.results import Beat, Rate, Results
-from fetalbelt.scoring import match_beats, true_rate_bpm
+from fetalbelt.scoring import match_beats
 from shared_spec.constants import (
     HEART_NAMES,
     MAX_FETUSES,
@@ -33,8 +34,6 @@ MOTHER_NAME = HEART_NAMES[MOTHER]
 FETUS_NAMES = HEART_NAMES[MOTHER + 1 :]
 SHORTEST_RECORD_S = 5.0
 _OVERLAP_S = 3.0  # that a segment reaches into each neighbour
-_RATE_QUALITY_BEATS = 7
-_LEAST_RATE_QUALITY = 0.3  # beats 2.6 standard deviations above the noise
 _SAME_BEAT_S = 0.03
 _JOINT_GUARD_S = 0.15  # shorter than any heart's interval
 
@@ -116,13 +115,13 @@ def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[st
 def _rates(name: str, heart: HeartSignal | None, times_s: np.ndarray) -> Iterator[Rate]:
     bpm, qualities = np.full(len(times_s), np.nan), np.zeros(len(times_s))
     if heart is not None and len(heart.beat_times_s):
-        bpm = true_rate_bpm(heart.beat_times_s, times_s)
-        nearby = ndimage.uniform_filter1d(heart.qualities, _RATE_QUALITY_BEATS)
+        bpm = supported_rate_bpm(heart.beat_times_s, heart.qualities, times_s)
+        nearby = ndimage.uniform_filter1d(heart.qualities, NEARBY_BEATS)
         qualities = np.interp(times_s, heart.beat_times_s, nearby) * np.isfinite(bpm)
     for time_s, rate, quality in zip(
         times_s.tolist(), bpm.tolist(), qualities.tolist(), strict=True
     ):
-        is_shown = quality >= _LEAST_RATE_QUALITY
+        is_shown = math.isfinite(rate)
         status = RATE_STATUS_NAMES[RATE_OK if is_shown else RATE_NO_SIGNAL]
         yield Rate(time_s, name, rate if is_shown else None, quality, status)
 

@@ -84,8 +84,8 @@ class BeatwiseProjectiveFilter(ProjectiveFilter):
     """PFTAB in which a beat's samples come only from vectors aligned to that beat.
 
     In the paper's filter, the first m samples of a beat lie partly in the last vectors of the beat
-    before, whose subspaces know no P wave. That leaves a residue of P in every beat. For speed, only
-    every tenth position is used.
+    before, whose subspaces know no P wave. That leaves a residue of P in every beat.
+    For speed, only every tenth position is used.
     """
 
     def _filter(self, samples: np.ndarray, beats: "_Beats") -> np.ndarray:

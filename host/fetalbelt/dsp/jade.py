@@ -1,5 +1,6 @@
 """Independent component analysis by joint diagonalisation of fourth-order cumulants."""
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 _RANK_TOLERANCE = 1e-10  # a direction with less of the variance is a flat or repeated channel
 _SMALLEST_ANGLE = 1e-8
+_FEW_CHANNELS, _SMALLEST_ANGLE_OF_MANY = 4, 1e-2
 _MAX_SWEEPS = 100
 
 
@@ -52,17 +54,21 @@ def _cumulant_matrices(white: np.ndarray) -> np.ndarray:
 def _joint_diagonaliser(matrices: np.ndarray) -> np.ndarray:
     """Jacobi sweeps: each plane rotation has the angle that best diagonalises all the matrices."""
     count = matrices.shape[1]
-    rotation = np.eye(count)
+    rotation, stack = np.eye(count), np.ascontiguousarray(matrices.transpose(1, 2, 0))
+    # With many channels most sources are noise, which no angle separates any better.
+    smallest_angle = _SMALLEST_ANGLE if count <= _FEW_CHANNELS else _SMALLEST_ANGLE_OF_MANY
     for _ in range(_MAX_SWEEPS):
         largest_angle = 0.0
         for p, q in combinations(range(count), 2):
-            on, off = matrices[:, p, p] - matrices[:, q, q], 2 * matrices[:, p, q]
-            angle = np.arctan2(2 * on @ off, on @ on - off @ off) / 4
-            plane = np.eye(count)
-            plane[p, p] = plane[q, q] = np.cos(angle)
-            plane[q, p], plane[p, q] = np.sin(angle), -np.sin(angle)
-            matrices, rotation = plane.T @ matrices @ plane, rotation @ plane
+            on, off = stack[p, p] - stack[q, q], 2 * stack[p, q]
+            angle = math.atan2(2 * on @ off, on @ on - off @ off) / 4
             largest_angle = max(largest_angle, abs(angle))
-        if largest_angle < _SMALLEST_ANGLE:
+            if abs(angle) >= smallest_angle:
+                cosine, sine = math.cos(angle), math.sin(angle)
+                plane, pair = np.array([[cosine, sine], [-sine, cosine]]), slice(p, q + 1, q - p)
+                stack[pair] = (plane @ stack[pair].reshape(2, -1)).reshape(2, count, -1)
+                stack[:, pair] = plane @ stack[:, pair]
+                rotation[:, pair] = rotation[:, pair] @ plane.T
+        if largest_angle < smallest_angle:
             break
     return rotation

@@ -7,7 +7,7 @@ import numpy as np
 from fetalbelt.dsp.chain import RhythmModel
 from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
-from fetalbelt.dsp.templates import median_complex
+from fetalbelt.dsp.templates import TINY, median_complex
 from fetalbelt.dsp.tracking import HeartModel, Track, blind_track, matched_track
 
 ANY_HEART = HeartModel((10.0, 45.0), (3.0, 80.0), 0.05, RhythmModel(0.23, 1.6, 0.02, 1.3, 25.0))
@@ -55,6 +55,11 @@ def beat_qualities(track: Track) -> np.ndarray:
     """From 0 to 1, and a half where a beat stands four standard deviations above the noise."""
     squared = np.maximum(track.contrasts, 0) ** 2
     return squared / (squared + _HALF_QUALITY_CONTRAST**2)
+
+
+def beat_contrasts(qualities: np.ndarray) -> np.ndarray:
+    """The reverse of `beat_qualities`."""
+    return _HALF_QUALITY_CONTRAST * np.sqrt(qualities / np.maximum(1 - qualities, TINY))
 
 
 def shared_beat_count(marks: np.ndarray, others: np.ndarray) -> int:

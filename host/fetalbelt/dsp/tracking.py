@@ -14,6 +14,7 @@ from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 NO_MARKS = np.zeros(0)
+STUMBLE = 0.08  # a change of interval by this share
 
 _BLIND_PEAKS_PER_S = 8
 _BLIND_LEVEL_S = 1.5  # a burst is measured against the mean amplitude over this long
@@ -57,6 +58,7 @@ class Track:
     marks: np.ndarray
     contrasts: np.ndarray  # how far each stands above the noise
     score: float  # their evidence, less the cost of their rhythm
+    rival_contrast: float = 0.0  # of the highest peak in the usual interval between them
 
 
 NO_TRACK = Track(NO_MARKS, NO_MARKS, 0.0)
@@ -109,7 +111,10 @@ def matched_track(
     # Cancelling another heart's complex may have taken a beat that fell on it.
     is_covered = np.abs(distances_to_nearest(beats, cancelled_marks)) < reach
     beats = beats[is_covered | (match.contrast[beats] > least)]
-    return Track(peak_places(match.evidence, beats), match.contrast[beats], score)
+    between = np.column_stack([beats[:-1] + reach, beats[1:] - reach]).ravel()
+    rivals = np.maximum.reduceat(match.contrast, between)[::2] if len(between) else [0.0]
+    marks = peak_places(match.evidence, beats)
+    return Track(marks, match.contrast[beats], score, float(np.median(rivals)))
 
 
 def settled_track(
@@ -131,6 +136,13 @@ def is_convincing(track: Track, sample_count: int) -> bool:
     """Whether a matched track is more than what the filter can talk itself into in noise."""
     chance = _CHANCE_SCORE + _CHANCE_SCORE_PER_S * sample_count / SAMPLE_RATE_HZ
     return len(track.marks) >= FEWEST_BEATS and track.score > chance
+
+
+def is_erratic(track: Track) -> bool:
+    """Whether most intervals are unlike both of the two before. Even bigeminy repeats itself."""
+    logs = np.log(np.diff(track.marks))
+    changes = np.minimum(np.abs(logs[2:] - logs[1:-1]), np.abs(logs[2:] - logs[:-2]))
+    return 2 * np.sum(changes > STUMBLE) > len(changes)
 
 
 def interval_changes(marks: np.ndarray) -> np.ndarray:

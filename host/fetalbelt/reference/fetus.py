@@ -11,13 +11,16 @@ from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.tracking import (
     FETAL,
     NO_TRACK,
+    STUMBLE,
     HeartModel,
     Track,
     blind_tracks,
     interval_changes,
     is_convincing,
+    is_erratic,
     settled_track,
 )
+from fetalbelt.reference.mother import sharpness
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _CLEAR_SCORE_PER_S = 12.0  # a track this good needs no second opinion
@@ -34,8 +37,13 @@ _LOCK_STEP_S = 0.006
 _LOCKED_SHARE = 0.6  # above the half that a fetus at twice another heart's rate can reach
 _FAINT_LOCKED_SHARE = 0.24
 # Muscle spikes repeat their shape too, but a chain through them stumbles.
-_STUMBLE = 0.08  # a change of interval by this share
 _FAINT_STUMBLE_SHARE = 0.2
+# A motor unit fires several times a beat, so a chain through its spikes leaves others between.
+_CHANCE_RIVAL_CONTRAST = 2.7  # noise alone reaches 2.3 in half a second
+_RIVAL_SHARES = (0.6, 0.82)  # of its beats: lower ones never count, and higher ones always
+# A twin of the same shape crowds a track too, and a fetus can keep step with her. Both stay steady.
+_STEADY_STUMBLE_SHARE = 0.1
+_LEAST_SHARPNESS = 0.6  # a blunter complex is as wide as an adult's
 
 
 class FetusSearch:
@@ -58,7 +66,7 @@ class FetusSearch:
         `earlier` are the fetuses that the segment before found, as far as they reach into this.
         """
         track = self.refined(track)
-        if self._is_clear(track) and is_convincing(track, len(self._residual)):
+        if self._is_clear(track) and self._is_fetus(track):
             return track
         carried = [self.refined(start, passes=2) for start in earlier]
         return _best(filter(self._is_fetus, [self.refined(track), self._faint(), *carried]))
@@ -84,13 +92,16 @@ class FetusSearch:
         return track.score >= _CLEAR_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
 
     def _is_fetus(self, track: Track) -> bool:
-        """A faint track must also look like a heart of its own."""
-        if not is_convincing(track, len(self._residual)):
+        """Whether it is a heart of its own, and not noise, a muscle or another heart's residue."""
+        if not is_convincing(track, len(self._residual)) or is_erratic(track):
             return False
-        return self._is_clear(track) or bool(
-            self._lock(track) <= _FAINT_LOCKED_SHARE
-            and np.mean(interval_changes(track.marks) > _STUMBLE) <= _FAINT_STUMBLE_SHARE
-        )
+        is_clear, is_apart = self._is_clear(track), self._lock(track) <= _FAINT_LOCKED_SHARE
+        stumble_share = np.mean(interval_changes(track.marks) > STUMBLE)
+        if sharpness(self._residual, track.marks) < _LEAST_SHARPNESS:
+            return is_clear and is_apart and not _is_crowded(track)
+        if _is_crowded(track) or not is_apart:
+            return is_clear and bool(stumble_share <= _STEADY_STUMBLE_SHARE)
+        return is_clear or bool(stumble_share <= _FAINT_STUMBLE_SHARE)
 
     def _lock(self, track: Track) -> float:
         return max(_locked_share(track.marks, marks) for marks in self._others)
@@ -98,6 +109,11 @@ class FetusSearch:
 
 def _best(tracks: Iterable[Track]) -> Track:
     return max(tracks, key=lambda track: track.score, default=NO_TRACK)
+
+
+def _is_crowded(track: Track) -> bool:
+    low, high = (share * np.median(track.contrasts) for share in _RIVAL_SHARES)
+    return bool(track.rival_contrast > np.clip(_CHANCE_RIVAL_CONTRAST, low, high))
 
 
 def _locked_share(marks: np.ndarray, others: np.ndarray) -> float:

@@ -17,8 +17,10 @@ from fetalbelt.dsp.tracking import (
     FETAL,
     NO_MARKS,
     NO_TRACK,
+    STUMBLE,
     Track,
     blind_tracks,
+    interval_changes,
     is_convincing,
     settled_track,
 )
@@ -27,10 +29,13 @@ from fetalbelt.dsp.tracking import (
 _SEARCH_BANDS_HZ = (ADULT.blind_band_hz, (12.0, 35.0))
 _CONTENDER_SHARE = 0.5  # of the best score; a rhythm with less is chance
 _MATCHED_PASSES = 2
+_PLAIN_CONTRAST = 5.0  # a chain through the jolts of a movement finds up to 4
+_MOST_STUMBLE_SHARE = 0.3
 _ECTOPIC_POWER_SHARE = 0.4  # of a normal complex's
 _ECTOPIC_LIKENESS = 0.9  # correlation with the other ectopic beats; artefacts are not so alike
 _FEWEST_ECTOPICS = 3
 _ECTOPIC_REACH_S = 0.15
+_SHARPNESS_REACH_S = 0.15  # room for the filters to settle
 
 
 class Mother(NamedTuple):
@@ -44,6 +49,15 @@ class Mother(NamedTuple):
         usual = np.median(self.normal.contrasts) if len(marks) else 0.0
         contrasts = np.r_[self.normal.contrasts, np.full(len(self.ectopic_marks), usual)]
         return Track(np.sort(marks), contrasts[np.argsort(marks)], self.normal.score)
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether her beats are plain enough, or regular enough, to be a heart's."""
+        marks, contrasts = self.normal.marks, self.normal.contrasts
+        return len(marks) > 0 and bool(
+            np.median(contrasts) > _PLAIN_CONTRAST
+            or np.mean(interval_changes(marks) > STUMBLE) < _MOST_STUMBLE_SHARE
+        )
 
     def ecg(self, samples: np.ndarray, beat_filter: ProjectiveFilter) -> np.ndarray:
         ectopics = fitted_complexes(samples, self.ectopic_marks, to_samples(_ECTOPIC_REACH_S))
@@ -87,8 +101,15 @@ def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
 
 def sharpness(samples: np.ndarray, marks: np.ndarray) -> float:
     """The complexes' power in a fetus's band over that in an adult's."""
-    fast, slow = (band_pass(samples, *model.blind_band_hz) for model in (FETAL, ADULT))
-    return complex_power(fast, marks) / (complex_power(slow, marks) + TINY)
+    if len(marks) == 0:
+        return 0.0
+    reach, own = to_samples(_SHARPNESS_REACH_S), to_samples(ADULT.qrs_s / 2)
+    complex_ = median_complex(samples, marks, reach)
+    fast, slow = (
+        np.sum(band_pass(complex_, *model.blind_band_hz)[reach - own : reach + own + 1] ** 2)
+        for model in (FETAL, ADULT)
+    )
+    return float(fast / (slow + TINY))
 
 
 def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:

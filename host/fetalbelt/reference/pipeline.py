@@ -25,7 +25,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 _BAND_HZ = (5.0, 120.0)
 _LEAST_UV = 1e-3  # far under any ADC's step; less is what the filters leave of a pure hum
-_SEGMENT_S = 62.0  # enough beats to learn from, and few enough for their shape to hold
+SEGMENT_S = 62.0  # enough beats to learn from, and few enough for their shape to hold
 _PFTAB = BeatwiseProjectiveFilter(lead_s=0.23)  # far enough back to hold the P wave
 _FIRST_PFTAB = replace(_PFTAB, other_dimensions=0)
 _FETAL_REACH_S = 0.06
@@ -59,7 +59,7 @@ def reference(record: Record, fetuses: int = 1) -> Hearts:
         fetal_marks[:] = [span.start + fetus.beat_times_s * SAMPLE_RATE_HZ for fetus in found]
         return hearts
 
-    return in_segments(record, _SEGMENT_S, find)
+    return in_segments(record, SEGMENT_S, find)
 
 
 def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
@@ -73,12 +73,18 @@ def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
 
     mother = find_mother(samples)
     residual, tracks = _first_look(samples, mother, fetuses)
-    if _are_swapped(samples, mother.track, tracks[0]):
+    if not mother.is_followed:
+        # Movement can hide her slow QRS from her own search, and leave its fast part to be found.
+        if (other := follow_mother(samples, tracks[0])).normal.score > mother.normal.score:
+            mother = other
+            residual, tracks = _first_look(samples, mother, fetuses)
+    elif _are_swapped(samples, mother.track, tracks[0]):
         mother = follow_mother(residual, tracks[0])
         residual, tracks = _first_look(samples, mother, fetuses)
     maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
     residual = samples - maternal
-    tracks = _second_look(residual, mother, tracks, earlier)
+    # One heart alone is hers, so without her there is no fetus.
+    tracks = _second_look(residual, mother, tracks, earlier) if mother.is_followed else []
 
     hearts = (
         {MOTHER_NAME: as_heart(mother.track, maternal * scales_uv)} if mother.track.score else {}
