@@ -12,9 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import click
@@ -28,14 +26,20 @@ from fetalbelt.extract import extract
 from fetalbelt.measures import extraction_snr_db
 from fetalbelt.methods import Swarm
 from fetalbelt.methods.chest import anfis_estimate, lms_estimate
+from fetalbelt.recording import RECORDING_FILE, read_recording
 from fetalbelt.records import Record
 from fetalbelt.replay import replay
+from fetalbelt.results import write_results
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
 from fetalbelt.synthetic.chest_path import nonlinear_path
+from fetalbelt.workers import worker_pool
+from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ
+from shared_spec.framing import FrameDecoder, encode_frame
 
 SNR_SEEDS = range(5)
+REPEATED_S = 600
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -80,22 +84,52 @@ def growth() -> None:
             )
 
 
-def memory() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        # A process of its own, since a child starts with its parent's peak memory.
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            pool.submit(_replay_an_hour, folder).result()
-        command = [sys.executable, "-m", "fetalbelt", "verify", folder]
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    print(
-        f"verify on an hour: exit {os.waitstatus_to_exitcode(status)}, {megabytes:.0f} MB at most, "
-        f"{usage.ru_utime + usage.ru_stime:.0f} s"
+def memory(hours: float) -> None:
+    """Each command on a long recording. Memory is the most that all its processes held at once."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "long")
+        with worker_pool(1) as pool:  # so that this process stays small
+            pool.submit(_write_long_recording, folder, hours).result()
+        for arguments in (["report"], ["verify"], ["extract", "--out", f"{scratch}/extracted"]):
+            command = [sys.executable, "-m", "fetalbelt", *arguments, str(folder)]
+            before_s, peak_kb = sum(os.times()[2:4]), 0
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+            while process.poll() is None:
+                peak_kb = max(peak_kb, _resident_kb(process.pid))
+                time.sleep(0.2)
+            print(
+                f"{arguments[0]} on {hours:g} h: exit {process.returncode}, "
+                f"{peak_kb * 1024 / 1e6:.0f} MB at most, {sum(os.times()[2:4]) - before_s:.0f} s",
+                flush=True,
+            )
+
+
+def _resident_kb(pid: int) -> int:
+    """Of a process and its children."""
+    with subprocess.Popen(["ps", "-Ao", "pid=,ppid=,rss="], stdout=subprocess.PIPE) as ps:
+        rows = [list(map(int, line.split())) for line in ps.communicate()[0].splitlines()]
+    return sum(kb for own, parent, kb in rows if pid in (own, parent))
+
+
+def _write_long_recording(folder: Path, hours: float) -> None:
+    """One replay again and again, as consecutive runs of the board."""
+    replay(generate(REPEATED_S).record, folder)
+    path = folder / RECORDING_FILE
+    signature, body = path.read_bytes().split(b"\n", 1)
+    frames = list(FrameDecoder().feed(body))
+    lines = [encode_frame(frame) for frame in frames]
+    at, note = next(
+        (at, message.facts)
+        for at, message in enumerate(map(messages.from_frame, frames))
+        if isinstance(message, messages.Note) and message.facts["note"] == "session"
     )
-
-
-def _replay_an_hour(folder: str) -> None:
-    replay(generate(3600).record, folder)
+    with path.open("wb") as file:
+        file.write(signature + b"\n")
+        for first_s in range(0, round(3600 * hours), REPEATED_S):
+            places = dict.fromkeys(("offset_samples", "true_sample"), first_s * SAMPLE_RATE_HZ)
+            lines[at] = encode_frame(messages.to_frame(messages.Note(note | places), 0))
+            file.writelines(lines)
+    write_results(folder, read_recording(folder).results(), overwrite=True)
 
 
 def snr() -> None:
@@ -126,14 +160,19 @@ def chest() -> None:
             print(f"{method} on {path.stem}: F1 {score_beats(true_s, found_s).f1 or 0:.1f}")
 
 
-PARTS = {part.__name__: part for part in (memory, speed, growth, snr, chest)}
+PARTS: dict[str, Callable[..., None]] = {
+    part.__name__: part for part in (memory, speed, growth, snr, chest)
+}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(parts: tuple[str, ...]) -> None:
+@click.option(
+    "--hours", type=click.FloatRange(0.2, 48), default=24.0, help="Of `memory`'s recording."
+)
+def main(parts: tuple[str, ...], hours: float) -> None:
     with threadpool_limits(1):
-        for name, part in PARTS.items():
+        for name, part in (PARTS | {"memory": partial(memory, hours)}).items():
             if name in parts or not parts:
                 part()
 

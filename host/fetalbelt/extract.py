@@ -1,6 +1,7 @@
 """Runs a method on the host, and stores what it finds as a board's results are stored."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -8,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt.ecg_file import ECG_VERSION, EcgFile
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import Hearts, as_results
+from fetalbelt.extraction import as_results, check_fits
 from fetalbelt.methods.catalogue import DEFAULT_METHOD, METHODS, parameters_of, settings_for, takes
+from fetalbelt.methods.chest import checked_chest
+from fetalbelt.parts import OnProgress, in_parts
 from fetalbelt.plausibility import warn_if_implausible
 from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.reference.pipeline import SEGMENT_S
 from fetalbelt.results import ECG_FILE, RECORDING_PATTERN, Results, prepare_folder, write_results
 from shared_spec.constants import SAMPLE_RATE_HZ
 
-__all__ = ["extract"]
-
-ECG_VERSION = 1
+__all__ = ["ECG_VERSION", "extract"]
 
 
 def extract(
@@ -35,17 +38,23 @@ def extract(
     parameters: Mapping[str, float] | None = None,
     overwrite: bool = False,
     all_leads: bool = False,
+    jobs: int | None = 1,
+    on_progress: OnProgress | None = None,
 ) -> Results:
     """Find the beats and rates in a record. With `out_dir`, write them and the extracted ECG.
 
     `channels`, `rate_hz`, `unit` and `all_leads` say how to read a file, as in `read_record`.
     `chest` is a channel's name or its samples, for the methods that cancel with a chest lead.
     `parameters` changes a method's defaults by name.
+    A long record is shared among `jobs` processes, or with None among all cores. A script that
+    asks for more than one must call this under `if __name__ == "__main__":`.
     """
     reading: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit}
-    arguments = settings_for(method, parameters) | _chest_argument(method, chest, record, reading)
+    arguments = settings_for(method, parameters)
+    _check_chest(method, chest, record)
     if takes(method, "seed"):
         arguments["seed"] = seed
+    path = None if isinstance(record, Record) else record
     if not isinstance(record, Record):
         record = read_record(record, channels, all_leads=all_leads, **reading)
     elif any(given is not None for given in (channels, rate_hz, unit)):
@@ -53,7 +62,6 @@ def extract(
     if out_dir is not None:
         _check_folder(Path(out_dir), overwrite)
 
-    hearts = METHODS[method](record, fetuses, **arguments)
     summary = {
         "fetalbelt_version": version("fetalbelt"),
         "method": method,
@@ -67,32 +75,50 @@ def extract(
         "fetus_count": fetuses,
         **record.reading_facts,
     }
-    results = as_results(hearts, record.sample_count, fetuses, summary)
-    warn_if_implausible(record, {heart: results.median_bpm(heart) for heart in hearts})
-    if out_dir is not None:
-        folder = prepare_folder(out_dir, overwrite)
-        write_results(folder, results)
-        _write_ecg(folder / ECG_FILE, hearts, record)
+    with EcgFile(record, Path(out_dir or ".")) as ecg_file:
+        hearts = in_parts(
+            record,
+            partial(METHODS[method], fetuses=fetuses, **arguments),
+            parameters_of(method, parameters).get("segment_s", SEGMENT_S),
+            chest_uv=_chest_samples(chest, path, record, reading),
+            jobs=jobs,
+            on_ecg=None if out_dir is None else ecg_file.add,
+            on_progress=on_progress,
+        )
+        results = as_results(hearts, record.sample_count, fetuses, summary)
+        warn_if_implausible(record, {heart: results.median_bpm(heart) for heart in hearts})
+        if out_dir is not None:
+            folder = prepare_folder(out_dir, overwrite)
+            write_results(folder, results)
+            ecg_file.write(folder / ECG_FILE, hearts)
     return results
 
 
-def _chest_argument(
-    method: str,
-    chest: str | np.ndarray | None,
-    record: Record | str | PathLike[str],
-    reading: dict[str, Any],
-) -> dict[str, np.ndarray]:
+def _check_chest(
+    method: str, chest: str | np.ndarray | None, record: Record | str | PathLike[str]
+) -> None:
     if not takes(method, "chest_uv"):
         if chest is not None:
             raise InputError(f"{method} takes no chest lead. Leave out --chest.")
-        return {}
-    if chest is None:
+    elif chest is None:
         raise InputError(f"{method} cancels with a chest lead. Name one with --chest.")
-    if not isinstance(chest, str):
-        return {"chest_uv": np.asarray(chest, dtype=float)}
-    if isinstance(record, Record):
+    elif isinstance(chest, str) and isinstance(record, Record):
         raise InputError("With a Record, give the chest lead's samples: see read_lead.")
-    return {"chest_uv": read_lead(record, chest, **reading)}
+
+
+def _chest_samples(
+    chest: str | np.ndarray | None,
+    path: str | PathLike[str] | None,
+    record: Record,
+    reading: dict[str, Any],
+) -> np.ndarray | None:
+    if chest is None:
+        return None
+    if isinstance(chest, str) and path is not None:
+        # Reading it takes twice its size.
+        check_fits(2 * record.sample_count, "The chest lead", "Split the record.")
+        return read_lead(path, chest, **reading)
+    return checked_chest(np.asarray(chest, dtype=float), record)
 
 
 def _check_folder(folder: Path, overwrite: bool) -> None:
@@ -101,16 +127,3 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} holds a board's recording and results. Choose another folder.")
     if not overwrite:
         prepare_folder(folder)
-
-
-def _write_ecg(path: Path, hearts: Hearts, record: Record) -> None:
-    arrays: dict[str, Any] = {
-        "version": ECG_VERSION,
-        "sample_rate_hz": SAMPLE_RATE_HZ,
-        "channel_names": record.channel_names,
-    }
-    for name, heart in hearts.items():
-        arrays[f"{name}_uv"] = heart.ecg_uv.astype(np.float32)
-        if heart.subspace is not None:
-            arrays[f"{name}_subspace"] = heart.subspace
-    np.savez(path, **arrays)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -33,7 +33,8 @@ from shared_spec.constants import (
 MOTHER_NAME = HEART_NAMES[MOTHER]
 FETUS_NAMES = HEART_NAMES[MOTHER + 1 :]
 SHORTEST_RECORD_S = 5.0
-_OVERLAP_S = 3.0  # that a segment reaches into each neighbour
+OVERLAP_S = 3.0  # that a segment reaches into each neighbour
+_HELD_SIGNALS = 2 + MAX_FETUSES  # the record, and each heart's ECG
 _SAME_BEAT_S = 0.03
 _JOINT_GUARD_S = 0.15  # shorter than any heart's interval
 
@@ -63,34 +64,83 @@ def check_fetus_count(fetuses: int) -> None:
         raise InputError(f"A method looks for 1 to {MAX_FETUSES} fetuses, not {fetuses}.")
 
 
-def in_segments(record: Record, segment_s: float, find: Callable[[slice], Hearts]) -> Hearts:
-    """Run `find` on overlapping spans of samples and join the results, so that work grows linearly.
+class Segment(NamedTuple):
+    start: int
+    stop: int
+    span: slice  # of the samples that it is worked on: its own, and some of each neighbour's
 
-    Twins keep their names from one segment to the next by the beats that the two have in common.
-    """
+
+def segments_of(record: Record, longest_s: float) -> list[Segment]:
     if record.duration_s < SHORTEST_RECORD_S:
         raise InputError(
             f"{record.name} lasts {record.duration_s:g} s, and {SHORTEST_RECORD_S:g} s are needed."
         )
-    count = math.ceil(record.duration_s / segment_s)
-    overlap = to_samples(_OVERLAP_S)
-    joined: Hearts = {}
-    for start, stop in pairwise(np.linspace(0, record.sample_count, count + 1).astype(int)):
-        span = slice(max(0, start - overlap), min(record.sample_count, stop + overlap))
-        # The matrices are small, and on a busy machine BLAS threads only wait for each other.
-        with threadpool_limits(1):
-            hearts = find(span)
+    count, end = math.ceil(record.duration_s / longest_s), record.sample_count
+    overlap = to_samples(OVERLAP_S)
+    return [
+        Segment(start, stop, slice(max(0, start - overlap), min(end, stop + overlap)))
+        for start, stop in pairwise(np.linspace(0, end, count + 1).astype(int).tolist())
+    ]
+
+
+class Joiner:
+    """Joins the beats of consecutive segments.
+
+    Twins keep their names from one segment to the next by the beats that the two have in common.
+    """
+
+    def __init__(self) -> None:
+        self._joined: Hearts = {}
+
+    def add(self, segment: Segment, hearts: Hearts) -> dict[str, np.ndarray]:
+        """Returns each heart's ECG from the segment's start to its stop, by its joined name."""
+        start, stop, span = segment
         found = {
             name: replace(heart, beat_times_s=heart.beat_times_s + span.start / SAMPLE_RATE_HZ)
             for name, heart in hearts.items()
         }
-        for name, heart in _named_as_before(found, joined).items():
-            if name not in joined:
-                ecg_uv = np.zeros((record.sample_count, heart.ecg_uv.shape[1]))
-                joined[name] = HeartSignal(np.zeros(0), np.zeros(0), ecg_uv, heart.subspace)
-            joined[name].ecg_uv[start:stop] = heart.ecg_uv[start - span.start : stop - span.start]
-            joined[name] = _with_beats(joined[name], heart, start, stop)
-    return {name: joined[name] for name in HEART_NAMES if name in joined}
+        ecgs_uv = {}
+        for name, heart in _named_as_before(found, self._joined).items():
+            empty = HeartSignal(np.zeros(0), np.zeros(0), np.zeros((0, 0)), heart.subspace)
+            self._joined[name] = _with_beats(self._joined.get(name, empty), heart, start, stop)
+            ecgs_uv[name] = heart.ecg_uv[start - span.start : stop - span.start]
+        return ecgs_uv
+
+    def hearts(self) -> Hearts:
+        """Without their ECGs."""
+        return {name: self._joined[name] for name in HEART_NAMES if name in self._joined}
+
+
+def in_segments(record: Record, segment_s: float, find: Callable[[slice], Hearts]) -> Hearts:
+    """Run `find` on overlapping spans of samples and join the results: work grows linearly."""
+    segments, joiner = segments_of(record, segment_s), Joiner()
+    shape = (record.sample_count, len(record.channel_names))
+    check_fits(
+        _HELD_SIGNALS * math.prod(shape),
+        f"{record.name} with its hearts' ECGs",
+        "`extract` takes a record of any length.",
+    )
+    ecgs_uv: dict[str, np.ndarray] = {}
+    for segment in segments:
+        # The matrices are small, and on a busy machine BLAS threads only wait for each other.
+        with threadpool_limits(1):
+            hearts = find(segment.span)
+        for name, ecg_uv in joiner.add(segment, hearts).items():
+            if name not in ecgs_uv:
+                ecgs_uv[name] = np.zeros((record.sample_count, ecg_uv.shape[1]))
+            ecgs_uv[name][segment.start : segment.stop] = ecg_uv
+    return {name: replace(heart, ecg_uv=ecgs_uv[name]) for name, heart in joiner.hearts().items()}
+
+
+def check_fits(value_count: int, what: str, remedy: str) -> None:
+    """Asks the system for that much memory and gives it back untouched, which takes no time."""
+    try:
+        np.empty(value_count)
+    except MemoryError:
+        raise InputError(
+            f"{what} would take {8 * value_count / 1e9:.1f} GB at once, and there is not that much "
+            f"memory. {remedy}"
+        ) from None
 
 
 def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[str, Any]) -> Results:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sys
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from os import PathLike
@@ -168,14 +169,16 @@ def _parse_rate(cells: dict[str, str]) -> Rate:
     bpm = optional_number(cells, "bpm")
     status = cells.get("status") or RATE_STATUS_NAMES[RATE_NO_SIGNAL if bpm is None else RATE_OK]
     time_s, reported_s = parse_number(cells["time_s"]), optional_number(cells, "reported_s")
-    return Rate(time_s, parse_heart(cells), bpm, _quality(cells), status.lower(), reported_s)
+    return Rate(
+        time_s, parse_heart(cells), bpm, _quality(cells), sys.intern(status.lower()), reported_s
+    )
 
 
 def parse_heart(cells: dict[str, str]) -> str:
     heart = cells["heart"].lower()
     if heart not in HEART_NAMES:
         raise ValueError(f"the heart {cells['heart']!r} is none of {', '.join(HEART_NAMES)}")
-    return heart
+    return sys.intern(heart)  # a day has a million rows
 
 
 def _quality(cells: dict[str, str]) -> float:

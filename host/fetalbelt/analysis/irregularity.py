@@ -53,7 +53,7 @@ def rhythm(
     if ecg_uv is None:
         is_sure &= ~(is_pause & (ratios > 2 - _MISSED_REACH))
     else:
-        is_sure &= _are_clear(beats_s, np.asarray(ecg_uv, dtype=float))
+        is_sure &= _are_clear(beats_s, np.asarray(ecg_uv))
     if is_sure.sum() < _FEWEST_INTERVALS:
         return None
     times_s = beats_s[1:]
@@ -65,8 +65,14 @@ def _are_clear(beats_s: np.ndarray, ecg_uv: np.ndarray) -> np.ndarray:
     """For each interval: there is a QRS at either end, and nothing like one between them."""
     reach = to_samples(_QRS_REACH_S)
     edges = np.rint(SAMPLE_RATE_HZ * beats_s).astype(int)[:, None] + [-reach, reach]
-    sizes_uv = np.abs(np.r_[ecg_uv, np.nan])
-    largest_uv = np.maximum.reduceat(sizes_uv, edges.ravel().clip(0, len(ecg_uv)))
+    if len(ecg_uv) == 0:
+        return np.zeros(len(beats_s) - 1, dtype=bool)
+    # Its highs and its lows apart, since a day's ECG is too large to copy.
+    places = edges.ravel().clip(0, len(ecg_uv) - 1)
+    largest_uv = np.maximum(
+        np.maximum.reduceat(ecg_uv, places), -np.minimum.reduceat(ecg_uv, places)
+    )
+    largest_uv = np.where(edges.ravel() < len(ecg_uv), largest_uv, np.nan)
     qrs_uv, between_uv = largest_uv[::2], largest_uv[1:-1:2]
     usual_uv = ndimage.median_filter(np.nan_to_num(qrs_uv), NEIGHBOURS, mode="mirror")[1:]
     has_ends = np.minimum(qrs_uv[:-1], qrs_uv[1:]) > _FAINTEST_SHARE * usual_uv

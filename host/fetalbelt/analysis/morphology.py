@@ -33,6 +33,7 @@ _SHORTEST_S = 10.0
 _MATERNAL_FILTER = BeatwiseProjectiveFilter(lead_s=0.23, other_dimensions=0)
 _MATERNAL_QRS_REACH_S = 0.1
 _LONGEST_AVERAGE_RATIO = 1.5  # over 30 usual intervals; longer, and it spans a loss of signal
+_MOST_TYPICAL_AVERAGES = 1000  # evenly chosen; more would only cost memory
 _TRIMMED_SHARE = 0.1  # of the beats, at either extreme of each sample
 
 # From the R peak.
@@ -94,11 +95,31 @@ def average_complexes(
     With `largest_noise`, a ratio rests on as many more beats as bring its standard error under
     that, and under half of the usual ratio. If five minutes are not enough, it is left out.
     """
-    samples = np.asarray(samples_uv, dtype=float)
-    hearts_s = fetal_s, maternal_s, twin_s
-    marks = [np.unique(np.asarray(times_s, dtype=float)) * SAMPLE_RATE_HZ for times_s in hearts_s]
-    spans = sorted(_segments(samples), key=attrgetter("start"))
-    averages = [average for span in spans for average in _averages(samples, span, marks)]
+    averager = ComplexAverager(fetal_s, maternal_s, twin_s)
+    averager.add(0, np.asarray(samples_uv, dtype=float))
+    return averager.morphology(largest_noise)
+
+
+class ComplexAverager:
+    """`average_complexes` for a signal that comes in consecutive blocks, each of some minutes."""
+
+    def __init__(self, *hearts_s: ArrayLike) -> None:
+        self._marks = [np.unique(np.asarray(one, dtype=float)) * SAMPLE_RATE_HZ for one in hearts_s]
+        self._averages: list[_Average] = []
+
+    def add(self, first_sample: int, samples_uv: np.ndarray) -> None:
+        marks = [one - first_sample for one in self._marks]
+        for span in sorted(_segments(samples_uv), key=attrgetter("start")):
+            self._averages += [
+                average._replace(time_s=average.time_s + first_sample / SAMPLE_RATE_HZ)
+                for average in _averages(samples_uv, span, marks)
+            ]
+
+    def morphology(self, largest_noise: float | None = None) -> Morphology | None:
+        return _morphology(self._averages, largest_noise)
+
+
+def _morphology(averages: list[_Average], largest_noise: float | None) -> Morphology | None:
     if not averages:
         return None
     typical_uv, channel = _clearest(averages)
@@ -168,8 +189,8 @@ def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iter
         interval = np.median(np.diff(places))
         if np.ptp(places) <= _LONGEST_AVERAGE_RATIO * BEATS_AVERAGED * interval:
             time_s = float(span.start + places.mean()) / SAMPLE_RATE_HZ
-            mean_uv = stats.trim_mean(group, _TRIMMED_SHARE)
-            yield _Average(time_s, interval / SAMPLE_RATE_HZ, mean_uv, _standard_error(group))
+            waves_uv = stats.trim_mean(group, _TRIMMED_SHARE), _standard_error(group)
+            yield _Average(time_s, interval / SAMPLE_RATE_HZ, *np.array(waves_uv, np.float32))
 
 
 def _wander(samples: np.ndarray, fetal: np.ndarray) -> np.ndarray:
@@ -197,10 +218,11 @@ def _maternal_ecg(samples: np.ndarray, maternal: np.ndarray, fetal: np.ndarray) 
 
 def _clearest(averages: Sequence[_Average]) -> tuple[np.ndarray, int]:
     """The typical complex in the channel with the most QRS for its noise and for its time on."""
-    signals = np.ma.masked_invalid([average.signal_uv for average in averages])
-    noises = np.ma.masked_invalid([average.noise_uv for average in averages])
+    averages = averages[:: math.ceil(len(averages) / _MOST_TYPICAL_AVERAGES)]
+    signals = np.ma.masked_invalid(np.array([average.signal_uv for average in averages], float))
+    noises = np.ma.masked_invalid([average.noise_uv.mean(axis=0) for average in averages])
     typical = np.ma.median(signals, axis=0).filled(0)
-    noise = np.ma.median(noises.mean(axis=1), axis=0).filled(np.inf)
+    noise = np.ma.median(noises, axis=0).filled(np.inf)
     heights = np.ptp(typical[_within(_OFFSETS_S, _QRS_S)], axis=0)
     channel = int(np.argmax(signals[:, 0].count(axis=0) * heights / (noise + 1e-9)))
     return typical[:, channel], channel

@@ -1,13 +1,9 @@
 """Runs a detector on many cases, on all cores."""
 
-import os
-import signal
 import tempfile
-import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from dataclasses import dataclass, field
-from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +16,7 @@ from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.replay import replay
 from fetalbelt.results import Results
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, HeartScore, score
+from fetalbelt.workers import core_count, worker_pool
 from shared_spec.constants import CANCELLERS
 
 
@@ -79,22 +76,19 @@ def run_cases(
     """
     report = on_progress or (lambda done, total: None)
     tasks = [(case, detector, tolerance_s, fetuses, out_dir) for case in cases]
-    jobs = min(jobs or _core_count(), len(cases))
+    jobs = min(jobs or core_count(), len(cases))
     if jobs <= 1:
         scores = []
         for task in tasks:
             scores.append(_run_case(*task))
             report(len(scores), len(tasks))
         return scores
-    pool = ProcessPoolExecutor(jobs, get_context("spawn"), initializer=_prepare_worker)
-    try:
+    with worker_pool(jobs) as pool:
         futures = [pool.submit(_run_case, *task) for task in tasks]
         for done, future in enumerate(as_completed(futures), 1):
             future.result()  # the first failure ends the run
             report(done, len(tasks))
         return [future.result() for future in futures]
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _run_case(
@@ -108,21 +102,3 @@ def _run_case(
     except FetalbeltError as error:
         raise type(error)(f"{case.name}: {error}") from None
     return CaseScore(case.name, score(results, labels, tolerance_s), results.summary)
-
-
-def _prepare_worker() -> None:
-    """Ctrl-C ends a worker without a traceback; and no worker outlives a killed parent."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

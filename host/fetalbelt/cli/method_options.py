@@ -24,6 +24,9 @@ def _parse_settings(
 chest_option = click.option(
     "--chest", metavar="NAME", help="The chest lead, for anfis, anfis-pso and lms."
 )
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), help="Processes for a long record.  [default: one a core]"
+)
 set_option = click.option(
     "--set",
     "parameters",

@@ -158,6 +158,11 @@ def _run(
         return with_fetuses(mother, abdomen - mother.ecg_uv, fetuses, analysis)
 
     check_fetus_count(fetuses)
+    checked_chest(chest_uv, record)
+    return in_segments(record, analysis.segment_s, find)
+
+
+def checked_chest(chest_uv: np.ndarray, record: Record) -> np.ndarray:
     if np.shape(chest_uv) != (record.sample_count,) or not np.isfinite(chest_uv).all():
         raise InputError(f"The chest lead must have {record.sample_count} samples, and no gaps.")
-    return in_segments(record, analysis.segment_s, find)
+    return chest_uv

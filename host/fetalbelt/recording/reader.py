@@ -1,6 +1,7 @@
 """Reads a recording, however it ended and whatever part of it is damaged."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cached_property, partial
@@ -112,24 +113,48 @@ class Recording:
 
     def left_out(self) -> np.ndarray:
         """(samples, channels): true where the board left a channel out, as when it is off."""
-        self._check_size()
+        self.check_size()
+        flags = np.zeros((self.sample_count, len(self.channel_names)), dtype=bool)
+        for start, stop, channels in self._left_out_spans():
+            flags[start:stop, channels] = True
+        return flags
+
+    def usable_chunks(self) -> Iterator[np.ndarray]:
+        """As `chunks`, with NaN also where the board left a channel out."""
+        spans, first = deque(sorted(self._left_out_spans())), 0
+        for chunk in self.chunks():
+            end = first + len(chunk)
+            while spans and spans[0][1] <= first:
+                spans.popleft()
+            for start, stop, channels in spans:
+                if start >= end:
+                    break
+                chunk[max(0, start - first) : max(0, stop - first), channels] = np.nan
+            yield chunk
+            first = end
+
+    def _left_out_spans(self) -> list[tuple[int, int, list[int]]]:
+        spans: list[tuple[int, int, list[int]]] = []
         width, timeline = len(self.channel_names), Timeline()
-        flags = np.zeros((self.sample_count, width), dtype=bool)
         for message in self._messages(timeline):
             if isinstance(message, messages.Samples) and message.unusable_mask and timeline.session:
                 # Resampling spreads a lead's jump to the rail over its neighbours.
                 reach = REACH_SAMPLES if timeline.clock.is_measured else 0
                 end = message.first_sample + messages.sample_count(message)
                 start, stop = map(timeline.clock.next_place, (message.first_sample, end))
-                is_unusable = (message.unusable_mask >> np.arange(width) & 1).astype(bool)
-                flags[max(0, start - reach) : max(0, stop + reach)] |= is_unusable
-        return flags
+                start, stop = max(0, start - reach), max(0, stop + reach)
+                channels = [bit for bit in range(width) if message.unusable_mask >> bit & 1]
+                if spans and spans[-1][2] == channels and spans[-1][0] <= start <= spans[-1][1]:
+                    start, before, _ = spans.pop()
+                    stop = max(stop, before)
+                spans.append((start, stop, channels))
+        return spans
 
-    def fetal_ecg_uv(self, heart: str = "fetus1") -> np.ndarray:
+    def fetal_ecg_uv(self, heart: str = "fetus1", dtype: type = float) -> np.ndarray:
         """The ECG that the board extracted, aligned with the samples; NaN where it sent none."""
         if heart not in HEART_NAMES:
             raise InputError(f"The heart {heart!r} is none of {', '.join(HEART_NAMES)}.")
-        ecg = self._blank(1)[:, 0]
+        ecg = self._blank(1, dtype)[:, 0]
         for start, block in retimed(self._ecg_pieces(HEART_NAMES.index(heart))):
             fresh = block[max(0, -start) :, 0]
             place = ecg[max(0, start) :][: len(fresh)]
@@ -160,12 +185,12 @@ class Recording:
                 ecg_uv = np.frombuffer(message.data, "<i2") * message.microvolts_per_count
                 yield Piece(timeline.clock, message.first_sample, ecg_uv[:, None])
 
-    def _blank(self, width: int) -> np.ndarray:
+    def _blank(self, width: int, dtype: type = float) -> np.ndarray:
         self.require_samples()
-        self._check_size()
-        return np.full((self.sample_count, width), np.nan)
+        self.check_size()
+        return np.full((self.sample_count, width), np.nan, dtype)
 
-    def _check_size(self) -> None:
+    def check_size(self) -> None:
         if not self.is_log and self.duration_s > _MAX_HELD_HOURS * 3600:
             raise InputError(f"{self.path} spans over {_MAX_HELD_HOURS} hours: too much to hold.")
 

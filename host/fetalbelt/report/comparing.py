@@ -7,9 +7,12 @@ import numpy as np
 
 from fetalbelt.labels import Labels
 from fetalbelt.measures import BlandAltman, bland_altman
-from fetalbelt.results import Results
+from fetalbelt.parts import OnProgress
+from fetalbelt.recording import read_recording
+from fetalbelt.results import Results, read_results
 from fetalbelt.scoring import HeartScore, outside, score, true_rate_bpm
-from fetalbelt.verify import verify
+from fetalbelt.verify.running import fetus_count, run_reference
+from shared_spec.constants import HEART_NAMES
 
 
 class Comparison(NamedTuple):
@@ -19,11 +22,20 @@ class Comparison(NamedTuple):
     true_bpm: np.ndarray
 
 
-def reference_labels(folder: Path) -> Labels:
+def reference_labels(
+    folder: Path,
+    results: Results | None = None,
+    jobs: int | None = 1,
+    on_progress: OnProgress | None = None,
+) -> Labels:
     """The reference's beats, for each heart that it or the board finds."""
-    verification = verify(folder)
-    beats_s = {name: traces.reference_s for name, traces in verification.traces.items()}
-    return Labels(beats_s, tuple(verification.excluded_s))
+    recording, results = read_recording(folder), results or read_results(folder)
+    run = run_reference(recording, fetus_count(recording, results), jobs, on_progress)
+    beats_s = {name: np.zeros(0) for name in {rate.heart for rate in results.rates if rate.bpm}}
+    beats_s |= {name: heart.beat_times_s for name, heart in run.hearts.items()}
+    return Labels(
+        {name: beats_s[name] for name in HEART_NAMES if name in beats_s}, tuple(run.excluded_s)
+    )
 
 
 def compare(results: Results, labels: Labels) -> dict[str, Comparison]:

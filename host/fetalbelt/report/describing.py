@@ -9,18 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt import analysis
+from fetalbelt.analysis.band_powers import BandPowers
 from fetalbelt.analysis.ctg import acceleration_size
-from fetalbelt.analysis.morphology import SHOWN_NOISE
+from fetalbelt.analysis.morphology import SHOWN_NOISE, ComplexAverager
 from fetalbelt.analysis.trace import STEP_S, to_steps
-from fetalbelt.analysis.uterus import MEASURED
+from fetalbelt.analysis.uterus import MEASURED, activity_of
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.labels import Labels
+from fetalbelt.parts import OnProgress
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
+from fetalbelt.records.streams import rechunk
 from fetalbelt.report.comparing import Comparison, compare, reference_labels
 from fetalbelt.results import Results, read_results
-from shared_spec.constants import HEART_NAMES
+from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss
+_BLOCK_SAMPLES = 600 * SAMPLE_RATE_HZ
 _BY_TIME = attrgetter("time_s")
 _NO_ACTIVITY = analysis.UterineActivity(np.zeros(0), [], "no_samples")
 
@@ -135,12 +139,14 @@ def describe(
     labels: Labels | None = None,
     reference: bool = False,
     gestation_weeks: float | None = None,
+    jobs: int | None = 1,
+    on_progress: OnProgress | None = None,
 ) -> Description:
     """Measure the results in a folder, and compare them with `labels` or with the `reference`.
 
     A recording is read in place of the tables beside it. Without one there are no raw samples,
     and so no contractions, no averaged complex and no reference. Under 32 `gestation_weeks`, an
-    acceleration may be smaller.
+    acceleration may be smaller. `jobs` are the reference's, as in `extract`.
     """
     acceleration_size(gestation_weeks)  # refuses a wrong age before the work
     path = Path(folder)
@@ -150,16 +156,17 @@ def describe(
     least_s = recording.duration_s - _UNREPORTED_S if recording else 0.0
     named = {row.heart for rows in (results.beats, results.rates) for row in rows}
     names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
-    samples_uv, uterus, ecgs_uv = None, _NO_ACTIVITY, {}
-    if recording and not recording.is_log:
-        samples_uv = np.where(recording.left_out(), np.nan, recording.samples_uv)
-        uterus = analysis.uterine_activity(samples_uv)
-        ecgs_uv = {name: recording.fetal_ecg_uv(name) for name in names if name in FETUS_NAMES}
-    signals = _Signals(results, least_s, samples_uv, ecgs_uv, uterus)
-    hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
     truths = {"labels": labels} if labels else {}
     if recording and reference:
-        truths["reference"] = reference_labels(recording.path.parent)
+        truths["reference"] = reference_labels(recording.path, results, jobs, on_progress)
+    shapes: dict[str, analysis.Morphology | None] = {}
+    uterus, ecgs_uv = _NO_ACTIVITY, {}
+    if recording and not recording.is_log:
+        fetuses = [name for name in names if name in FETUS_NAMES]
+        ecgs_uv = {name: recording.fetal_ecg_uv(name, np.float32) for name in fetuses}
+        uterus, shapes = _raw_measures(recording, results, fetuses, on_progress)
+    signals = _Signals(results, least_s, shapes, ecgs_uv, uterus)
+    hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
     traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
     return Description(
         folder=recording.path.parent if recording else path,
@@ -173,16 +180,37 @@ def describe(
     )
 
 
+def _raw_measures(
+    recording: Recording, results: Results, fetuses: list[str], on_progress: OnProgress | None
+) -> tuple[analysis.UterineActivity, dict[str, analysis.Morphology | None]]:
+    """What needs the raw samples, which are read a block at a time."""
+    powers = BandPowers(len(recording.channel_names), SAMPLE_RATE_HZ)
+    averagers = {}
+    for name in fetuses:
+        [twin] = set(FETUS_NAMES) - {name}
+        averagers[name] = ComplexAverager(*map(results.beat_times_s, (name, MOTHER_NAME, twin)))
+    first = 0
+    for block_uv in rechunk(recording.usable_chunks(), _BLOCK_SAMPLES):
+        powers.add(first / SAMPLE_RATE_HZ, block_uv)
+        for averager in averagers.values():
+            averager.add(first, block_uv)
+        first += len(block_uv)
+        if on_progress:
+            on_progress(first, recording.sample_count)
+    shapes = {name: averager.morphology(SHOWN_NOISE) for name, averager in averagers.items()}
+    return activity_of(powers.powers_uv2(), recording.duration_s), shapes
+
+
 class _Signals(NamedTuple):
     results: Results
     least_s: float  # that a trace lasts
-    samples_uv: np.ndarray | None
+    shapes: dict[str, analysis.Morphology | None]
     ecgs_uv: dict[str, np.ndarray]
     uterus: analysis.UterineActivity
 
 
 def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart:
-    results, least_s, samples_uv, ecgs_uv, uterus = signals
+    results, least_s, shapes, ecgs_uv, uterus = signals
     trace = analysis.even_trace(*results.rate_trace(name), least_s)
     beats_s, is_fetus = results.beat_times_s(name), name in FETUS_NAMES
     baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
@@ -194,11 +222,6 @@ def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart
     ecg_uv = ecgs_uv.get(name)
     if ecg_uv is not None and np.isnan(ecg_uv).all():
         ecg_uv = None
-    morphology = None
-    if is_fetus and samples_uv is not None:
-        [twin] = set(FETUS_NAMES) - {name}
-        others_s = results.beat_times_s(MOTHER_NAME), results.beat_times_s(twin)
-        morphology = analysis.average_complexes(samples_uv, beats_s, *others_s, SHOWN_NOISE)
     return Heart(
         trace=trace,
         baseline=baseline,
@@ -207,7 +230,7 @@ def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart
         accelerations=analysis.accelerations(trace, baseline, gestation_weeks),
         decelerations=decelerations,
         variability=analysis.variability(trace, beats_s, decelerations),
-        morphology=morphology,
+        morphology=shapes.get(name),
         rhythm=analysis.rhythm(beats_s, qualities, trace, ecg_uv) if is_fetus else None,
         ecg_uv=ecg_uv,
     )

@@ -19,7 +19,7 @@ from fetalbelt.scoring import (
     percent,
     score_beats,
 )
-from fetalbelt.verify.leftovers import Leftovers, leftovers_in
+from fetalbelt.verify.leftovers import Leftovers, ecg_coverage, lacks_qrs, leftovers_in
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
 _RATE_STEP_S = RATE_PERIOD_SAMPLES / SAMPLE_RATE_HZ
@@ -59,6 +59,8 @@ class HeartComparison:
     rate_limits_bpm: BlandAltman | None
     leftovers: Leftovers  # in a fetus's extracted ECG
     stretches_s: list[Span]  # where a beat has no partner, or the board's rate is not confirmed
+    ecg_coverage: float | None = None  # % of a fetus's beats with a rate that have its ECG too
+    ecg_lacks_qrs: bool = False
 
 
 def aligned_traces(
@@ -98,9 +100,12 @@ def compare_heart(
     confirmed = np.abs(board_bpm - host_bpm) <= RATE_TOLERANCE * host_bpm
     due = known & (times_s >= START_UP_S)
     differences_bpm = (board_bpm - host_bpm)[shown & known]
-    leftovers = Leftovers()
+    leftovers, ecg_percent, is_empty = Leftovers(), None, False
     if ecg_uv is not None:
         leftovers = leftovers_in(ecg_uv, host.beat_times_s(MOTHER_NAME), traces.reference_s)
+        has_rate = np.interp(traces.board_s, times_s, shown & (times_s >= START_UP_S)) == 1
+        ecg_percent = ecg_coverage(ecg_uv, traces.board_s[has_rate])
+        is_empty = lacks_qrs(ecg_uv, traces.reference_s)
     return HeartComparison(
         reference_heart=host_name,
         beats=score_beats(traces.reference_s, traces.board_s, tolerance_s),
@@ -111,6 +116,8 @@ def compare_heart(
         rate_limits_bpm=bland_altman(board_bpm, host_bpm),
         leftovers=leftovers,
         stretches_s=_stretches(np.r_[traces.unmatched_s, times_s[judged & ~confirmed]]),
+        ecg_coverage=ecg_percent,
+        ecg_lacks_qrs=is_empty,
     )
 
 

@@ -4,6 +4,8 @@ A board that skips its canceller or its filters can still find the beats of a cl
 gives it away.
 """
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy import signal
 from fetalbelt.dsp.epochs import add_epochs, cut_around
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.hum import find_lines
+from fetalbelt.scoring import percent
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _QRS_REACH_S = 0.05
@@ -20,6 +23,9 @@ _COMPLEXES_PER_SHAPE = 30  # the board's mix of channels drifts, and her shape i
 # A canceller learns from her past beats, so it errs one way and another, and lags when she changes.
 # That can outweigh a faint fetus. Only a canceller that does not work leaves her in most beats.
 _SPARED_PERCENT = 25
+_PART_S = 600.0  # a longer ECG gets the median of its parts' figures
+_MOST_SAMPLED = 5000  # beats, evenly chosen
+_CHANCE_LIKENESS = 3.0  # standard errors, of the correlation between neighbouring complexes
 _PIECE_S = 2.0
 _BASELINE_HZ = 1.0
 _LINE_REACH_HZ = 0.8  # under the taper, three bins hold nearly all of a line
@@ -35,6 +41,45 @@ class Leftovers(NamedTuple):
 
 def leftovers_in(ecg_uv: np.ndarray, maternal_s: np.ndarray, fetal_s: np.ndarray) -> Leftovers:
     """`ecg_uv` is NaN or zero where the board sent none. The beat times are the reference's."""
+    count = math.ceil(len(ecg_uv) / to_samples(_PART_S)) or 1
+    parts = []
+    for start, stop in pairwise(np.linspace(0, len(ecg_uv), count + 1).astype(int)):
+        start_s, stop_s = start / SAMPLE_RATE_HZ, stop / SAMPLE_RATE_HZ
+        beats_s = (
+            one[(start_s <= one) & (one < stop_s)] - start_s for one in (maternal_s, fetal_s)
+        )
+        parts.append(_part_leftovers(ecg_uv[start:stop].astype(float), *beats_s))
+    known = (
+        [value for value in values if value is not None] for values in zip(*parts, strict=True)
+    )
+    return Leftovers(*(float(np.median(values)) if values else None for values in known))
+
+
+def ecg_coverage(ecg_uv: np.ndarray, times_s: np.ndarray) -> float | None:
+    """The % of these beats for which the board sent an ECG that is not flat."""
+    return percent(
+        np.sum(_is_sent(_sampled_complexes(ecg_uv, times_s))), min(len(times_s), _MOST_SAMPLED)
+    )
+
+
+def lacks_qrs(ecg_uv: np.ndarray, times_s: np.ndarray) -> bool:
+    """Whether nothing in the ECG repeats with these beats. With few of them it cannot tell."""
+    complexes = _sampled_complexes(ecg_uv, times_s)
+    complexes = complexes[_is_sent(complexes)]
+    if len(complexes) < _COMPLEXES_PER_SHAPE:
+        return False
+    units = complexes - complexes.mean(axis=1, keepdims=True)
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    likenesses = np.sum(units[1:] * units[:-1], axis=1)
+    return bool(likenesses.mean() <= _CHANCE_LIKENESS * likenesses.std() / len(likenesses) ** 0.5)
+
+
+def _sampled_complexes(ecg_uv: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    chosen = np.linspace(0, len(times_s) - 1, min(len(times_s), _MOST_SAMPLED)).astype(int)
+    return _complexes(ecg_uv, times_s[chosen])
+
+
+def _part_leftovers(ecg_uv: np.ndarray, maternal_s: np.ndarray, fetal_s: np.ndarray) -> Leftovers:
     interference = _interference(ecg_uv)
     maternal, fetal = (_complexes(ecg_uv, times_s) for times_s in (maternal_s, fetal_s))
     is_sent = _is_sent(maternal)

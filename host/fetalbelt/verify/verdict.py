@@ -10,18 +10,16 @@ import numpy as np
 from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, as_results
 from fetalbelt.labels import Labels, Span
-from fetalbelt.recording import Recording, read_recording
-from fetalbelt.records import Record
-from fetalbelt.reference import reference
+from fetalbelt.parts import OnProgress
+from fetalbelt.recording import read_recording
 from fetalbelt.results import Results, read_results
-from fetalbelt.scoring import DEFAULT_TOLERANCE_S, pair_hearts, score_beats
+from fetalbelt.scoring import DEFAULT_TOLERANCE_S, START_UP_S, pair_hearts, score_beats
 from fetalbelt.verify.comparing import HeartComparison, Traces, aligned_traces, compare_heart
-from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
+from fetalbelt.verify.running import fetus_count, run_reference
+from shared_spec.constants import HEART_NAMES
 
 Verdict = Literal["agree", "disagree", "no_fetus"]
 
-_UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
-_SETTLING_S = 2.0  # filters ring after lost samples
 # Her QRS is wider than a fetus's, and often has two like peaks for detectors to choose between.
 MATERNAL_TIMING_FACTOR = 4 / 3
 _MOSTLY = 50  # %; chance alone puts one fetal beat in six on one of the mother's
@@ -39,6 +37,7 @@ class Thresholds(Limited):
     max_rate_bias_bpm: float = within(1.5, 0, 1000)
     max_maternal_residue: float = within(20.0, 0, 1e6)
     max_interference: float = within(20.0, 0, 100)
+    min_ecg_coverage: float = within(80.0, 0, 100)
 
 
 @dataclass(frozen=True)
@@ -49,22 +48,30 @@ class Verification:
     hearts: dict[str, HeartComparison]  # those that either of the two found, by the board's names
     excluded_s: list[Span]  # around lost samples
     traces: dict[str, Traces] = field(repr=False)
+    unchecked: list[str] = field(default_factory=list)  # each check that could not be made, and why
 
 
 DEFAULT_THRESHOLDS = Thresholds()
 
 
 def verify(
-    folder: str | PathLike[str], thresholds: Thresholds = DEFAULT_THRESHOLDS
+    folder: str | PathLike[str],
+    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    *,
+    jobs: int | None = 1,
+    on_progress: OnProgress | None = None,
 ) -> Verification:
-    """Compare the `beats.csv` and `rates.csv` in a folder with the reference on its recording."""
+    """Compare the `beats.csv` and `rates.csv` in a folder with the reference on its recording.
+
+    `jobs` are the reference's, as in `extract`.
+    """
     recording, board = read_recording(folder), read_results(folder)
-    looked_for = {row.heart for rows in (board.beats, board.rates) for row in rows}
-    fetuses = 2 if FETUS_NAMES[1] in looked_for else 1
-    record = Record.from_samples(recording.samples_uv, SAMPLE_RATE_HZ, name=str(recording.path))
-    host = as_results(reference(record, fetuses), record.sample_count, fetuses, {})
-    ecgs_uv = {name: recording.fetal_ecg_uv(name) for name in FETUS_NAMES[:fetuses]}
-    return judge(board, host, ecgs_uv, thresholds, _unverifiable_spans(recording))
+    recording.check_size()
+    fetuses = fetus_count(recording, board)
+    run = run_reference(recording, fetuses, jobs, on_progress)
+    host = as_results(run.hearts, recording.sample_count, fetuses, {})
+    ecgs_uv = {name: recording.fetal_ecg_uv(name, np.float32) for name in FETUS_NAMES[:fetuses]}
+    return judge(board, host, ecgs_uv, thresholds, run.excluded_s)
 
 
 def judge(
@@ -97,7 +104,8 @@ def judge(
         if hers > max(_MOSTLY, hearts[name].beats.ppv or 0):
             reasons.insert(0, f"{name}: {hers:.0f}% of its beats are the mother's")
     verdict: Verdict = "disagree" if reasons else "agree" if fetuses else "no_fetus"
-    return Verification(verdict, reasons, thresholds, hearts, excluded_s, traces)
+    unchecked = [f"{name}: {check}" for name in hearts for check in _unchecked(name, hearts[name])]
+    return Verification(verdict, reasons, thresholds, hearts, excluded_s, traces, unchecked)
 
 
 def _faults(name: str, heart: HeartComparison, limits: Thresholds) -> Iterator[str]:
@@ -109,10 +117,13 @@ def _faults(name: str, heart: HeartComparison, limits: Thresholds) -> Iterator[s
     if beats.ppv is None:
         yield "the reference finds this heart, and the board reports no beat of it"
         return
+    if heart.ecg_lacks_qrs:
+        yield "its ECG shows nothing at its beats"
     floors = (
         ("beat agreement (F1) is", beats.f1, limits.min_f1),
         ("rate agreement is", heart.rate_agreement, limits.min_rate_agreement),
         ("rate coverage is", heart.rate_coverage, limits.min_rate_coverage),
+        ("the share of its beats with an ECG is", heart.ecg_coverage, limits.min_ecg_coverage),
     )
     ceilings = (
         ("beats differ by", beats.timing_error_ms, max_timing_ms, " ms"),
@@ -133,13 +144,20 @@ def _faults(name: str, heart: HeartComparison, limits: Thresholds) -> Iterator[s
             yield f"{text} {abs(value):.1f}{unit}, over {ceiling:g}{unit}"
 
 
-def _unverifiable_spans(recording: Recording) -> list[Span]:
-    lost = np.isnan(recording.samples_uv).all(axis=1)
-    edges_s = np.flatnonzero(np.diff(lost, prepend=False, append=False)) / SAMPLE_RATE_HZ
-    spans_s = [
-        (max(0.0, start - _UNREPORTED_S), stop + _SETTLING_S)
-        for start, stop in edges_s.reshape(-1, 2).tolist()
+def _unchecked(name: str, heart: HeartComparison) -> Iterator[str]:
+    if heart.beats.sensitivity is None or heart.beats.ppv is None:
+        return  # it has failed already
+    no_rates = "the two never have a rate at the same time"
+    checks = [
+        ("timing", heart.beats.timing_error_ms, "no beats match"),
+        ("rate agreement", heart.rate_agreement, no_rates),
+        ("rate difference", heart.rate_bias_bpm, no_rates),
+        ("rate coverage", heart.rate_coverage, f"the reference has no rate after {START_UP_S:g} s"),
     ]
-    if not recording.summary.get("complete"):
-        spans_s.append((max(0.0, recording.duration_s - _UNREPORTED_S), recording.duration_s))
-    return spans_s
+    if name != MOTHER_NAME:
+        checks += [
+            ("ECG coverage", heart.ecg_coverage, f"it has no ECG or rate after {START_UP_S:g} s"),
+            ("maternal residue", heart.leftovers.maternal_residue, "the ECG holds too few beats"),
+            ("mains and wander", heart.leftovers.interference, "there is too little ECG"),
+        ]
+    yield from (f"{check}, as {why}" for check, value, why in checks if value is None)

@@ -40,6 +40,11 @@ def spoil(found):
         rows[:] = hers + [(1,) + tuple(row[1:]) for row in hers]
     return found
 """
+NO_ECG = """
+def spoil(found):
+    found.ecg = []
+    return found
+"""
 NO_CANCELLER = """
 History.subtract = lambda *arguments: None
 """
@@ -69,6 +74,7 @@ def sound_folder(record, tmp_path_factory):
 def test_sound_firmware_passes_and_gets_a_picture(sound_folder):
     exit_code, report = run_verify(sound_folder)
     assert (exit_code, report["verdict"], report["reasons"]) == (0, "agree", [])
+    assert report["unchecked"] == []
     assert report["hearts"]["fetus1"]["beats"]["true_positives"] > 60
     assert Path(report["picture"]).read_bytes().startswith(b"\x89PNG")
 
@@ -87,12 +93,14 @@ def test_thresholds_are_printed_and_can_be_tightened(sound_folder):
         (SHIFTED_30_MS + SPOILING, "fetus1: beats differ by"),
         (RATE_TAKEN_FOR_512_HZ, "fetus1: rates differ by 3"),
         (MOTHER_AS_FETUS + SPOILING, "of its beats are the mother's"),
+        (NO_ECG + SPOILING, "fetus1: the share of its beats with an ECG is 0.0%"),
     ],
     ids=[
         "dropped canceller",
         "30 ms shift",
         "wrong sampling rate",
         "mother as fetus",
+        "no ECG",
     ],
 )
 def test_faulty_firmware_exits_1(record, tmp_path, fault, reason):
@@ -230,6 +238,30 @@ def test_right_beats_with_something_left_in_the_ecg_fail(part, reasons):
     found = judge(results, results, {"fetus1": ecg_uv}, Thresholds(), []).reasons
     assert bool(found) == bool(reasons)
     assert all(reason in " ".join(found) for reason in reasons)
+
+
+@pytest.mark.parametrize(
+    ("ecg_uv", "reason"),
+    [
+        (np.zeros(30_000), "with an ECG is 0.0%"),
+        (np.random.default_rng(0).normal(size=30_000), "shows nothing at its beats"),
+    ],
+    ids=["flat", "noise"],
+)
+def test_an_ecg_that_holds_no_heart_does_not_pass_for_a_clean_one(ecg_uv, reason):
+    results = results_of(mother=MOTHER_S, fetus1=FIRST_S)
+    assert reason in judge(results, results, {"fetus1": ecg_uv}, Thresholds(), []).reasons[0]
+
+
+def test_checks_that_cannot_be_made_are_named():
+    results = results_of(mother=MOTHER_S, fetus1=FIRST_S)
+    assert [text.partition(",")[0] for text in judged(results, results, [(11, 60)]).unchecked] == [
+        "mother: rate coverage",
+        "fetus1: rate coverage",
+        "fetus1: ECG coverage",
+        "fetus1: maternal residue",
+        "fetus1: mains and wander",
+    ]
 
 
 @pytest.mark.parametrize("hum_hz", [48.6, 51.25, 61.3, 102.0])

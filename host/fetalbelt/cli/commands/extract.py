@@ -5,7 +5,7 @@ import click
 import numpy as np
 
 from fetalbelt.cli import options
-from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
+from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, jobs_option, set_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.record_options import print_lead_choice, reading_options
 from fetalbelt.extract import extract
@@ -23,12 +23,13 @@ from fetalbelt.results import Results
 @chest_option
 @set_option
 @options.seed_option
+@jobs_option
 @options.overwrite_option
 @options.json_option
 def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None:
     """Find the beats in RECORD on the host, at full precision."""
-    with progress_bar(f"Running {settings['method']}"):
-        results = extract(record, out_dir, **settings)
+    with progress_bar(f"Running {settings['method']}") as show_progress:
+        results = extract(record, out_dir, on_progress=show_progress, **settings)
     if as_json:
         print_json({"out": out_dir, **results.summary})
         return

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from fetalbelt.cli import options
+from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.labels import read_labels
 from fetalbelt.naming import NO_ACTIVITY_TEXTS
@@ -43,6 +44,7 @@ _RHYTHM = {"premature_beats_s": "Premature beats", "pauses_s": "Pauses"}
     type=float,
     help="The gestational age. Before 32 weeks an acceleration is 10 bpm for 10 s.",
 )
+@jobs_option
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 @options.json_option
 def command(
@@ -52,6 +54,7 @@ def command(
     label_rate: float | None,
     reference: bool,
     gestation_weeks: float | None,
+    jobs: int | None,
     overwrite: bool,
     as_json: bool,
 ) -> None:
@@ -60,9 +63,14 @@ def command(
     if label_file:
         corrected = corrected_rate_in(read_summary(folder.parent if folder.is_file() else folder))
         labels = read_labels(label_file, rate_hz=label_rate, corrected_rate=corrected)
-    with progress_bar("Measuring"):
+    with progress_bar("Measuring") as show_progress:
         description = describe(
-            folder, labels=labels, reference=reference, gestation_weeks=gestation_weeks
+            folder,
+            labels=labels,
+            reference=reference,
+            gestation_weeks=gestation_weeks,
+            jobs=jobs,
+            on_progress=show_progress,
         )
         path = write_report(description, out, overwrite=overwrite)
     measures = description.measures()

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from fetalbelt.cli import options
+from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import NO_VALUE, number, print_json, print_table, printable, progress_bar
 from fetalbelt.labels import Span
 from fetalbelt.measures import BlandAltman
@@ -40,15 +41,22 @@ def _threshold(name: str, text: str) -> Callable[..., Any]:
     "Largest size of her QRS in most beats of the fetal ECG, as % of the fetus's.",
 )
 @_threshold("max_interference", "Largest % of the fetal ECG's power that is mains or wander.")
+@_threshold("min_ecg_coverage", "Least % of a fetus's beats with a rate that have its ECG too.")
 @click.option(
     "--expect-no-fetus", is_flag=True, help="For a control: succeed only if neither finds a fetus."
 )
 @click.option(
     "--picture", metavar="PNG", type=options.PATH, help=f"[default: DIR/{VERIFY_PICTURE_FILE}]"
 )
+@jobs_option
 @options.json_option
 def command(
-    folder: Path, expect_no_fetus: bool, picture: Path | None, as_json: bool, **limits: float
+    folder: Path,
+    expect_no_fetus: bool,
+    picture: Path | None,
+    jobs: int | None,
+    as_json: bool,
+    **limits: float,
 ) -> None:
     """Check the board's results in DIR against the reference on the same samples.
 
@@ -56,8 +64,8 @@ def command(
     """
     if picture and picture.suffix.lower() != ".png":
         raise click.BadParameter("the picture's name must end in .png.", param_hint="--picture")
-    with progress_bar("Running the reference"):
-        verification = verify(folder, Thresholds(**limits))
+    with progress_bar("Running the reference") as show_progress:
+        verification = verify(folder, Thresholds(**limits), jobs=jobs, on_progress=show_progress)
     picture = picture or folder / VERIFY_PICTURE_FILE
     plot_verification(verification, picture)
     if as_json:
@@ -82,6 +90,8 @@ def _print_report(verification: Verification, picture: Path) -> None:
             click.echo(f"They differ on {name} at: {_spans(heart.stretches_s)}")
     if verification.excluded_s:
         click.echo(f"Left out, for lack of samples or results: {_spans(verification.excluded_s)}")
+    for check in verification.unchecked:
+        click.echo(f"Not checked for {check}")
     click.echo(f"Picture: {printable(picture)}")
     click.echo("\n  ".join([_VERDICTS[verification.verdict], *verification.reasons]))
 
@@ -109,6 +119,7 @@ def _lines(heart: HeartComparison, limits: Thresholds) -> list[tuple[str, str, s
             f"±{limits.max_rate_bias_bpm:g}",
         ),
         ("Rates, 95% limits, bpm", _limits(heart.rate_limits_bpm), ""),
+        ("Beats with an ECG, %", number(heart.ecg_coverage), f">= {limits.min_ecg_coverage:g}"),
         ("Maternal residue in the ECG, %", number(residue), f"<= {limits.max_maternal_residue:g}"),
         ("Mains and wander in the ECG, %", number(interference), f"<= {limits.max_interference:g}"),
     ]

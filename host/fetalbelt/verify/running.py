@@ -1,0 +1,62 @@
+"""Runs the reference on a board's recording."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fetalbelt.extraction import FETUS_NAMES, Hearts
+from fetalbelt.labels import Span
+from fetalbelt.parts import OnProgress, in_parts
+from fetalbelt.recording import Recording
+from fetalbelt.records import Record
+from fetalbelt.records.streams import bridge_gaps
+from fetalbelt.reference import reference
+from fetalbelt.reference.pipeline import SEGMENT_S
+from fetalbelt.results import Results
+from shared_spec.constants import SAMPLE_RATE_HZ
+
+_UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
+_SETTLING_S = 2.0  # filters ring after lost samples
+
+
+class ReferenceRun(NamedTuple):
+    hearts: Hearts  # without their ECGs
+    excluded_s: list[Span]  # where nothing can be compared
+
+
+def fetus_count(recording: Recording, board: Results) -> int:
+    """How many the board looked for, by what it said or by what it sent."""
+    rows = (row for rows in (board.beats, board.rates) for row in rows)
+    said = any(session.hello.get("fetus_count") == 2 for session in recording.sessions)
+    return 2 if said or any(row.heart == FETUS_NAMES[1] for row in rows) else 1
+
+
+def run_reference(
+    recording: Recording, fetuses: int, jobs: int | None, on_progress: OnProgress | None
+) -> ReferenceRun:
+    recording.require_samples()
+    gap_edges: list[int] = []
+
+    def chunks() -> Iterator[np.ndarray]:
+        first = 0
+        for chunk in recording.chunks():
+            is_lost, was_lost = np.isnan(chunk).all(axis=1), len(gap_edges) % 2 == 1
+            if was_lost or is_lost.any():
+                gap_edges.extend(first + np.flatnonzero(np.diff(is_lost, prepend=was_lost)))
+            first += len(chunk)
+            yield chunk
+
+    stream = partial(bridge_gaps, chunks(), SAMPLE_RATE_HZ)
+    record = Record(str(recording.path), recording.channel_names, recording.sample_count, stream)
+    method = partial(reference, fetuses=fetuses)
+    hearts = in_parts(record, method, SEGMENT_S, jobs=jobs, on_progress=on_progress)
+    gap_edges += [recording.sample_count] * (len(gap_edges) % 2)
+    excluded_s = [
+        (max(0.0, start - _UNREPORTED_S), stop + _SETTLING_S)
+        for start, stop in (np.reshape(gap_edges, (-1, 2)) / SAMPLE_RATE_HZ).tolist()
+    ]
+    if not recording.summary.get("complete"):
+        excluded_s.append((max(0.0, recording.duration_s - _UNREPORTED_S), recording.duration_s))
+    return ReferenceRun(hearts, excluded_s)
