@@ -3,6 +3,7 @@
 FOLDER holds `uterus` and `noise`, as docs/contractions.md describes.
 """
 
+import re
 from pathlib import Path
 
 import click
@@ -39,7 +40,9 @@ def tocogram_bumps(toco_mv: np.ndarray, rate_hz: float) -> list[Span]:
 def row_of(header: Path) -> list[str]:
     record = wfdb.rdrecord(str(header.with_suffix("")))
     is_toco = np.array(record.sig_name) == TOCOGRAM
-    activity = uterine_activity(1000 * record.p_signal[:, ~is_toco], record.fs)
+    # PhysioNet's records also hold filtered copies of the leads, under longer names.
+    is_lead = [bool(re.fullmatch(r"[A-Za-z]+_?\d+", name)) for name in record.sig_name]
+    activity = uterine_activity(1000 * record.p_signal[:, is_lead], record.fs)
     found = [(one.start_s, one.stop_s) for one in activity.contractions]
     against = [NO_VALUE] * 3
     if is_toco.any():

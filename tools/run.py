@@ -3,7 +3,7 @@
 
 python3 tools/run.py ARGS         runs `fetalbelt ARGS`
 python3 tools/run.py test [ARGS]  runs the tests; ARGS go to pytest
-python3 tools/run.py lint         runs ruff, and mypy for the host and for the board
+python3 tools/run.py lint         checks style, types and layers, and builds the manual into site/
 """
 
 from __future__ import annotations
@@ -18,12 +18,15 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "installed-from"
+DEV = "[dev]"
 OLDEST_PYTHON = (3, 11)
 LINT_COMMANDS = (
     ["ruff", "check", "."],
     ["ruff", "format", "--check", "."],
     ["mypy"],
     ["tools.check_firmware_types"],
+    ["tools.check_layers"],
+    ["mkdocs", "build", "--strict"],
 )
 EXIT_BAD_SETUP = 2
 
@@ -32,10 +35,14 @@ class SetupError(Exception):
     """The virtual environment could not be made."""
 
 
-def set_up_environment() -> None:
-    """Install the project, unless this checkout's present requirements are in place."""
+def set_up_environment(with_tools: bool) -> None:
+    """Install the project, unless this checkout's present requirements are in place.
+
+    The development tools are several hundred megabytes, which only `test` and `lint` need.
+    """
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    if PYTHON.exists() and STAMP.exists() and STAMP.read_text() == wanted:
+    extra = DEV if with_tools else ""
+    if PYTHON.exists() and STAMP.exists() and STAMP.read_text() in (wanted + extra, wanted + DEV):
         return
     if sys.version_info < OLDEST_PYTHON:
         raise SetupError(f"Python 3.11 or newer is needed, and this is {sys.version.split()[0]}.")
@@ -43,10 +50,10 @@ def set_up_environment() -> None:
     # Set-up talks on stderr, so that `--json` output stays clean on a first run.
     if subprocess.call([sys.executable, "-m", "venv", VENV], stdout=sys.stderr):
         raise SetupError("Python could not make a venv. On Debian, install python3-venv.")
-    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", ".[dev]"]
+    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", f".{extra}"]
     if subprocess.call(install, cwd=ROOT, stdout=sys.stderr):
         raise SetupError("pip could not install the requirements. Check the network and retry.")
-    STAMP.write_text(wanted)
+    STAMP.write_text(wanted + extra)
 
 
 def become(module: str, arguments: list[str]) -> int:
@@ -60,7 +67,7 @@ def become(module: str, arguments: list[str]) -> int:
 
 def main(arguments: list[str]) -> int:
     try:
-        set_up_environment()
+        set_up_environment(with_tools=arguments[:1] in (["test"], ["lint"]))
     except SetupError as error:
         print(f"Error: {error}", file=sys.stderr)
         return EXIT_BAD_SETUP

@@ -21,11 +21,9 @@ jobs:
           python-version: "3.11"
       - name: Fetch the recordings
         run: |
-          for name in adfecgdb set-a nifecgdb; do
+          for name in adfecgdb set-a nifecgdb adult noise mitdb nifeadb set-b; do
             python3 tools/run.py data fetch "$name" --data "$FETALBELT_DATA"
           done
-          curl --fail --retry 5 --create-dirs --output "$FETALBELT_DATA/adult/s0010_re.#1" \
-            "https://physionet.org/files/ptbdb/1.0.0/patient001/s0010_re.{hea,dat,xyz}"
       - name: Lint, test and run the regression suite
         run: .ci/run
       - uses: actions/upload-artifact@v4

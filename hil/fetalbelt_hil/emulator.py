@@ -6,6 +6,7 @@ from os import PathLike
 import numpy as np
 
 from fetalbelt.firmware import firmware_files
+from fetalbelt.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.bridge import Bridge
 from fetalbelt_hil.losses import Loss
@@ -14,10 +15,6 @@ from fetalbelt_hil.port import Port
 from fetalbelt_hil.surroundings import MAX_CLOCK_ERROR, MAX_SPEED, board_options
 
 __all__ = ["BELT_CLOCK_ERROR", "BELT_HUM_UV", "MAX_CLOCK_ERROR", "MAX_SPEED", "EmulatedBoard"]
-
-# As a belt would have: a clock within the data sheet's 0.5% at room temperature, and some hum.
-BELT_CLOCK_ERROR = 0.004
-BELT_HUM_UV = 100.0
 
 
 class EmulatedBoard(Bridge):

@@ -4,8 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from fetalbelt.errors import InputError
-
-ELECTRODES = ("1", "2", "3", "4", "reference", "right-leg")
+from fetalbelt.launching import ELECTRODES
 
 
 class Loss(NamedTuple):

@@ -59,6 +59,11 @@ def demo(
     """Replay, score and draw. By default the folder is the first free of out/demo, out/demo-2, …
 
     It lasts a minute by default. With `labour` it lasts ten, and the folder gets a report too.
+
+    Examples:
+        >>> shown = fetalbelt.demo("out/demo", duration_s=20)
+        >>> shown.picture.name, list(shown.scores)
+        ('demo.png', ['mother', 'fetus1'])
     """
     if duration_s is None:
         duration_s = LABOUR_S if labour else USUAL_S

@@ -2,7 +2,15 @@
 
 
 class FetalbeltError(Exception):
-    """Base of every error that fetalbelt raises on purpose."""
+    """Base of every error that fetalbelt raises on purpose.
+
+    Examples:
+        >>> try:
+        ...     fetalbelt.read_record("absent.edf")
+        ... except fetalbelt.FetalbeltError as error:
+        ...     print(error)
+        There is no record at absent.edf.
+    """
 
     exit_code = 2
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fetalbelt import __version__
 from fetalbelt.ecg_file import ECG_VERSION, EcgFile
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import as_results, check_fits
@@ -48,6 +48,11 @@ def extract(
     `parameters` changes a method's defaults by name.
     A long record is shared among `jobs` processes, or with None among all cores. A script that
     asks for more than one must call this under `if __name__ == "__main__":`.
+
+    Examples:
+        >>> results = fetalbelt.extract(fetalbelt.generate(20).record)
+        >>> 130 < results.median_bpm("fetus1") < 145
+        True
     """
     reading: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit}
     arguments = settings_for(method, parameters)
@@ -63,7 +68,7 @@ def extract(
         _check_folder(Path(out_dir), overwrite)
 
     summary = {
-        "fetalbelt_version": version("fetalbelt"),
+        "fetalbelt_version": __version__,
         "method": method,
         "parameters": parameters_of(method, parameters),
         "seed": seed,

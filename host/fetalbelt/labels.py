@@ -62,6 +62,12 @@ def read_labels(
     The beats are those of `heart`, unless a CSV has a column of that name. `rate_hz` is what
     sample numbers count, for files that do not say. `corrected_rate` is their record's: sample
     numbers that count at the rate it states are corrected with it.
+
+    Examples:
+        >>> import numpy as np
+        >>> np.savetxt("true.csv", [0.25, 0.75], header="time_s", comments="")
+        >>> fetalbelt.read_labels("true.csv").beat_times_s
+        {'fetus1': array([0.25, 0.75])}
     """
     if rate_hz is not None and not 0 < rate_hz < np.inf:
         raise InputError(f"The labels' rate must be above 0 Hz, not {rate_hz:g}.")

@@ -1,7 +1,7 @@
 """Sends a record through a board's firmware, and stores what comes back."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from fetalbelt.device import Board, Received
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import InputError
+from fetalbelt.launching import Costs, Launcher, start_board
 from fetalbelt.packing import pack_counts
 from fetalbelt.plausibility import warn_if_implausible
 from fetalbelt.recording import Recorder
@@ -59,6 +60,7 @@ def replay(
     on_progress: Callable[[Progress], None] | None = None,
     keep_rows: bool = True,
     uf2: str | PathLike[str] | None = None,
+    launcher: Launcher = start_board,
 ) -> Results:
     """Replay a record on the board at `port`, or on an emulated one.
 
@@ -66,13 +68,21 @@ def replay(
     `out_dir` gets the recording, `beats.csv`, `rates.csv` and `summary.json`. The board has each
     block only once it has answered for the last, so the result is the same at any speed.
     Without `keep_rows` only the summary is returned, and memory does not grow with the record.
+    `launcher` starts the emulated board, and may be one of your own.
+
+    Examples:
+        >>> results = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
+        >>> 130 < results.median_bpm("fetus1") < 145
+        True
     """
     _check_arguments(port, image, uf2, firmware_dir, canceller, fetuses)
     record = _as_record(record, channels, Path(out_dir))
     if not overwrite:
         prepare_folder(out_dir)  # refuse now; but remove nothing until a board has answered
     with ExitStack() as stack:
-        board, costs = _connect(stack, port, image, uf2, firmware_dir)
+        board, costs = _connect(
+            stack, port, launcher, image=image, uf2=uf2, firmware_dir=firmware_dir
+        )
         greeting = board.start(SOURCE_REPLAY, **replay_options(record, canceller, fetuses))
         facts = _first_facts(record, board, board_kind(port, image, uf2))
         recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
@@ -159,32 +169,15 @@ def _as_record(
 
 
 def _connect(
-    stack: ExitStack,
-    port: str | None,
-    image: str | PathLike[str] | None,
-    uf2: str | PathLike[str] | None,
-    firmware_dir: str | PathLike[str] | None,
-) -> tuple[Board, Callable[[], Mapping[str, float]]]:
+    stack: ExitStack, port: str | None, launcher: Launcher, **options: object
+) -> tuple[Board, Costs]:
     """The board, and a function that gives what its emulator has counted."""
-    costs: Callable[[], Mapping[str, float]] = dict
     if port:
-        return stack.enter_context(Board(port)), costs
-    if uf2:
-        from fetalbelt_hil.pico import EmulatedPico
-
-        pico = stack.enter_context(EmulatedPico(uf2, firmware_dir))
-        stack.enter_context(pico.explaining_its_end())
-        return stack.enter_context(Board(pico.port)), pico.start_counting()
-    if image:
-        from fetalbelt_hil.cortex import CortexBoard
-
-        cortex = stack.enter_context(CortexBoard(image, firmware_dir))
-        port, costs = cortex.port, cortex.costs
-    else:
-        from fetalbelt_hil.emulator import EmulatedBoard
-
-        port = stack.enter_context(EmulatedBoard(firmware_dir)).port
-    return stack.enter_context(Board(port, patience_s=_EMULATED_PATIENCE_S)), costs
+        return stack.enter_context(Board(port)), dict
+    started = stack.enter_context(launcher(**options))
+    # A whole chip has a watchdog, and can hang with its port open.
+    patience = {} if started.has_ended else {"patience_s": _EMULATED_PATIENCE_S}
+    return stack.enter_context(Board(started.port, **patience)), started.start_counting()
 
 
 class _Tally:

@@ -139,7 +139,14 @@ def write_results(folder: str | PathLike[str], results: Results, overwrite: bool
 
 
 def read_results(folder: str | PathLike[str]) -> Results:
-    """Read a results folder. Only `beats.csv` must be there; unknown columns are passed over."""
+    """Read a results folder. Only `beats.csv` must be there; unknown columns are passed over.
+
+    Examples:
+        >>> _ = fetalbelt.extract(fetalbelt.generate(20).record, "out/mine")
+        >>> times_s, bpm = fetalbelt.read_results("out/mine").rate_trace("fetus1")
+        >>> times_s[:3]
+        array([0.  , 0.25, 0.5 ])
+    """
     path = Path(folder)
     if not (path / BEATS_FILE).is_file():
         raise InputError(

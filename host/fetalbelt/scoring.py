@@ -76,7 +76,14 @@ class HeartScore:
 def score(
     results: Results, labels: Labels, tolerance_s: float = DEFAULT_TOLERANCE_S
 ) -> dict[str, HeartScore]:
-    """Score each labelled heart. Twins are paired with their labels in the better way."""
+    """Score each labelled heart. Twins are paired with their labels in the better way.
+
+    Examples:
+        >>> pregnancy = fetalbelt.generate(20)
+        >>> scores = fetalbelt.score(fetalbelt.extract(pregnancy.record), pregnancy.labels)
+        >>> scores["fetus1"].beats.f1 > 98
+        True
+    """
     pairing = pair_hearts(results, labels, tolerance_s)
     return {
         heart: HeartScore(

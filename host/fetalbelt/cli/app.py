@@ -1,16 +1,23 @@
 """The `fetalbelt` program: finds the commands and turns errors into messages and exit codes."""
 
+import codecs
 import importlib
+import io
 import pkgutil
+import sys
+import unicodedata
 import warnings
 from typing import Any
 
 import click
 
+from fetalbelt import __version__
 from fetalbelt.cli import commands
 from fetalbelt.errors import FetalbeltError, InputError
 
 EXIT_INTERRUPTED = 130
+_SPELLED = "fetalbelt-ascii"
+_SIGNS = str.maketrans({"μ": "u", "−": "-", "–": "-", "×": "x", "±": "+-", "Ω": "ohm", "·": "."})
 
 
 class _Commands(click.Group):
@@ -58,10 +65,22 @@ def _complain(message: str) -> None:
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="fetalbelt")
+@click.version_option(__version__)
 def cli() -> None:
     """An open fetal heart monitor. A research prototype, not a medical device."""
 
 
+def _spelled_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    plain = unicodedata.normalize("NFKD", error.object[error.start : error.end]).translate(_SIGNS)
+    letters = "".join(one for one in plain if not unicodedata.combining(one))
+    return letters.encode("ascii", "replace").decode(), error.end
+
+
 def main() -> None:
+    # A console's code page may lack µ, or the letters of a file's name.
+    codecs.register_error(_SPELLED, _spelled_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELLED)
     cli(prog_name="fetalbelt")

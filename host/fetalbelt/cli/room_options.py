@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fetalbelt.errors import InputError
-from fetalbelt_hil.emulator import BELT_CLOCK_ERROR, BELT_HUM_UV
+from fetalbelt.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
 
 _Command = Callable[..., None]
 _FLAGS = {

@@ -29,6 +29,24 @@ DATA_SETS = {
         tuple(f"a{n:02}.{ending}" for n in range(1, 76) for ending in ("dat", "fqrs", "hea")),
     ),
     "nifecgdb": DataSet("nifecgdb/1.0.0/", "", r"ecgca\d+\.edf(\.qrs)?", "Martinez"),
+    "set-b": DataSet(
+        "challenge-2013/1.0.0/",
+        "set-b/",
+        r"b\d+\.(hea|dat)",
+        "Silva et al. 2013",
+        tuple(f"b{n:02}.{ending}" for n in range(100) for ending in ("dat", "hea")),
+    ),
+    "nifeadb": DataSet("nifeadb/1.0.0/", "", r"(ARR|NR)_\d+\.(hea|dat)", "Behar et al. 2019"),
+    "ninfea": DataSet(
+        "ninfea/1.0.0/", "wfdb_format_ecg_and_respiration/", r"\d+\.(hea|dat)", "Sulas et al. 2021"
+    ),
+    "adult": DataSet(
+        "ptbdb/1.0.0/", "patient001/", r"s0010_re\.(hea|dat|xyz)", "Bousseljot et al. 1995"
+    ),
+    "mitdb": DataSet("mitdb/1.0.0/", "", r"\d+\.(hea|dat|atr)", "Moody and Mark 2001"),
+    "noise": DataSet("nstdb/1.0.0/", "", r"(bw|em|ma)\.(hea|dat)", "Moody et al. 1984"),
+    "uterus": DataSet("tpehgt/1.0.0/", "", r"tpehgt_[npt]\d+\.(hea|dat)", "Jager et al. 2018"),
+    "ehgdb": DataSet("ehgdb/1.0.0/", "", r"ice001_l_1of1\.(hea|dat)", "Alexandersson et al. 2015"),
 }
 
 

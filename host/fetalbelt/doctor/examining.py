@@ -25,7 +25,16 @@ _REMEDIES = {
 
 
 def doctor(port: str | None = None) -> Diagnosis:
-    """Takes about five seconds, after which the belt measures again, in a new run."""
+    """Check a belt's firmware, converter, electrodes and log.
+
+    It takes about five seconds, after which the belt measures again, in a new run.
+
+    Examples:
+        >>> leads_uv = fetalbelt.generate(20).record.chunks()
+        >>> with fetalbelt.start_board(electrodes_uv=leads_uv) as board:
+        ...     fetalbelt.doctor(board.port).passed
+        True
+    """
     with Board(port) as board:
         checks = [belt.check_firmware(board.hello), *_check_belt(board)]
         checks.append(check_log(board.hello))

@@ -100,7 +100,8 @@ def _write(
         )
         for name, unit, trace in named
     ]
-    started = contents.started if contents.started and contents.started.year in _YEARS else None
+    started = contents.started and contents.started.astimezone()  # the format asks for local time
+    started = started if started and started.year in _YEARS else None
     file_type(
         leads + ecgs + traces,
         recording=edfio.Recording(startdate=started and started.date(), equipment_code="fetalbelt"),

@@ -54,6 +54,11 @@ def export(
 
     `format` is one of FORMATS. By default the name of `out` decides, and failing that it is EDF.
     Without `correct_clock` the samples are the ADC's own, and times and rates have its error.
+
+    Examples:
+        >>> _ = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
+        >>> [path.name for path in fetalbelt.export("out/mine", "mine.edf").files]
+        ['mine.edf']
     """
     recording = read_recording(folder, correct_clock=correct_clock)
     name, path = _choose(format, Path(out) if out is not None else recording.path.parent)

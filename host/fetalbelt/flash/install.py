@@ -58,6 +58,11 @@ def flash(
     `uf2` is a MicroPython image to install first, through the bootloader's `drive` (by default,
     the one that is mounted). `on_progress` gets the files done, their total and the next one.
     The modules go as `.mpy` files, unless `source` is set or the board loads another version.
+
+    Examples:
+        >>> with fetalbelt.start_board(files={}) as new_board:
+        ...     fetalbelt.flash(new_board.port).hello["sample_rate_hz"]
+        500
     """
     files = firmware_files(firmware_dir)
     tell = on_progress or (lambda *_: None)

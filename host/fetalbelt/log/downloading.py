@@ -40,6 +40,14 @@ def download(
 
     The belt measures on, unless its log is to be erased. `on_progress` gets the work done, its
     total and its name.
+
+    Examples:
+        >>> import time
+        >>> leads_uv = fetalbelt.generate(20).record.chunks()
+        >>> with fetalbelt.start_board(electrodes_uv=leads_uv, speed=20) as board:
+        ...     time.sleep(3)  # worn, with no host
+        ...     fetalbelt.download("out/log", board.port).folder.name
+        'log'
     """
     folder = Path(out_dir)
 

@@ -6,7 +6,7 @@ from fetalbelt.monitor.link import LinkState
 from fetalbelt.results import Rate
 
 _FRESH_S = 2.5  # by the host's clock; rates come once a second
-_LONGEST_LAG_S = 6.0  # behind the newest sample; the pipeline's own lag is 3.5 s at most
+_LONGEST_LAG_S = 6.0  # behind the newest sample; firmware 0.1 itself lags by up to 3.5 s
 _START_UP_S = 12.0  # a run's first rates are due by then
 
 # By a reading's status. A link's states and the board's statuses are among them.

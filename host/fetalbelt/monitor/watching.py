@@ -6,7 +6,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
-from functools import partial
 from itertools import count
 from os import PathLike
 from pathlib import Path
@@ -16,6 +15,7 @@ from fetalbelt.device import Received
 from fetalbelt.device.client import PortClosedError, plain_text
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
+from fetalbelt.launching import Launcher, start_board
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.monitor.display import Display, Event
 from fetalbelt.monitor.gaps import GapFiller, Missed
@@ -46,7 +46,14 @@ class Monitor:
     that is fed that signal in a loop, at `speed` times real time, and with the `clock_error`,
     `hum_uv` and `mains_hz` of an `EmulatedBoard`. With `uf2` that is an emulated Pico 2 which boots
     this image. `fetuses` and `canceller` are by default the belt's own settings. It ends by itself
-    once it has recorded `duration_s`.
+    once it has recorded `duration_s`. `launcher` starts the emulated board.
+
+    Examples:
+        >>> record = fetalbelt.generate(20).record
+        >>> with fetalbelt.Monitor("out/live", record=record, speed=4, duration_s=14) as monitor:
+        ...     hearts = {event["heart"] for event in monitor.events() if event["type"] == "rate"}
+        >>> sorted(hearts)
+        ['fetus1', 'mother']
     """
 
     def __init__(
@@ -67,6 +74,7 @@ class Monitor:
         hum_uv: float = 0.0,
         mains_hz: float = 50.0,
         uf2: str | PathLike[str] | None = None,
+        launcher: Launcher = start_board,
     ) -> None:
         if port and uf2:
             raise InputError("--port does not go with --uf2: each names a board.")
@@ -84,6 +92,7 @@ class Monitor:
             check_channel_count(len(record.channel_names))
         self.folder = _dated_folder() if out_dir is None else Path(out_dir)
         self._port, self._record, self._speed, self._uf2 = port, record, speed, uf2
+        self._launcher = launcher
         self._clock_error, self._hum_uv, self._mains_hz = clock_error, hum_uv, mains_hz
         channel_count = len(record.channel_names) if record else None
         options = {"fetus_count": fetuses, "canceller": canceller, "channel_count": channel_count}
@@ -173,23 +182,19 @@ class Monitor:
     def _connect(self, stack: ExitStack) -> Link:
         if not (self._record or self._uf2):
             return Link(self._port, self._options, is_emulated=False)
-        from fetalbelt_hil.emulator import EmulatedBoard
-        from fetalbelt_hil.pico import EmulatedPico
-
-        start = partial(EmulatedPico, self._uf2) if self._uf2 else EmulatedBoard
-        board = start(
+        starting = self._launcher(
+            uf2=self._uf2,
             electrodes_uv=self._record.chunks() if self._record else None,
             speed=self._speed,
             clock_error=self._clock_error,
             hum_uv=self._hum_uv,
             mains_hz=self._mains_hz,
         )
-        stack.enter_context(board)
+        board = stack.enter_context(starting)
         self._last_words = board.wait
-        if not isinstance(board, EmulatedPico):
-            return Link(board.port, self._options, is_emulated=True)
-        with board.explaining_its_end():  # its port goes at a reset, and comes back
-            return Link(board.port, self._options, False, lambda: board.has_ended)
+        if board.has_ended:
+            return Link(board.port, self._options, False, board.has_ended)
+        return Link(board.port, self._options, is_emulated=True)
 
     def _start_thread(self, job: Callable[[threading.Event], None]) -> threading.Thread:
         def run() -> None:

@@ -241,6 +241,11 @@ def read_recording(folder: str | PathLike[str], *, correct_clock: bool = True) -
     """Open the recording in a results folder, or a recording's file itself.
 
     Without `correct_clock` the samples are the ADC's own, and times and rates have its error.
+
+    Examples:
+        >>> _ = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
+        >>> fetalbelt.read_recording("out/mine").samples_uv.shape
+        (10000, 4)
     """
     path = Path(folder)
     path = path / RECORDING_FILE if path.is_dir() else path

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from fetalbelt import __version__
 from fetalbelt.device import Received
 from fetalbelt.errors import InputError
 from fetalbelt.recording.run_clock import RunClock
@@ -48,7 +48,7 @@ class Recorder:
     ) -> None:
         self.folder = prepare_folder(folder, overwrite)
         self.summary: dict[str, Any] = {}
-        self._first_summary = {"fetalbelt_version": version("fetalbelt"), **(summary or {})}
+        self._first_summary = {"fetalbelt_version": __version__, **(summary or {})}
         self._overwrite = overwrite
         self._clock = clock
         self._timeline = Timeline()

@@ -48,6 +48,12 @@ def read_record(
     four that hear the fetus best are chosen. `all_leads` lifts that limit, which is the board's.
     `rate_hz` and `unit` are for files that do not state them, or state them wrongly. That gives an
     `InputWarning`, as do a truncated file and mains hum whose frequency contradicts the rate.
+
+    Examples:
+        >>> import numpy as np
+        >>> np.save("belly.npy", fetalbelt.generate(20).record.samples_uv)
+        >>> fetalbelt.read_record("belly.npy", "ch1,ch3", rate_hz=500, unit="uV").samples_uv.shape
+        (10000, 2)
     """
     file, source = _open(path, rate_hz)
     choose = partial(

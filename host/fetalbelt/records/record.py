@@ -23,7 +23,13 @@ class LeadChoice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Gapless channels in microvolts at 500 Hz. Get one from `read_record` or `from_samples`."""
+    """Gapless channels in microvolts at 500 Hz. Get one from `read_record` or `from_samples`.
+
+    Examples:
+        >>> record = fetalbelt.Record.from_samples([[0, 1, 2]] * 2000, rate_hz=1000)
+        >>> record.duration_s, record.samples_uv.shape
+        (2.0, (1000, 3))
+    """
 
     name: str
     channel_names: tuple[str, ...]

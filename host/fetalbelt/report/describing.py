@@ -147,6 +147,11 @@ def describe(
     A recording is read in place of the tables beside it. Without one there are no raw samples,
     and so no contractions, no averaged complex and no reference. Under 32 `gestation_weeks`, an
     acceleration may be smaller. `jobs` are the reference's, as in `extract`.
+
+    Examples:
+        >>> _ = fetalbelt.extract(fetalbelt.generate(20).record, "out/mine")
+        >>> fetalbelt.describe("out/mine").measures()["hearts"]["fetus1"]["beat_count"] > 40
+        True
     """
     acceleration_size(gestation_weeks)  # refuses a wrong age before the work
     path = Path(folder)

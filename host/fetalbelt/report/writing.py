@@ -1,12 +1,12 @@
 """Fills the report's template, and writes the file."""
 
 import math
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
 import jinja2
 
+from fetalbelt import __version__
 from fetalbelt.analysis.ctg import acceleration_size
 from fetalbelt.errors import InputError
 from fetalbelt.naming import (
@@ -29,7 +29,13 @@ _HEAD_BYTES = 300
 def write_report(
     description: Description, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Path:
-    """Write the HTML file; by default `report.html` in the folder, in place of an earlier one."""
+    """Write the HTML file; by default `report.html` in the folder, in place of an earlier one.
+
+    Examples:
+        >>> _ = fetalbelt.extract(fetalbelt.generate(20).record, "out/mine")
+        >>> fetalbelt.write_report(fetalbelt.describe("out/mine")).name
+        'report.html'
+    """
     path = description.folder / REPORT_FILE if out is None else Path(out)
     path = path / REPORT_FILE if path.is_dir() else path
     if path.suffix.lower() not in (".html", ".htm"):
@@ -76,7 +82,7 @@ def _render(description: Description) -> str:
         strips=strips(description),
         acceleration=acceleration_size(description.gestation_weeks),
         figures=figures,
-        version=version("fetalbelt"),
+        version=__version__,
     )
 
 

@@ -49,6 +49,11 @@ def generate(
 
     The seed sets each heart's place, lie and rhythm, and the noise. Each has a random stream of
     its own, so adding or changing one leaves the others as they were.
+
+    Examples:
+        >>> pregnancy = fetalbelt.generate(20, seed=1)
+        >>> pregnancy.record.samples_uv.shape, list(pregnancy.labels.beat_times_s)
+        ((10000, 4), ['mother', 'fetus1'])
     """
     check_channel_count(channel_count)
     check_contractions(contractions)

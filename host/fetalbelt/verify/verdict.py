@@ -64,6 +64,11 @@ def verify(
     """Compare the `beats.csv` and `rates.csv` in a folder with the reference on its recording.
 
     `jobs` are the reference's, as in `extract`.
+
+    Examples:
+        >>> _ = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
+        >>> fetalbelt.verify("out/mine").verdict
+        'agree'
     """
     recording, board = read_recording(folder), read_results(folder)
     recording.check_size()

@@ -1,6 +1,6 @@
-from importlib.metadata import version
-
 import pytest
+
+from fetalbelt import __version__
 
 
 def test_a_host_that_stops_reading_for_a_minute_loses_samples_but_no_beat(on_board):
@@ -76,7 +76,7 @@ def test_settings_reach_the_adc_and_the_pipeline(on_board):
     settings = "\ufeffGAIN = 12\r\nCHANNELS = 3\r\nCANCELLER = 'aicf'\r\n"
     hello, channels, block_bytes, centibpm = on_board(script, settings)
     assert hello["microvolts_per_count"] == pytest.approx(2.4e6 / 12 / 2**23)
-    assert hello["firmware_version"] == version("fetalbelt")
+    assert hello["firmware_version"] == __version__
     assert (channels, block_bytes, centibpm) == ("60606081", 125 * 9, 9900)
 
 

@@ -116,3 +116,24 @@ def test_set_a_is_taken_from_its_projects_list_or_else_unverified(server):
         f"{empty} set-a/a01.dat\n{empty} set-b/a02.dat".encode()
     )
     assert fetch("set-a", base_url=server.url)[2:] == (1, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted", "other"),
+    [
+        ("set-b", "set-b/b00.dat", "set-a/a01.dat"),
+        ("nifeadb", "ARR_07.hea", "RECORDS"),
+        ("ninfea", "wfdb_format_ecg_and_respiration/9.dat", "bin_format_ecg_and_respiration/9.bin"),
+        ("adult", "patient001/s0010_re.xyz", "patient001/s0014lre.xyz"),
+        ("mitdb", "200.atr", "x_mitdb/x_200.atr"),
+        ("noise", "em.dat", "118e06.dat"),
+        ("uterus", "tpehgt_p006.dat", "tpehgt_p006.jpg"),
+        ("ehgdb", "ice001_l_1of1.dat", "ice002_p_1of3.dat"),
+    ],
+)
+def test_a_set_takes_its_own_files_of_a_project(server, tmp_path, name, wanted, other):
+    project = f"/{catalogue.DATA_SETS[name].project}"
+    sums = "".join(f"{hashlib.sha256(b'x').hexdigest()} {file}\n" for file in (wanted, other))
+    server.files |= {project + wanted: b"x", project + "SHA256SUMS.txt": sums.encode()}
+    folder = fetch(name, tmp_path, base_url=server.url).folder
+    assert [path.name for path in folder.iterdir()] == [wanted.rpartition("/")[2]]

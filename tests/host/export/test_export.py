@@ -2,7 +2,8 @@
 
 import csv
 import json
-from datetime import datetime
+import time
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pyedflib
@@ -61,7 +62,7 @@ def test_edf_and_bdf_hold_the_signals_rates_and_annotations(folder, name, step_u
     exported = export(folder, format=name)
     with pyedflib.EdfReader(str(exported.files[0])) as file:
         assert file.filetype == getattr(pyedflib, f"FILETYPE_{name.upper()}PLUS")
-        assert file.getStartdatetime() == STARTED
+        assert file.getStartdatetime().astimezone(UTC) == STARTED.replace(tzinfo=UTC)
         signals = {label: file.readSignal(n) for n, label in enumerate(file.getSignalLabels())}
         notes = [(at, text) for at, _, text in zip(*file.readAnnotations(), strict=True)]
     leads_uv = np.column_stack([signals["Abdomen_1"], signals["Abdomen_2"]])[:2625]
@@ -213,3 +214,16 @@ def test_every_format_holds_the_uterine_activity_and_is_still_a_record(tmp_path)
     ):
         assert levels == pytest.approx(trace, abs=0.01, nan_ok=True)
         assert list(times_s) == pytest.approx(one[:3], abs=0.25)
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("UTC0", 0), ("JST-9", 9)])
+def test_an_edf_starts_at_the_local_time(folder, tmp_path, monkeypatch, zone, hours):
+    monkeypatch.setenv("TZ", zone)
+    time.tzset()
+    try:
+        export(folder, tmp_path / "local.edf")
+    finally:
+        monkeypatch.undo()
+        time.tzset()
+    with pyedflib.EdfReader(str(tmp_path / "local.edf")) as file:
+        assert file.getStartdatetime() == STARTED + timedelta(hours=hours)

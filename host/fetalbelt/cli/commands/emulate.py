@@ -1,5 +1,4 @@
 import json
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,8 @@ from fetalbelt.cli import board_options, options
 from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.cli.room_options import room_options, take_room
 from fetalbelt.errors import BoardError, InputError
+from fetalbelt.launching import ELECTRODES, start_board
 from fetalbelt.records import read_record
-from fetalbelt_hil.emulator import EmulatedBoard
-from fetalbelt_hil.losses import ELECTRODES
-from fetalbelt_hil.pico import EmulatedPico
 
 
 @click.command()
@@ -69,10 +66,10 @@ def command(
         raise InputError("--unplug needs --uf2: only the emulated Pico 2 has a cable.")
     if unplug and not 0 <= unplug[0] < unplug[1]:
         raise InputError("--unplug takes two times in seconds, the earlier first.")
-    start = partial(EmulatedPico, uf2) if uf2 else EmulatedBoard
     chunks = read_record(record, **reading).chunks() if record else None
-    with start(
-        firmware_dir,
+    with start_board(
+        firmware_dir=firmware_dir,
+        uf2=uf2,
         files={} if empty else None,
         electrodes_uv=chunks,
         repeat=not once,
@@ -84,18 +81,12 @@ def command(
         click.echo(json.dumps({"port": board.port}) if as_json else board.port)
         click.echo("The emulated board is running. Ctrl-C ends it.", err=True)
         try:
-            if unplug and isinstance(board, EmulatedPico):
-                _unplug(board, *unplug)
+            if unplug and board.set_cable:
+                board.set_cable(False, unplug[0])
+                click.echo("The cable is out.", err=True)
+                board.set_cable(True, unplug[1])
+                click.echo("The cable is back in.", err=True)
             last_words = board.wait()
         except KeyboardInterrupt:
             return
     raise BoardError(f"The emulated board has ended. {last_words}".strip())
-
-
-def _unplug(pico: EmulatedPico, from_s: float, until_s: float) -> None:
-    pico.sleep(from_s - pico.status().time_s)
-    pico.pull_cable()
-    click.echo("The cable is out.", err=True)
-    pico.sleep(until_s - pico.status().time_s)
-    pico.restore_cable()
-    click.echo("The cable is back in.", err=True)

@@ -1,6 +1,6 @@
 // A blip for each fetal beat. Beats come in batches, so they are played late, in their true rhythm.
 
-const DELAY_S = 4; // behind the signal; the board's beats are up to 3.5 s behind
+const DELAY_S = 4; // behind the signal; beats come within 2 s, or 3.5 s from firmware 0.1
 const RESYNC_S = 0.4; // more than the jitter with which the signal arrives
 const BLIP_S = 0.07;
 const VOLUME = 0.25;
