@@ -40,7 +40,8 @@ _SPILLED_BELOW, _SPILLED_ABOVE = 0.05, 0.15  # of the power beside the band
 _LEAD_REACH = 1.5  # a lead counts for no more than this many times the median of all
 _ABRUPT_RATIO = 2.0  # a step has about this much power in the band for that above, a burst far more
 _RINGING_S = 2.0  # in which the power of the band's ringing falls by e
-_LEAST_RISE = 1.7  # of a contraction, over the lows before and after it
+_LEAST_HEIGHT = 2.0  # of a contraction, over the resting level
+_LEAST_RISE = 1.4  # over the lows beside it: between close contractions the uterus does not rest
 _PLAIN_HEIGHT = 3.0  # a lower burst must also have ...
 _LEAST_OVER_BELOW = 0.5  # ... this much power in the band for that below it
 _EDGE_SHARE = 0.25  # of its height, where it begins and ends
@@ -175,7 +176,10 @@ def _bursts(trace: np.ndarray) -> Iterator[Contraction]:
     for first, stop in runs(np.isfinite(bridged)):
         level = bridged[first:stop]
         peaks, facts = signal.find_peaks(
-            np.log(level), prominence=np.log(_LEAST_RISE), wlen=2 * to_steps(_DURATION_S[1])
+            np.log(level),
+            height=np.log(_LEAST_HEIGHT),
+            prominence=np.log(_LEAST_RISE),
+            wlen=2 * to_steps(_DURATION_S[1]),
         )
         lows = [one + np.argmin(level[one:other]) for one, other in pairwise(peaks)]
         befores = np.maximum(facts["left_bases"], [0, *lows])
