@@ -189,7 +189,8 @@ def _find_splitter(lines: list[str]) -> Callable[[str], list[str]]:
 
 def _has_spaced_decimal_commas(line: str) -> bool:
     cells = [cell.strip() for cell in _COMMA_BETWEEN_CELLS.split(line) if "," in cell]
-    return len(cells) > 1 and all(map(_DECIMAL_COMMA.fullmatch, cells))
+    number_count = sum(bool(_DECIMAL_COMMA.fullmatch(cell)) for cell in cells)
+    return number_count >= max(2, len(cells) - 1)  # the other may be a clock's time
 
 
 def _first_split_number(lines: list[str]) -> int | None:

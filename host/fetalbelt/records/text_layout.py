@@ -35,4 +35,4 @@ def filled_width(cells: list[str]) -> int:
 def is_remark(cell: str) -> bool:
     """As `#* turned over`, or `#2 cough`. A spreadsheet's #N/A is none."""
     mark = cell.partition(" ")[0]
-    return mark == "#*" or (" " in cell and mark[0] == "#" and is_number(mark[1:] or "0"))
+    return mark.startswith("#*") or (" " in cell and mark[0] == "#" and is_number(mark[1:] or "0"))

@@ -184,7 +184,7 @@ def test_opensignals_text_names_its_columns_and_rate(table):
 
 
 @pytest.mark.parametrize("separator", [", ", ","])
-@pytest.mark.parametrize("end", [[], ["12:00:00.125"]])
+@pytest.mark.parametrize("end", [[], ["12:00:00.125"], ["12:00:00,125"]])
 def test_decimal_commas_may_stand_between_commas(table, separator, end):
     def row(index, cells):
         numbers = (f"{float(cell):.2f}".replace(".", ",") for cell in [*cells, 0, 1, 0])

@@ -7,6 +7,7 @@ from typing import Any
 from fetalbelt.records.limits import is_usable_rate
 from fetalbelt.records.source import FormatError
 from fetalbelt.records.text_layout import Header, Top, filled_width
+from fetalbelt.text import is_number
 
 _MARK = "opensignals text file format"
 _NO_CHANNEL = re.compile(r"nSeq|D[IO]|[IO]\d")  # the counter, and the digital pins
@@ -22,7 +23,7 @@ def read_header(top: Top) -> Header | None:
         devices = sorted(described.values(), key=lambda device: device.get("position", 0))
         names = [name for device in devices for name in _names(device)]
         (rate_hz,) = {float(device["sampling rate"]) for device in devices}
-        first = next(row for row in top.rows if row.cells[0].isdigit())
+        first = next(row for row in top.rows if is_number(row.cells[0]))
     except (ValueError, KeyError, TypeError, AttributeError, StopIteration, RecursionError):
         raise FormatError("its OpenSignals header does not give the columns and one rate") from None
     if len(names) != filled_width(first.cells):
