@@ -13,7 +13,7 @@ import numpy as np
 
 from fetalbelt.dsp.filters import clean, to_samples
 from fetalbelt.dsp.templates import fitted_complexes
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, SHORTEST_RECORD_S
+from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, SHORTEST_RECORD_S, Hearts
 from fetalbelt.records.record import Record
 from fetalbelt.records.streams import rechunk
 from fetalbelt.reference import reference
@@ -26,6 +26,7 @@ _QRS_REACH_S, _MATERNAL_REACH_S = 0.04, 0.12
 _MOST_SEPARATED = 8  # signals; the time that JADE takes grows as their fifth power
 _MOST_COMPARED = 24  # leads, whose 10,626 sets of four are all tried
 _DEAF_SHARE = 0.02  # of the best lead's ratio; a chest lead has less
+_SAME_RATE_SHARE = 0.05
 _RIDGE = 1e-3  # of each lead's noise, so that two copies of a lead are no better than one
 _TINY_UV2 = 1e-12
 
@@ -39,7 +40,7 @@ def best_leads(record: Record) -> tuple[list[int], bool]:
         qrs_uv = clean(samples_uv, *_QRS_BAND_HZ)
         for view in _views(samples_uv, qrs_uv):
             hearts = reference(Record.from_samples(view, SAMPLE_RATE_HZ))
-            if MOTHER_NAME in hearts and FETUS_NAMES[0] in hearts:
+            if _has_a_fetus(hearts):
                 her_marks = hearts[MOTHER_NAME].beat_times_s * SAMPLE_RATE_HZ
                 rest_uv = qrs_uv - fitted_complexes(
                     qrs_uv, her_marks, to_samples(_MATERNAL_REACH_S)
@@ -47,6 +48,16 @@ def best_leads(record: Record) -> tuple[list[int], bool]:
                 return _clearest(rest_uv, hearts[FETUS_NAMES[0]].beat_times_s), True
     noises_uv = _noises_uv(clean(spans[0], *_QRS_BAND_HZ))
     return sorted(np.argsort(noises_uv)[:MAX_CHANNELS].tolist()), False
+
+
+def _has_a_fetus(hearts: Hearts) -> bool:
+    """One at the mother's own rate may be an artefact of her pulse, which must not choose."""
+    if not (MOTHER_NAME in hearts and FETUS_NAMES[0] in hearts):
+        return False
+    hers_s, its_s = (
+        np.median(np.diff(hearts[n].beat_times_s)) for n in (MOTHER_NAME, FETUS_NAMES[0])
+    )
+    return bool(abs(its_s / hers_s - 1) > _SAME_RATE_SHARE)
 
 
 def _views(samples_uv: np.ndarray, qrs_uv: np.ndarray) -> Iterator[np.ndarray]:
