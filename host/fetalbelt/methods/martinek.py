@@ -13,22 +13,32 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from fetalbelt.dsp.epochs import cut_around
-from fetalbelt.dsp.filters import remove_mains, to_samples
+from fetalbelt.dsp.epochs import cut_around, distances_to_nearest
+from fetalbelt.dsp.filters import band_pass, remove_mains, to_samples
 from fetalbelt.dsp.limits import Limited, within
+from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.pan_tompkins import pan_tompkins
 from fetalbelt.dsp.qrs import on_r_peaks, shared_beat_count
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
-from fetalbelt.dsp.tracking import ADULT, FETAL, Track, interval_changes
+from fetalbelt.dsp.tracking import (
+    ADULT,
+    FETAL,
+    Track,
+    is_convincing,
+    settled_track,
+)
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import Hearts, in_segments
-from fetalbelt.methods.sources import Subspace, maternal_source, named_hearts
+from fetalbelt.methods.sources import Subspace, named_hearts
 from fetalbelt.records import Record
+from fetalbelt.reference.fetus import FetusSearch
+from fetalbelt.reference.mother import complex_power
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _FIR_LENGTH_S = 1.0
 _MOSTLY = 0.5
-_STEADY_CHANGE = 0.1  # of an interval, from one beat to the next
+_MATCHED_PASSES = 2
+_RESIDUE_REACH_S = 0.04  # her QRS is blanked this far from its peak, and fades back as far again
 
 
 @dataclass(frozen=True)
@@ -37,8 +47,8 @@ class Compensation(Limited):
 
     low_hz: float = within(3.0, 0.5, 40)
     high_hz: float = within(150.0, 45, 240)
-    largest_shift_s: float = within(0.02, 0, 0.1)
-    shift_count: int = within(4, 1, 20)  # shifted copies of mECG* that are added up
+    largest_shift_s: float = within(0.04, 0, 0.1)
+    shift_count: int = within(10, 1, 20)  # shifted copies of mECG* that are added up
     smoothing_beats: int = within(
         9, 1, 1000
     )  # a median, so that a fetal beat on one of hers does not set the gain
@@ -61,12 +71,17 @@ def ica(
     Departures from the paper:
 
     - Mains is removed too; the paper's recorder had done that.
-    - It does not say how components are chosen. Here mECG* has the most power at 5 to 20 Hz in the
-      channels, and aECG* is the one that gives the steadiest beats that are not the mother's.
+    - The decomposition learns from the signal with its loud stretches turned down, or an artefact
+      would claim the first components.
+    - It does not say how components are chosen. Here her beats are those whose complexes have the
+      most power at 5 to 20 Hz in the channels, and mECG* shows them most clearly. aECG* is the
+      component that gives the clearest fetal beats.
     - It does not describe its compensation. Here the shifts and weights are those that best fit her
       QRS complexes, and a gain then follows them from beat to beat. One shift (`shift_count=1`)
-      cannot turn a one-sided complex into a two-sided one, so the default is four.
-    - It does not describe its extension of the detector. Here that is scaled to a fetal QRS.
+      cannot turn a one-sided complex into a two-sided one, so the default is ten.
+    - It does not describe its extension of the detector. Here the detector is scaled to a fetal QRS
+      and passes over hers. Its beats then start the reference's tracker, on that one signal: a
+      matched filter with regard to the rhythm, which reports nothing that could be noise.
     """
     return _run(record, fetuses, settings, partial(_independent_components, seed))
 
@@ -113,7 +128,10 @@ def _run(record: Record, fetuses: int, settings: Compensation, decompose: _Decom
     def find(span: slice) -> Hearts:
         samples = _band_pass(record.samples_uv[span], settings)
         count = np.linalg.matrix_rank(np.cov(samples.T), rtol=1e-10)
-        return _hearts(*decompose(samples, count), settings) if count >= 2 else {}
+        if count < 2:
+            return {}
+        _, directions = decompose(levelled(samples), count)
+        return _hearts((samples @ np.linalg.pinv(directions)).T, directions, settings)
 
     if fetuses != 1:
         raise InputError("ica and pca find one fetus only. For twins, use sdss-pf or reference.")
@@ -121,9 +139,8 @@ def _run(record: Record, fetuses: int, settings: Compensation, decompose: _Decom
 
 
 def _hearts(sources: np.ndarray, directions: np.ndarray, settings: Compensation) -> Hearts:
-    chosen = maternal_source(sources, directions)
+    chosen, track = _maternal_component(sources, directions)
     maternal = sources[chosen]
-    track = on_r_peaks(maternal[:, None], pan_tompkins(maternal, ADULT), ADULT)
     if len(track.marks) < FEWEST_BEATS:
         return {}
     mother = Subspace(track, np.outer(maternal, directions[chosen]), [directions[chosen]])
@@ -132,15 +149,40 @@ def _hearts(sources: np.ndarray, directions: np.ndarray, settings: Compensation)
         np.delete(sources, chosen, 0), np.delete(directions, chosen, 0), strict=True
     ):
         fetal = mixed - compensated(mixed, maternal, track.marks, settings)
-        beats = on_r_peaks(fetal[:, None], pan_tompkins(fetal, FETAL), FETAL)
-        if shared_beat_count(beats.marks, track.marks) < _MOSTLY * len(beats.marks):
+        beats = _fetal_beats(fetal, track.marks)
+        if len(beats.marks):
             candidates.append(Subspace(beats, np.outer(fetal, direction), [direction]))
-    candidates.sort(key=lambda candidate: -_steady_beat_count(candidate.track))
+    candidates.sort(key=lambda candidate: -candidate.track.score)
     return named_hearts(mother, candidates[:1])
 
 
-def _steady_beat_count(track: Track) -> int:
-    return int(np.sum(interval_changes(track.marks) < _STEADY_CHANGE))
+def _maternal_component(sources: np.ndarray, directions: np.ndarray) -> tuple[int, Track]:
+    tracks = [_maternal_beats(source) for source in sources]
+    slow = band_pass(sources.T, *ADULT.blind_band_hz)
+    powers = [
+        is_convincing(track, len(slow)) * complex_power(np.outer(column, direction), track.marks)
+        for column, direction, track in zip(slow.T, directions, tracks, strict=True)
+    ]
+    hers = tracks[np.argmax(powers)].marks
+    scores = [
+        track.score * (shared_beat_count(track.marks, hers) >= _MOSTLY * len(track.marks))
+        for track in tracks
+    ]
+    return int(np.argmax(scores)), tracks[np.argmax(scores)]
+
+
+def _maternal_beats(source: np.ndarray) -> Track:
+    column = source[:, None]
+    start = pan_tompkins(levelled(column)[:, 0], ADULT)
+    return on_r_peaks(column, settled_track(column, start, ADULT, _MATCHED_PASSES), ADULT)
+
+
+def _fetal_beats(source: np.ndarray, maternal_marks: np.ndarray) -> Track:
+    column, search = source[:, None], FetusSearch(source[:, None], [maternal_marks])
+    distances = np.abs(distances_to_nearest(np.arange(len(source)), maternal_marks))
+    gains = np.clip(distances / to_samples(_RESIDUE_REACH_S) - 1, 0, 1)
+    start = search.refined(pan_tompkins(levelled(column)[:, 0] * gains, FETAL), _MATCHED_PASSES)
+    return on_r_peaks(column, search.thorough(start, []), FETAL)
 
 
 def _band_pass(samples_uv: np.ndarray, settings: Compensation) -> np.ndarray:
