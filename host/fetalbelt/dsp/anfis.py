@@ -43,14 +43,16 @@ def grid_premises(function_count: int) -> np.ndarray:
 
 def least_squares_fit(premises: np.ndarray, inputs: np.ndarray, targets: np.ndarray) -> Fit:
     """The forward pass: with the premises fixed, the output is linear in the consequents."""
-    first, second = _shares(_memberships(premises, inputs))
-    second_terms = (second[:, :, None] * _terms(inputs)[:, None]).reshape(len(inputs), -1)
-    design = (first[:, :, None] * second_terms[:, None]).reshape(len(inputs), -1)
+    design = _design(premises, inputs)
     gram = design.T @ design
     gram[np.diag_indices_from(gram)] += _RIDGE * np.trace(gram) / len(gram)
     consequents = linalg.cho_solve(linalg.cho_factor(gram), design.T @ targets)
     outputs = design @ consequents
     return Fit(premises, consequents, outputs, float(np.sqrt(np.mean((targets - outputs) ** 2))))
+
+
+def outputs_for(fit: Fit, inputs: np.ndarray) -> np.ndarray:
+    return _design(fit.premises, inputs) @ fit.consequents
 
 
 def premise_gradient(fit: Fit, inputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -98,7 +100,15 @@ def swarm_tuning(
     iterations: int,
     rng: np.random.Generator,
 ) -> Fit:
-    """Global-best particle swarm optimisation of the premises, with least squares for the rest."""
+    """Global-best particle swarm optimisation of the premises, with least squares for the rest.
+
+    Particles are ranked by the mean size of their error's steps. The squared error is nearly all
+    fetal ECG, and falls when a fit takes some of that away; her residue lies in her steep QRS.
+    """
+
+    def roughness(fit: Fit) -> float:
+        return float(np.mean(np.abs(np.diff(targets - fit.outputs, axis=0))))
+
     widths, slopes, _ = start.premises
     scatter = _SCATTER * np.array([widths, slopes, widths])
     places = _within_limits(start.premises + scatter * rng.normal(size=(particles, *scatter.shape)))
@@ -107,18 +117,27 @@ def swarm_tuning(
         places.copy(),
         np.full(particles, np.inf),
     )
-    best = start
+    best, best_error = start, roughness(start)
     for _ in range(iterations):
         for index, place in enumerate(places):
             fit = least_squares_fit(place, inputs, targets)
-            if fit.error < own_errors[index]:
-                own_best[index], own_errors[index] = place, fit.error
-            best = min(best, fit, key=lambda fit: fit.error)
+            error = roughness(fit)
+            if error < own_errors[index]:
+                own_best[index], own_errors[index] = place, error
+            if error < best_error:
+                best, best_error = fit, error
         own_pull, swarm_pull = _ATTRACTION * rng.random((2, *places.shape))
         pull = own_pull * (own_best - places) + swarm_pull * (best.premises - places)
         velocities = _INERTIA * velocities + pull
         places = _within_limits(places + velocities)
     return best
+
+
+def _design(premises: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """(samples, rules × 3): what the consequents multiply."""
+    first, second = _shares(_memberships(premises, inputs))
+    second_terms = (second[:, :, None] * _terms(inputs)[:, None]).reshape(len(inputs), -1)
+    return (first[:, :, None] * second_terms[:, None]).reshape(len(inputs), -1)
 
 
 def _memberships(premises: np.ndarray, inputs: np.ndarray) -> np.ndarray:

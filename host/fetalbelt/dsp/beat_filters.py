@@ -117,8 +117,8 @@ class AdaptiveFilter(Limited):
     """
 
     correction: float = within(
-        0.05, 0, 0.5
-    )  # µ; the paper tries 0.001 to 0.2 and does not name its choice
+        0.1, 0, 0.5
+    )  # µ; the paper takes its best from 0.001 to 0.2, and this is ours
     lead_s: float = within(0.15, 0, 0.5)
 
     def __call__(self, samples: np.ndarray, marks: np.ndarray) -> np.ndarray:

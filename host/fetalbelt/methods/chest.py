@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from fetalbelt.dsp.anfis import hybrid_learning, swarm_tuning
+from fetalbelt.dsp.anfis import hybrid_learning, outputs_for, swarm_tuning
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.dsp.qrs import detect_qrs
@@ -28,9 +28,9 @@ from fetalbelt.records import Record
 
 @dataclass(frozen=True)
 class Anfis(Limited):
-    """The paper's system: 7 bells on each of 2 inputs, so 49 rules and 189 parameters."""
+    """The paper has 7 bells on each of 2 inputs. So many rules fit the fetal ECG too."""
 
-    membership_functions: int = within(7, 2, 15)
+    membership_functions: int = within(3, 2, 15)
     epochs: int = within(10, 1, 10000)
     input_delay: int = within(1, 1, 250)  # samples; the paper does not name its second input
 
@@ -67,8 +67,9 @@ def anfis(
 ) -> Hearts:
     """ANFIS learns the nonlinear path from chest to abdomen by hybrid learning.
 
-    Departures: the abdominal channels share the membership functions, and least squares has a
-    slight ridge. The inputs are the chest lead and a delayed copy of it.
+    Departures: each input has 3 membership functions and not 7, whose 147 linear parameters absorb
+    some of the fetal ECG. The abdominal channels share the membership functions, and least squares
+    has a slight ridge. The inputs are the chest lead and a delayed copy of it.
     """
     return _run(record, fetuses, chest_uv, analysis, partial(anfis_estimate, system=system))
 
@@ -85,8 +86,9 @@ def anfis_pso(
 ) -> Hearts:
     """As `anfis`; then a particle swarm tunes the membership functions further.
 
-    The paper does not say which parameters its swarm moves. This one moves the 42 nonlinear ones,
-    and leaves the linear ones to least squares, which finds their optimum exactly.
+    The paper does not say which parameters its swarm moves, or what it minimises. This one moves
+    the nonlinear ones, and leaves the linear ones to least squares, which finds their optimum
+    exactly. It minimises the mean size of the error's steps, in which the fetus counts for little.
     """
     estimate = partial(anfis_estimate, system=system, swarm=swarm, seed=seed)
     return _run(record, fetuses, chest_uv, analysis, estimate)
@@ -114,16 +116,21 @@ def anfis_estimate(
     system: Anfis = ANFIS_2010,
     swarm: Swarm | None = None,
     seed: int = 0,
+    learned: slice = slice(None),
 ) -> np.ndarray:
-    """The part of the (samples, channels) abdominal signal that the chest lead explains."""
-    scaled = (chest - chest.min()) / (np.ptp(chest) + TINY)
+    """The part of the (samples, channels) abdominal signal that the chest lead explains.
+
+    Only the `learned` samples teach it.
+    """
+    scaled = (chest - chest[learned].min()) / (np.ptp(chest[learned]) + TINY)
     delayed = np.pad(scaled, (system.input_delay, 0), mode="edge")[: len(scaled)]
     inputs = np.column_stack([scaled, delayed])
-    fit = hybrid_learning(inputs, abdomen, system.membership_functions, system.epochs)
+    examples = inputs[learned], abdomen[learned]
+    fit = hybrid_learning(*examples, system.membership_functions, system.epochs)
     if swarm:
         rng = np.random.default_rng(seed)
-        fit = swarm_tuning(fit, inputs, abdomen, swarm.particles, swarm.iterations, rng)
-    return fit.outputs
+        fit = swarm_tuning(fit, *examples, swarm.particles, swarm.iterations, rng)
+    return outputs_for(fit, inputs)
 
 
 def lms_estimate(abdomen: np.ndarray, chest: np.ndarray, settings: Lms = LMS) -> np.ndarray:
