@@ -16,7 +16,7 @@ QUERY, CONFIGURE, START, STOP, FLUSH, REPLAY = range(0x01, 0x07)
 SYNC_LOG, READ_LOG, ERASE_LOG = range(0x10, 0x13)
 # Board to host.
 FIRST_BOARD_KIND = 0x40
-HELLO, ACK, SAMPLES, BEATS, RATES, ECG, HEALTH, ERROR, CLOCK = range(0x41, 0x4A)
+HELLO, ACK, SAMPLES, BEATS, RATES, ECG, HEALTH, ERROR, CLOCK, STAGE = range(0x41, 0x4B)
 LOG = 0x50
 
 # The fixed fields, as `struct` writes them. A kind that is not here has none.
@@ -34,6 +34,7 @@ FIELDS = {
     HEALTH: "<IIIHIIBBIIIIII",
     ERROR: "<B",
     CLOCK: "<IIIII",
+    STAGE: "<BiBBf",
     LOG: "<QQQ",
 }
 TAIL_LENGTH = "<H"

@@ -40,6 +40,7 @@ _Health = namedtuple(
 )
 Error = namedtuple("Error", ("code", "text"))
 Clock = namedtuple("Clock", ("run", "sample", "seconds", "microseconds", "period_ns"))
+Stage = namedtuple("Stage", ("stage", "first_sample", "channel_count", "spacing", "step", "data"))
 Log = namedtuple("Log", ("first", "end", "limit", "data"))
 
 # Host to recording; never on the wire.
@@ -87,6 +88,7 @@ _TYPES: dict = {
     layouts.HEALTH: (Health, _NO_TAIL),
     layouts.ERROR: (Error, _TEXT),
     layouts.CLOCK: (Clock, _NO_TAIL),
+    layouts.STAGE: (Stage, _BYTES),
     layouts.LOG: (Log, _BYTES),
     0x81: (Note, _JSON),
 }
@@ -123,6 +125,10 @@ def from_frame(frame: Frame) -> "tuple | None":
         layouts.check_samples(message.channel_count, message.data)
     elif isinstance(message, Ecg) and len(message.data) % 2:
         raise ValueError("half an ECG sample")
+    elif isinstance(message, Stage) and (
+        not message.channel_count or len(message.data) % (2 * message.channel_count)
+    ):
+        raise ValueError("a stage's values do not fit its channel count")
     return message
 
 

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Speed, growth, memory and SNR of the host's methods, on one core.
+"""The host's methods beside their papers, and their speed, growth and memory.
 
-.venv/bin/python tools/bench_methods.py [speed] [growth] [memory] [snr] [chest]
+.venv/bin/python tools/bench_methods.py [papers] [speed] [growth] [memory] [snr] [chest]
 
-All but `chest` use synthetic signals. Times are CPU time, which other load changes little.
+`papers` and `chest` need records in $FETALBELT_DATA. Times are CPU time.
 """
 
 import os
@@ -11,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import click
@@ -20,24 +21,44 @@ import numpy as np
 from sklearn.decomposition import FastICA
 from threadpoolctl import threadpool_limits
 
+from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
+from fetalbelt.bench.chest import LINEAR_CEILING, cancelled_snr_db
+from fetalbelt.bench.summary import twin_summary
+from fetalbelt.bench.twins import TWIN_TOLERANCE_S, write_twin_set
+from fetalbelt.cli.output import number, print_table
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.jade import jade
 from fetalbelt.extract import extract
-from fetalbelt.measures import extraction_snr_db
-from fetalbelt.methods import Swarm
-from fetalbelt.methods.chest import anfis_estimate, lms_estimate
 from fetalbelt.recording import RECORDING_FILE, read_recording
 from fetalbelt.records import Record
 from fetalbelt.replay import replay
 from fetalbelt.results import write_results
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
-from fetalbelt.synthetic.chest_path import nonlinear_path
 from fetalbelt.workers import worker_pool
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ
 from shared_spec.framing import FrameDecoder, encode_frame
 
+Row = tuple[str, str, str, str]
+
+# As the papers print them.
+SARANYA_SNR_DB = {"lms": None, LINEAR_CEILING: None, "anfis": 27.73, "anfis-pso": 28.07}
+MARTINEK_F1 = {
+    ("ica", "adfecgdb"): 98.55,
+    ("pca", "adfecgdb"): 98.56,
+    ("ica", "set-a"): 91.16,
+    ("pca", "set-a"): 89.63,
+}
+KOTAS_TWINS = {
+    "sdss-pf": (6.6, 16),
+    "sdss-af": (7.5, 15),
+    "ica-pf": (36.3, 8),
+    "ica-af": (42.2, 7),
+    "pf-ica": (38.0, 7),
+    "af-ica": (39.5, 7),
+    "ica-pf-ica": (None, None),
+}
 SNR_SEEDS = range(5)
 REPEATED_S = 600
 
@@ -132,27 +153,54 @@ def _write_long_recording(folder: Path, hours: float) -> None:
     write_results(folder, read_recording(folder).results(), overwrite=True)
 
 
+def papers() -> None:
+    """Each paper's figures beside ours."""
+    rows = []
+    for row in chain(_saranya_rows(), _martinek_rows(), _kotas_rows()):
+        click.echo("  ".join(row), err=True)  # the whole takes a quarter of an hour
+        rows.append(row)
+    print_table(("Method", "Measure", "Ours", "Paper"), rows)
+
+
 def snr() -> None:
-    cancellers: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
-        "none": lambda abdomen, chest: 0 * abdomen,
-        "lms": lms_estimate,
-        "anfis": anfis_estimate,
-        "anfis-pso": partial(anfis_estimate, swarm=Swarm()),
-    }
-    signals = [nonlinear_path(seed=seed) for seed in SNR_SEEDS]
-    for name, estimate in cancellers.items():
-        decibels = [
-            extraction_snr_db(fetal, abdomen - estimate(abdomen[:, None], chest)[:, 0])
-            for chest, abdomen, fetal in signals
-        ]
-        print(f"{name}: {np.mean(decibels):.2f} dB ({min(decibels):.1f} to {max(decibels):.1f})")
+    print_table(("Method", "Measure", "Ours", "Paper"), _saranya_rows())
+
+
+def _saranya_rows() -> Iterator[Row]:
+    for method, paper_db in SARANYA_SNR_DB.items():
+        mean_db = np.mean([cancelled_snr_db(method, seed) for seed in SNR_SEEDS])
+        yield method, "SNR on unseen samples, dB", f"{mean_db:.2f}", number(paper_db)
+
+
+def _martinek_rows() -> Iterator[Row]:
+    for (method, name), paper_f1 in MARTINEK_F1.items():
+        scores = run_cases(find_cases(_data_set(name)), OnHost(method))
+        yield method, f"F1 on {name}, %", number(mean_figures(scores)["f1"]), number(paper_f1)
+
+
+def _kotas_rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_twin_set(_data_set("adfecgdb"), folder)
+        for method, (paper_error, paper_count) in KOTAS_TWINS.items():
+            scores = run_cases(
+                find_cases(Path(folder)), OnHost(method), tolerance_s=TWIN_TOLERANCE_S
+            )
+            twins = twin_summary(scores)
+            yield method, "Twins' errors, %", number(twins.error_rate, 1), number(paper_error, 1)
+            both = twins.successes[10][0]
+            yield method, "Both twins under 10%, of 20", str(both), number(paper_count, 0)
+
+
+def _data_set(name: str) -> Path:
+    folder = Path(os.environ.get("FETALBELT_DATA", ""), name)
+    if not folder.is_dir():
+        raise click.UsageError(f"This needs {name} under $FETALBELT_DATA: see docs/data.md.")
+    return folder
 
 
 def chest() -> None:
     """nifecgdb has no fetal labels, so the reference's beats stand in for them."""
-    paths = sorted(Path(os.environ.get("FETALBELT_DATA", "")).glob("nifecgdb/*.edf"))
-    if not paths:
-        raise click.UsageError("chest needs nifecgdb under $FETALBELT_DATA: see docs/data.md.")
+    paths = sorted(_data_set("nifecgdb").glob("*.edf"))
     truths_s = {path: extract(path).beat_times_s() for path in paths}
     for method in ("lms", "anfis", "anfis-pso"):
         for path, true_s in truths_s.items():
@@ -161,7 +209,7 @@ def chest() -> None:
 
 
 PARTS: dict[str, Callable[..., None]] = {
-    part.__name__: part for part in (memory, speed, growth, snr, chest)
+    part.__name__: part for part in (memory, speed, growth, snr, chest, papers)
 }
 
 

@@ -71,6 +71,8 @@ def run_options(settings: dict, requested: dict) -> dict:
     scale = options["microvolts_per_count"] = requested.get("microvolts_per_count", 1.0)
     if type(scale) not in (int, float) or not _SCALE_LIMITS_UV[0] <= scale <= _SCALE_LIMITS_UV[1]:
         raise Fault(ERROR_REFUSED, f"microvolts_per_count cannot be {scale!r}")
+    if requested.get("stages") is True:
+        options["stages"] = True
     return options
 
 

@@ -7,7 +7,7 @@ from belt.link import Sender
 from belt.reporting import report
 from belt.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
-from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_TEST
+from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_REPLAY, STATE_TEST
 from shared_spec.layouts import SAMPLES
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -74,14 +74,14 @@ class Run:
         self._origin = self.received_samples + _RESTART_PAUSE_SAMPLES
 
     def _new_pipeline(self) -> Pipeline:
-        options = self.options
+        names = "channel_count", "microvolts_per_count", "canceller", "fetus_count"
+        arguments = [self.options[name] for name in names]
         with Tightly():
-            return Pipeline(
-                options["channel_count"],
-                options["microvolts_per_count"],
-                canceller=options["canceller"],
-                fetus_count=options["fetus_count"],
-            )
+            if self.state == STATE_REPLAY and "stages" in self.options:
+                from belt.taps import TappedPipeline
+
+                return TappedPipeline(self._sender, arguments)
+            return Pipeline(*arguments)
 
     def _report(self, findings: "Findings") -> None:
         if not (findings.beats or findings.rates or findings.ecg):

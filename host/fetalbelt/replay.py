@@ -61,6 +61,7 @@ def replay(
     keep_rows: bool = True,
     uf2: str | PathLike[str] | None = None,
     launcher: Launcher = start_board,
+    stages: bool = False,
 ) -> Results:
     """Replay a record on the board at `port`, or on an emulated one.
 
@@ -68,6 +69,7 @@ def replay(
     `out_dir` gets the recording, `beats.csv`, `rates.csv` and `summary.json`. The board has each
     block only once it has answered for the last, so the result is the same at any speed.
     Without `keep_rows` only the summary is returned, and memory does not grow with the record.
+    With `stages` the recording also gets each stage's output, which `verify` then checks.
     `launcher` starts the emulated board, and may be one of your own.
 
     Examples:
@@ -83,7 +85,12 @@ def replay(
         board, costs = _connect(
             stack, port, launcher, image=image, uf2=uf2, firmware_dir=firmware_dir
         )
-        greeting = board.start(SOURCE_REPLAY, **replay_options(record, canceller, fetuses))
+        options = replay_options(record, canceller, fetuses) | ({"stages": True} if stages else {})
+        greeting = board.start(SOURCE_REPLAY, **options)
+        if stages and not board.hello.get("stages"):
+            raise InputError(
+                "This firmware cannot send its stages. Update it, or leave out --stages."
+            )
         facts = _first_facts(record, board, board_kind(port, image, uf2))
         recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
         recorder.add(greeting)

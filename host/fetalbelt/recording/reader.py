@@ -161,6 +161,14 @@ class Recording:
             place[:] = fresh[: len(place)]
         return ecg
 
+    def stage_outputs(self, stop_sample: int) -> Iterator[messages.Stage]:
+        """What a replay's stages sent, until the board had that many samples."""
+        for message in self._messages(Timeline()):
+            if isinstance(message, messages.Samples) and message.first_sample >= stop_sample:
+                return
+            if isinstance(message, messages.Stage):
+                yield message
+
     def results(self) -> Results:
         """What `beats.csv`, `rates.csv` and `summary.json` hold, made again."""
         timeline = Timeline()

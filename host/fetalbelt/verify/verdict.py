@@ -1,7 +1,7 @@
 """Runs the reference on a recording, and judges the comparison by thresholds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Literal
 
@@ -16,6 +16,7 @@ from fetalbelt.results import Results, read_results
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, START_UP_S, pair_hearts, score_beats
 from fetalbelt.verify.comparing import HeartComparison, Traces, aligned_traces, compare_heart
 from fetalbelt.verify.running import fetus_count, run_reference
+from fetalbelt.verify.stages import StageComparison, compare_stages
 from shared_spec.constants import HEART_NAMES
 
 Verdict = Literal["agree", "disagree", "no_fetus"]
@@ -49,6 +50,8 @@ class Verification:
     excluded_s: list[Span]  # around lost samples
     traces: dict[str, Traces] = field(repr=False)
     unchecked: list[str] = field(default_factory=list)  # each check that could not be made, and why
+    stages: list[StageComparison] = field(default_factory=list)  # if the replay asked for them
+    departing_stage: str | None = None  # the first
 
 
 DEFAULT_THRESHOLDS = Thresholds()
@@ -76,7 +79,26 @@ def verify(
     run = run_reference(recording, fetuses, jobs, on_progress)
     host = as_results(run.hearts, recording.sample_count, fetuses, {})
     ecgs_uv = {name: recording.fetal_ecg_uv(name, np.float32) for name in FETUS_NAMES[:fetuses]}
-    return judge(board, host, ecgs_uv, thresholds, run.excluded_s)
+    judged = judge(board, host, ecgs_uv, thresholds, run.excluded_s)
+    has_fetus = any(beat.heart != MOTHER_NAME for beat in board.beats)
+    return _with_stages(
+        judged, compare_stages(recording, host.beat_times_s(MOTHER_NAME), has_fetus)
+    )
+
+
+def _with_stages(judged: Verification, stages: list[StageComparison]) -> Verification:
+    notes = [f"the stage {stage.name}: {stage.note}" for stage in stages if stage.note]
+    judged = replace(judged, stages=stages, unchecked=judged.unchecked + notes)
+    first = next((stage for stage in stages if stage.departs), None)
+    if first is None:
+        return judged
+    how = (
+        "the board did not send it"
+        if first.is_missing
+        else f"by {first.departure:.1f}%, over {first.limit:g}%"
+    )
+    reasons = [f"the first stage that departs is {first.name}: {how}", *judged.reasons]
+    return replace(judged, verdict="disagree", reasons=reasons, departing_stage=first.name)
 
 
 def judge(

@@ -21,6 +21,7 @@ from fetalbelt.replay import Progress, replay
 @reading_options
 @options.fetuses_option
 @board_options.firmware_option
+@click.option("--stages", is_flag=True, help="Record each stage's output too, for `verify`.")
 @options.overwrite_option
 @options.json_option
 def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:

@@ -85,6 +85,11 @@ def _print_report(verification: Verification, picture: Path) -> None:
             for cells in zip(*columns, strict=True)
         ]
         print_table(["", *verification.hearts, "Threshold"], rows)
+    if verification.stages:
+        rows = [
+            [one.name, number(one.departure), f"<= {one.limit:g}"] for one in verification.stages
+        ]
+        print_table(["Stage", "Departure, %", "Threshold"], rows)
     for name, heart in verification.hearts.items():
         if heart.stretches_s:
             click.echo(f"They differ on {name} at: {_spans(heart.stretches_s)}")
