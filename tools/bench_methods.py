@@ -72,13 +72,13 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times_s)
 
 
-def method_seconds(method: str, record: Record) -> float:
-    return cpu_seconds(partial(extract, record, method=method))
+def method_seconds(method: str, record: Record, repeats: int = 1) -> float:
+    return cpu_seconds(partial(extract, record, method=method), repeats)
 
 
 def speed() -> None:
     for method in ("reference", "sdss-pf"):
-        seconds = method_seconds(method, generate(300).record)
+        seconds = method_seconds(method, generate(300).record, repeats=3)
         print(f"{method}: {300 / seconds:.0f} times real time, on 300 s")
     samples = clean(generate(60).record.samples_uv, 5)
     fast_ica = FastICA(whiten="unit-variance", random_state=0)

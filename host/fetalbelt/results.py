@@ -5,6 +5,7 @@ import json
 import sys
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
@@ -167,15 +168,26 @@ def _cell(value: float | None, decimals: int) -> str:
     return "" if value is None else f"{value:.{decimals}f}"
 
 
+@lru_cache(maxsize=2048)
+def _shared(number: Any) -> Any:
+    """One object for equal numbers in nearby rows, of which a day has a million."""
+    return number
+
+
 def _parse_beat(cells: dict[str, str]) -> Beat:
-    time_s = parse_number(cells["time_s"])
-    return Beat(time_s, parse_heart(cells), _quality(cells), optional_number(cells, "reported_s"))
+    time_s = _shared(parse_number(cells["time_s"]))
+    return Beat(
+        time_s, parse_heart(cells), _quality(cells), _shared(optional_number(cells, "reported_s"))
+    )
 
 
 def _parse_rate(cells: dict[str, str]) -> Rate:
     bpm = optional_number(cells, "bpm")
     status = cells.get("status") or RATE_STATUS_NAMES[RATE_NO_SIGNAL if bpm is None else RATE_OK]
-    time_s, reported_s = parse_number(cells["time_s"]), optional_number(cells, "reported_s")
+    time_s, reported_s = (
+        _shared(parse_number(cells["time_s"])),
+        _shared(optional_number(cells, "reported_s")),
+    )
     return Rate(
         time_s, parse_heart(cells), bpm, _quality(cells), sys.intern(status.lower()), reported_s
     )
@@ -185,11 +197,11 @@ def parse_heart(cells: dict[str, str]) -> str:
     heart = cells["heart"].lower()
     if heart not in HEART_NAMES:
         raise ValueError(f"the heart {cells['heart']!r} is none of {', '.join(HEART_NAMES)}")
-    return sys.intern(heart)  # a day has a million rows
+    return sys.intern(heart)
 
 
 def _quality(cells: dict[str, str]) -> float:
-    return optional_number(cells, "quality") or 0.0
+    return _shared(optional_number(cells, "quality") or 0.0)
 
 
 def read_summary(folder: str | PathLike[str]) -> dict[str, Any]:

@@ -37,6 +37,7 @@ any_message = st.one_of(
     st.builds(m.Ecg, u8, i32, st.floats(width=32, allow_nan=False), samples),
     st.builds(m.Health, u32, u32, u32, u16, u32, u32, u8, u8, *[u32] * 5, st.none() | u32),
     st.builds(m.Clock, *[u32] * 5),
+    st.builds(m.Stage, u8, i32, st.integers(1, 3), u8, st.floats(0, 1, width=32), samples),
     st.builds(m.SyncLog, u32),
     *(st.builds(kind, u64) for kind in (m.ReadLog, m.EraseLog)),
     st.builds(m.Log, u64, u64, u64, samples),
@@ -100,12 +101,12 @@ def test_no_flipped_dropped_or_repeated_byte_yields_a_wrong_frame(payload):
 
 @seeded
 @given(
-    st.sampled_from([*range(8), *range(0x41, 0x4B), *range(0x10, 0x13), 0x50, 0x81]),
+    st.sampled_from([*range(8), *range(0x41, 0x4C), *range(0x10, 0x13), 0x50, 0x81]),
     st.binary(max_size=50),
 )
 def test_any_payload_is_a_message_or_unknown_or_a_value_error(kind, payload):
     result = parse(Frame(1, kind, 0, payload))
-    assert (result is None) == (kind in (0, 7, 0x4A))
+    assert (result is None) == (kind in (0, 7, 0x4B))
 
 
 def test_json_that_is_nested_too_deep_is_malformed():

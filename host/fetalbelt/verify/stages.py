@@ -187,8 +187,8 @@ def _canceller_error(
     is_sent = np.isfinite(errors).all(axis=(1, 2))
     if is_sent.sum() < _FEWEST_BEATS:
         return _Measure(None, "it holds too few of her beats")
-    error, size = (np.linalg.norm(np.median(one[is_sent], axis=0)) for one in (errors, beats))
-    return _Measure(float(error / max(size, _FLAT_UV)))
+    error, size = (float(np.linalg.norm(np.median(one[is_sent], 0))) for one in (errors, beats))
+    return _Measure(error / max(size, _FLAT_UV))
 
 
 def _usual_error(found: np.ndarray, expected: np.ndarray, scale: np.ndarray) -> _Measure:

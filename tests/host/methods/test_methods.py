@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from fetalbelt import methods
+from fetalbelt.bench import find_cases
+from fetalbelt.bench.chest import LINEAR_CEILING, cancelled_snr_db
 from fetalbelt.dsp.filters import clean
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
 from fetalbelt.measures import extraction_snr_db
 from fetalbelt.methods.catalogue import METHODS, takes
-from fetalbelt.methods.chest import anfis_estimate, lms_estimate
 from fetalbelt.methods.martinek import compensated
 from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.scoring import score, score_beats
 from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
-from fetalbelt.synthetic.chest_path import nonlinear_path
 
 QUIET = Noise(muscle_uv=0.7, amplifier_uv=0.3)
 SMALL_SWARM = {"particles": 3, "iterations": 2}
@@ -79,24 +79,38 @@ def test_compensation_finds_a_shift_and_follows_a_changing_gain():
     assert extraction_snr_db(echo, compensated(echo, maternal, marks, settings)) > 30
 
 
-def test_anfis_cancels_a_nonlinear_path_that_lms_cannot():
-    chest, abdomen, fetal = nonlinear_path(60)
-    by_anfis, by_lms = (
-        extraction_snr_db(fetal, abdomen - estimate(abdomen[:, None], chest)[:, 0])
-        for estimate in (anfis_estimate, lms_estimate)
+def test_anfis_passes_any_linear_filter_and_the_swarm_passes_anfis_on_unseen_samples():
+    by_lms, ceiling, by_anfis, by_swarm = (
+        cancelled_snr_db(method, seed=1) for method in ("lms", LINEAR_CEILING, "anfis", "anfis-pso")
     )
-    assert by_anfis > 15
-    assert by_anfis > by_lms + 10
+    assert 4 < by_lms < ceiling < 9
+    assert 27.73 < by_anfis < by_swarm - 0.1
 
 
 @pytest.mark.parametrize("method", ["anfis", "anfis-pso", "lms"])
-def test_chest_methods_run_on_nifecgdb(data_dir, method):
-    path = data_dir / "nifecgdb" / "ecgca473.edf"
-    record = Record.from_samples(read_record(path).samples_uv[:10_000], 500)
+def test_chest_methods_uncover_the_fetus_in_one_lead(method):
+    """The lead is given twice, so that JADE cannot do the canceller's work."""
+    pregnancy = generate(15, noise=QUIET, seed=2)
+    record = Record.from_samples(pregnancy.record.samples_uv[:, [2, 2]], 500)
+    results = run(method, record, 10 * pregnancy.components_uv["mother"][:, 2])
+    assert score(results, pregnancy.labels)["fetus1"].beats.f1 > 97
+
+
+@pytest.mark.parametrize("method", ["anfis", "anfis-pso"])
+def test_anfis_uncovers_a_real_fetus_in_one_lead(data_dir, method):
+    path = data_dir / "nifecgdb" / "ecgca300.edf"
+    samples_uv = read_record(path).samples_uv[:10_000]
+    true = extract(Record.from_samples(samples_uv, 500))
+    record = Record.from_samples(samples_uv[:, [2, 2]], 500)
     results = run(method, record, read_lead(path, "Thorax_1")[:10_000])
-    assert (
-        score_beats(extract(record).beat_times_s("mother"), results.beat_times_s("mother")).f1 > 97
-    )
+    for heart in ("mother", "fetus1"):
+        assert score_beats(true.beat_times_s(heart), results.beat_times_s(heart)).f1 > 97
+
+
+@pytest.mark.parametrize("method", ["ica", "pca"])
+def test_martineks_methods_keep_a_fetus_beside_large_artefacts(data_dir, method):
+    [case] = [case for case in find_cases(data_dir / "set-a") if case.name == "a31"]
+    assert score(extract(case.record(), method=method), case.labels())["fetus1"].beats.f1 > 98.5
 
 
 @pytest.mark.parametrize(

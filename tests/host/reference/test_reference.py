@@ -7,6 +7,7 @@ import pytest
 
 from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
 from fetalbelt.bench.summary import record_groups
+from fetalbelt.dsp.filters import band_pass
 from fetalbelt.dsp.tracking import Track
 from fetalbelt.extract import extract
 from fetalbelt.records import Record, read_record
@@ -111,6 +112,32 @@ def test_no_fetus_is_found_in_synthetic_controls(settings, hearts):
 )
 def test_no_fetus_is_found_in_real_controls(data_dir, path, channels):
     assert list(reference(read_record(data_dir / path, channels))) == ["mother"]
+
+
+def test_a_motor_unit_is_neither_a_fetus_nor_a_twin(data_dir):
+    assert list(reference(read_record(data_dir / "set-b/b73"))) == ["mother"]
+    assert list(reference(read_record(data_dir / "set-a/a23"), 2)) == ["mother", "fetus1"]
+
+
+def test_lost_beats_are_not_shown_as_a_slow_rate(data_dir):
+    samples_uv = read_record(data_dir / "silesia/r11").samples_uv[:60_000]
+    _, bpm = extract(Record.from_samples(samples_uv, 500)).rate_trace()
+    assert np.nanmin(bpm) > 140  # the labels stay above 145
+    assert np.isfinite(bpm).mean() > 0.85
+
+
+def test_a_mother_whom_movement_hides_is_not_shown_as_the_fetus():
+    pregnancy = generate(30, fetuses=[])
+    jolts = band_pass(np.random.default_rng(0).standard_t(3, size=(15_000, 4)), 3, 15)
+    samples_uv = pregnancy.record.samples_uv + 60 * jolts / jolts.std()
+    assert list(reference(Record.from_samples(samples_uv, 500))) == ["mother"]
+
+
+def test_any_number_of_leads_is_taken():
+    pregnancy, rng = generate(20), np.random.default_rng(0)
+    samples_uv = pregnancy.record.samples_uv @ rng.normal(size=(4, 12))
+    record = Record.from_samples(samples_uv + rng.normal(size=samples_uv.shape), 500)
+    assert min(f1_of(pregnancy, record).values()) > 98
 
 
 @pytest.mark.parametrize(
