@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+import wfdb
 
 from fetalbelt.bench.cases import (
     FAULTY_LABELS,
@@ -19,7 +20,8 @@ from fetalbelt.bench.controls import without_fetus
 from fetalbelt.bench.running import OnBoard, run_cases
 from fetalbelt.cli import board_options
 from fetalbelt.cli.output import print_table
-from fetalbelt.records import Record, read_lead
+from fetalbelt.labels import Labels, read_labels
+from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.replay import replay
 from fetalbelt.results import Results
 from fetalbelt.scoring import match_beats, outside, score, score_beats
@@ -30,6 +32,8 @@ HARD_RECORDS = ("a01", "a02", "a07", "a10", "a11", "a18", "a27", "a29", "a46", "
 HARDEST_RECORDS = ("a01", "a02", "a07", "a18", "a29")
 CONTROLS = ("ecgca473", "ecgca997")
 CHEST_LEADS = ("Thorax_1", "Thorax_2")
+ADULT_TOLERANCE_S = 0.15
+FLUTTER_S = {"207": ((40, 62), (242, 282))}  # ventricular flutter has no labelled beats
 OFFSET_UV = 300_000
 QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 
@@ -45,6 +49,7 @@ ABLATIONS = {
     ),
     "leaving a beat out of its own template": ("matching.SAME_BEAT_SAMPLES=0",),
     "the discount for spiky noise": ("tracker.MOST_DISCOUNT_ODDS=0",),
+    "holding the rhythm between faint beats": ("chain.TELLING_ODDS=odds(-99)",),
     "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
 }
 # The tuned constants that matter most, each moved to either side.
@@ -143,6 +148,22 @@ def maternal(data: Path) -> None:
         )
         rows.append((case.name, *(f"{figure:.2f}" for figure in figures)))
     print_table(("record", "board", "board, where both leads agree", "XQRS on lead 2"), rows)
+
+
+@main.command()
+@data_option
+def irregular_mothers(data: Path) -> None:
+    """The first five minutes of MIT-BIH's adults, as mothers with no fetus."""
+    rows = []
+    for path in sorted((data / "mitdb").glob("*.hea")):
+        results = replayed(read_record(path, wfdb.rdheader(str(path.with_suffix(""))).sig_name))
+        (true_s,) = read_labels(path.with_suffix(".atr")).beat_times_s.values()
+        labels = Labels({"mother": true_s}, FLUTTER_S.get(path.stem, ()))
+        mother = score(results, labels, ADULT_TOLERANCE_S)["mother"]
+        false_share = 100 * np.isfinite(results.rate_trace()[1]).mean()
+        figures = mother.beats.f1, mother.rates.coverage, mother.rates.within_tolerance, false_share
+        rows.append((path.stem, *(f"{figure:.1f}" for figure in figures)))
+    print_table(("record", "F1", "time with a rate", "within 10%", "false fetal rate"), rows)
 
 
 @main.command()

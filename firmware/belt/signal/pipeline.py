@@ -19,7 +19,7 @@ from belt.signal.fetus.tracker import Fetus
 from belt.signal.fetus.twins import Fetuses
 from belt.signal.front.filters import Filters
 from belt.signal.front.hum import HumCanceller
-from belt.signal.front.whitening import Segment, Whitener
+from belt.signal.front.whitening import Segment, Whitener, holds_burst
 from belt.signal.mother.aicf import Aicf
 from belt.signal.mother.detector import MaternalDetector
 from belt.signal.mother.pftab import Pftab
@@ -97,7 +97,9 @@ class Pipeline:
 
             is_steady = trust.is_steady(mother, history)
             self._review(is_steady)
-            if schedule.seeks_fetus(bool(self._weak_fetuses()), is_steady):
+            is_weak = bool(self._weak_fetuses())
+            is_burst = is_weak and holds_burst(segments, SHORT_SEARCH_START)
+            if schedule.seeks_fetus(is_weak, is_steady, is_burst, bool(fetuses.known())):
                 self._seek_fetus(segments)
             self._grade()
             fetuses.learn(history)
@@ -131,8 +133,10 @@ class Pipeline:
                 self._make_guess(short)
             elif self.guess.beats.count < FEWEST_BEATS:
                 schedule.round_failed(False, self._sought.is_trusted)
+            elif self.fetuses.known() and not schedule.is_starting():
+                self._refine_guess(short)
             else:
-                self._refine_guess(short if self.fetuses.known() else segments)
+                self._refine_guess(segments)
         except MemoryError:
             self.searches_out_of_memory += 1
             schedule.round_failed(False, self._sought.is_trusted)
@@ -140,7 +144,7 @@ class Pipeline:
     def _make_guess(self, segments: list[Segment]) -> None:
         residual = self.fetuses.residual_for(self._sought, self.history)
         maternal, twin = self.mother.beats.all(), self.fetuses.trusted_beats(self._sought)
-        block = FetalBlock(residual, segments, maternal)
+        block = FetalBlock(residual, segments, maternal, self._schedule.fetal_failures)
         chain = first_guess(
             block,
             jade(block, residual.channel_count),
@@ -150,6 +154,8 @@ class Pipeline:
         self.guess.template.forget()
         self.guess.beats.replace_from(0, chain)
         self._schedule.guess_made()
+        if self.guess.beats.total_support() < trust.PROMISING_ODDS:
+            self._schedule.round_failed(False, self._sought.is_trusted)
 
     def _refine_guess(self, segments: list[Segment]) -> None:
         guess, sought, fetuses, schedule = self.guess, self._sought, self.fetuses, self._schedule

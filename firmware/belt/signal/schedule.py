@@ -7,8 +7,10 @@ FIRST_SEARCH_STEPS = 4  # of signal: enough of her beats for a template
 MATERNAL_PAUSE_STEPS = 3  # between searches for her, so that each sees mostly new signal
 MOST_ROUNDS = 3  # of refining a guess: one that has not passed by then seldom does
 SETTLING_STEPS = 5  # a new template improves by itself
-EAGER_SEARCHES = 3  # after these, each failed search adds a step of rest
-LONGEST_PAUSE_STEPS = 8  # the history holds no more, so the searches miss nothing
+# A step of searching costs two of following. It is paid off by this many steps, searching or not.
+SEARCH_DEBT_STEPS = 3
+TWIN_SEARCH_DEBT_STEPS = 6  # following the other twin leaves less to spare
+MOST_DEBT_STEPS = 14  # lets the first few searches follow each other at once
 WEAK_PAUSE_STEPS = 15  # when there is a fetus, and a search could only find a better one
 
 
@@ -20,6 +22,7 @@ class Schedule:
         self.rounds_left = 0  # of refining a guess at a fetus
         self._maternal_pause = FIRST_SEARCH_STEPS
         self._fetal_pause = 0
+        self._search_debt = 0
         self._doubts_mother = False
         self._has_searched = False  # in this step, which then has room for no other search
         self._steps_with_mother = -1  # since she was found anew; -1 until she is
@@ -27,6 +30,7 @@ class Schedule:
     def advance(self) -> None:
         self._maternal_pause = max(0, self._maternal_pause - 1)
         self._fetal_pause = max(0, self._fetal_pause - 1)
+        self._search_debt = max(0, self._search_debt - 1)
         self._has_searched = False
         if 0 <= self._steps_with_mother < 2:
             self._steps_with_mother += 1
@@ -60,11 +64,20 @@ class Schedule:
         """Search again, although the heart being followed is steady: it may be the fetus."""
         self._doubts_mother = True
 
-    def seeks_fetus(self, is_any_weak: bool, is_mother_steady: bool) -> bool:
+    def seeks_fetus(
+        self, is_any_weak: bool, is_mother_steady: bool, is_burst: bool, has_fetus: bool
+    ) -> bool:
         if not is_any_weak:
-            self.rounds_left = self.fetal_failures = 0
+            self.rounds_left = 0
         is_busy = self._has_searched or self.starts_canceller()
-        return is_any_weak and is_mother_steady and not (is_busy or self._fetal_pause)
+        if is_busy or self._fetal_pause or not (is_any_weak and is_mother_steady):
+            return False
+        # A search in a burst of noise seldom succeeds, so its turn is saved for a quiet time.
+        most_debt = 0 if is_burst else MOST_DEBT_STEPS
+        if self._search_debt > most_debt and not (self.rounds_left or self.is_starting()):
+            return False
+        self._search_debt += TWIN_SEARCH_DEBT_STEPS if has_fetus else SEARCH_DEBT_STEPS
+        return True
 
     def guess_made(self) -> None:
         self.rounds_left = MOST_ROUNDS
@@ -73,16 +86,15 @@ class Schedule:
         self.rounds_left = max(0, self.rounds_left - 1) if is_promising else 0
         if not self.rounds_left:
             self.fetal_failures += 1
-            rest = min(max(0, self.fetal_failures - EAGER_SEARCHES), LONGEST_PAUSE_STEPS)
-            if not self.is_starting():
-                self._fetal_pause = WEAK_PAUSE_STEPS if has_fetus else rest
+            if has_fetus and not self.is_starting():
+                self._fetal_pause = WEAK_PAUSE_STEPS
 
     def fetus_found(self, are_all_found: bool) -> None:
-        self.rounds_left = self.fetal_failures = 0
+        self.rounds_left = self.fetal_failures = self._search_debt = 0
         self._fetal_pause = SETTLING_STEPS if are_all_found else 0
 
     def fetus_lost(self) -> None:
-        self._fetal_pause = self.fetal_failures = 0
+        self._fetal_pause = 0
 
     def reports_fetuses(self, is_any_weak: bool) -> bool:
         """The first seconds wait for a clear fetus for as long as the history holds them."""

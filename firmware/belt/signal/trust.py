@@ -24,33 +24,36 @@ STEADY_START = SETTLED - ticks(4.9)  # a few beats, so that one artefact does no
 STEADY_ODDS = odds(1)  # of support for each beat
 
 # A new fetus. In noise alone, a search's total support is 0, give or take 5.
-PROMISING_ODDS = odds(5)  # a guess with less is not worth another round
+PROMISING_ODDS = odds(7)  # a guess with less is not worth another round
 FIRST_FIND_ODDS = odds(24)  # five times that spread
 LATER_FIND_ODDS = odds(33)  # more, since searches go on for hours and the best of them counts
 TWIN_FIND_ODDS = odds(15)  # more again, as what is left of the first twin is no mere noise
 BETTER_FIND_ODDS = odds(10)  # over the fetus being followed, whose template has more behind it
 EACH_BEAT_ODDS = odds(0.3)  # more beats give noise more chances
+UNEVEN_ODDS = odds(18)  # with more between odd and even beats, half are noise beside a slow heart
 CHANCE_LOCKING = 0.25  # two independent hearts show this much over a few seconds
 RECURRING_TICKS = ticks(0.004)  # two hearts seldom keep time so well
 TWIN_LOCKING = 0.98  # twins often run at one rate, but only a twin's own wave keeps its distance
 SAME_TWIN_TICKS = ticks(0.04)  # what is left of a twin's QRS lies this close
 BLUNT_HZ = 20.0  # blunter shapes are an adult's QRS, her waves, or movement
+SHARPER_RATIO = 1.3  # another adult's QRS, and a trace of hers, are hardly sharper than she is
 FAINTEST_UV = 0.75  # about an amplifier's noise. The faintest real fetus found has 2 µV
-FETAL_SHARPNESS_HZ = 28.0  # the usual
+FETAL_SHARPNESS_HZ = 31.0  # the usual
 SHARPNESS_SPREAD_HZ = 8.0  # a motor unit's spike is so much sharper, and a distant one's blunter
-LEAST_SPIKE_SHARE = 0.2  # a muscle may have any sharpness
+LEAST_SPIKE_SHARE = 0.1  # a muscle may have any sharpness
 # A fetus is mostly sharper, smaller and faster than its mother. Each ratio's logarithm has a say.
 SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
 LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
+REVERSED_CONTRAST = -0.8  # with less, even a blunt heart is likelier hers than the one followed
 TRACE_LOCKING = 0.5  # with more, two or three beats to each of hers may be her QRS, P and T waves
 TRACE_ON_QRS_SHARE = 0.35  # one in three of such traces lies on her QRS
-TRACE_SHARPNESS_RATIO = 1.3  # and is hardly sharper than she is
 TRACE_HEIGHT_SHARE = 0.02  # the canceller leaves about so much of her
 TRACE_HEIGHT_UV = 1.5  # the mean of a dozen beats is itself wrong by about a microvolt
 
 # A known fetus. Supports are for each beat.
 RECENT_START = SETTLED - ticks(6)  # outlasts a movement
 CLEAR_FETUS_ODDS = odds(2)  # regains trust; below it, a search may find a better template
+DROWNED_ODDS = odds(3)  # is forgiven where noise hides the fetus, so that it outlasts a burst
 KEEP_ODDS = odds(0.5)  # an old template finds about -1 in noise
 REGAIN_LOCKING = 0.6  # with more, an old template has found a wave of hers
 IN_STEP_LOCKING = 0.85  # a rate that only passes through hers stays below
@@ -60,14 +63,14 @@ ON_HER_QRS_SHARE = 0.8  # with more of its beats there, it cannot be told from h
 
 # A beat's log odds of being right, fitted to labelled beats: from those around it, and its own.
 NEAR_TICKS = ticks(1.5)  # three beats to either side
-NEAR_SAY, OWN_SAY, UNSUPPORTED_ODDS = 0.6, 0.25, 0.5  # by logistic regression
+NEAR_SAY, OWN_SAY = 1.2, 0.15  # by logistic regression
 QUALITY_SCALE = 1000  # qualities are kept in thousandths
 LEAST_BEAT_QUALITY = 300  # with less, it is likelier wrong than right even in a rhythm
-ECTOPIC_QUALITY = 500  # it has no template to vouch for it
 
 # A rate.
 RATE_BEATS = 3  # to either side, so that a median can leave out an odd interval
-LEAST_RATE_QUALITY = 800  # on average: doubtful beats may follow the rhythm, and not the heart
+LEAST_RATE_QUALITY = 880  # on average: doubtful beats may follow the rhythm, and not the heart
+SURE_QUALITY = 997  # no beat hides among such beats, so an odd interval is the heart's own
 AGREEMENT_PERCENT = 15  # intervals so near their median are one rhythm
 LOST_BEAT_PERCENT = 160  # of the usual interval; a longer one has lost a beat
 LONGEST_GAP_TICKS = ticks(2)  # no heart is as slow as 30 bpm
@@ -107,13 +110,18 @@ def judge(
     locking = max(_locking(positions, maternal, twin) for positions in spans)
     total = beats.total_support()
     support = total * min(1, (1 - locking) / (1 - CHANCE_LOCKING)) - EACH_BEAT_ODDS * beats.count
-    oddness = abs(shape.sharpness_hz(found.template.qrs) - FETAL_SHARPNESS_HZ) / SHARPNESS_SPREAD_HZ
+    unevenness = abs(sum([beats.supports[at] for at in range(0, beats.count, 2)]) * 2 - total)
+    support -= max(0, unevenness - UNEVEN_ODDS)
+    oddness = (shape.sharpness_hz(found.template.qrs) - FETAL_SHARPNESS_HZ) / SHARPNESS_SPREAD_HZ
     needed = (FIRST_FIND_ODDS if is_first else LATER_FIND_ODDS) + (TWIN_FIND_ODDS if twin else 0)
-    needed += round(spike_odds * max(LEAST_SPIKE_SHARE, min(oddness, 1.0)))
-    if support <= needed or not _looks_fetal(found, mother):
+    needed += round(spike_odds * max(LEAST_SPIKE_SHARE, min(oddness**2, 1.0)))
+    if support <= needed:
         return PROMISING if support >= PROMISING_ODDS else REFUSED
-    if _contrast(found, mother) < LEAST_CONTRAST:
+    looks_fetal = _looks_fetal(found, mother)
+    if _contrast(found, mother) < (LEAST_CONTRAST if looks_fetal else REVERSED_CONTRAST):
         return MAYBE_THE_MOTHER
+    if not looks_fetal:
+        return PROMISING
     to_beat = sought.beats.total_support(beats.positions[0] - ON_HER_QRS_TICKS) + BETTER_FIND_ODDS
     return REFUSED if sought.is_trusted and total < to_beat else ACCEPTED
 
@@ -132,7 +140,7 @@ def review(
         # It was known before. While it is clear, and beside her QRS, it is still itself.
         is_apart = share_near(recent, hers, ON_HER_QRS_TICKS) < ON_HER_QRS_SHARE
         return is_apart and support > IN_STEP_ODDS, True
-    return support > KEEP_ODDS, False
+    return support + DROWNED_ODDS * sum(fetus.drowned) // len(fetus.drowned) > KEEP_ODDS, False
 
 
 def grade(beats: "Beats", history: "History") -> None:
@@ -144,10 +152,8 @@ def grade(beats: "Beats", history: "History") -> None:
         end = min(SETTLED, position + NEAR_TICKS)
         near = beats.mean_support(*history.within(position - NEAR_TICKS, end))
         own = max(LEAST_SUPPORT_ODDS, min(beats.supports[at], MOST_SUPPORT_ODDS))
-        log_odds = (NEAR_SAY * near + OWN_SAY * own) / ODDS_STEPS + UNSUPPORTED_ODDS
+        log_odds = (NEAR_SAY * near + OWN_SAY * own) / ODDS_STEPS
         quality = int(QUALITY_SCALE / (1 + math.exp(-log_odds)))
-        if not beats.periods[at]:
-            quality = ECTOPIC_QUALITY if near > STEADY_ODDS else 0
         beats.qualities[at] = quality if quality > LEAST_BEAT_QUALITY else 0
 
 
@@ -157,21 +163,23 @@ def withhold(beats: "Beats") -> None:
         beats.qualities[at] = max(0, beats.qualities[at])
 
 
-def rate_intervals(gaps: list[int], expected: int, quality: int, is_mother: bool) -> list[int]:
-    """Of the intervals around a time, those that its rate may rest on.
+def rate_intervals(gaps: list[int], periods: list[int], quality: int, is_mother: bool) -> list[int]:
+    """Of the intervals around a time, those that its rate may rest on. `periods` are the beats'.
 
-    Those that disagree with the rest, as after a missed or premature beat, are left out. A mother's
-    ectopic beats are plain to see, but a fetus's odd intervals may be missed beats.
+    A rate is the true mean, however irregular, unless an odd interval may hold a missed beat.
     """
     if len(gaps) < RATE_BEATS - 1 or quality < LEAST_RATE_QUALITY:
         return []
-    usual = median(gaps)
-    if usual > LONGEST_GAP_TICKS or 0 < LOST_BEAT_PERCENT * expected < 100 * usual:
+    usual, is_sure = median(gaps), quality >= SURE_QUALITY
+    has_ectopic, has_pause = 0 in periods, 100 * max(gaps) > LOST_BEAT_PERCENT * usual
+    if is_mother and (is_sure or has_ectopic):
+        return gaps
+    if usual > LONGEST_GAP_TICKS or LOST_BEAT_PERCENT * max(periods) < 100 * usual:
         return []  # every other beat has been missed
+    if is_sure or (is_mother and not has_pause):
+        return gaps
     agreeing = [gap for gap in gaps if 100 * abs(gap - usual) < AGREEMENT_PERCENT * usual]
-    if 2 * len(agreeing) > len(gaps):
-        return agreeing
-    return gaps if is_mother and 100 * max(gaps) <= LOST_BEAT_PERCENT * usual else []
+    return agreeing if 2 * len(agreeing) > len(gaps) else []
 
 
 def _recent_support(fetus: "Fetus", history: "History") -> int:
@@ -189,11 +197,12 @@ def _locking(beats: "Sequence[int]", maternal: "Sequence[int]", twin: "Sequence[
 
 def _looks_fetal(found: "Fetus", mother: "MaternalDetector") -> bool:
     beats, maternal, qrs = found.beats.all(), mother.beats.all(), found.template.qrs
-    least_hz, least_uv = BLUNT_HZ, FAINTEST_UV
+    sharper_hz = SHARPER_RATIO * shape.sharpness_hz(mother.template)
+    least_hz, least_uv = min(BLUNT_HZ, sharper_hz), FAINTEST_UV
     if _locking(beats, maternal, ()) > TRACE_LOCKING:
         least_uv = max(TRACE_HEIGHT_UV, TRACE_HEIGHT_SHARE * shape.height_uv(mother.template))
         if share_near(beats, maternal, ON_HER_QRS_TICKS) > TRACE_ON_QRS_SHARE:
-            least_hz = max(least_hz, TRACE_SHARPNESS_RATIO * shape.sharpness_hz(mother.template))
+            least_hz = max(BLUNT_HZ, sharper_hz)
     return shape.sharpness_hz(qrs) > least_hz and shape.height_uv(qrs) > least_uv
 
 

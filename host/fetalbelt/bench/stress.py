@@ -52,7 +52,7 @@ DISTURBANCES = {
     # A fast ADC takes more samples of each second, so by its count everything is slower.
     "clock": Disturbance("%", (-2, 2), (-10, 10), stretch=lambda percent: 1 + percent / 100),
     "slow": Disturbance("times", (1.6,), (0.5, 3), stretch=float),
-    "movement": Disturbance("µV", (4, 8), (0, 1e5), recorded_uv=movement_uv),
+    "movement": Disturbance("µV", (8,), (0, 1e5), recorded_uv=movement_uv),
     "stranger": Disturbance("µV", (8,), (0, 1e5), recorded_uv=stranger_uv),
 }
 

@@ -8,7 +8,7 @@ from fetalbelt_hil.heap_probe import probe_heap
 from fetalbelt_hil.micropython import run_script
 
 MAX_ALLOCATED_BYTES_PER_S = 600_000
-MAX_LIVE_BYTES = 430_000
+MAX_LIVE_BYTES = 370_000
 MAX_GROWTH_BYTES = 4_000
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fetalbelt.bench.controls import without_fetus
+from fetalbelt.bench.stress import Stress, stressed_record
 from fetalbelt.records import read_record
 from fetalbelt.synthetic import MOTHER, SILENCE, generate
 
@@ -68,6 +69,13 @@ def test_a_real_mother_in_real_noise_gives_no_fetal_rate(on_board, data_dir, nam
     results = on_board(without_fetus(read_record(data_dir / "set-a" / name)))
     assert shown_share(results) < MOST_SHOWN_SHARE
     assert shown_share(results, "mother") > 0.9
+
+
+@pytest.mark.parametrize("name", ["a05", "a14"])
+def test_a_strangers_heart_is_not_shown_as_the_fetus(on_board, data_dir, name):
+    record = without_fetus(read_record(data_dir / "set-a" / name))
+    results = on_board(stressed_record(record, [Stress("stranger", 8, data_dir / "noise")]))
+    assert shown_share(results) < MOST_SHOWN_SHARE
 
 
 # In a14 a muscle under one electrode fires often enough for a rhythm to be picked from its spikes.

@@ -5,9 +5,11 @@ import pytest
 
 from fetalbelt.bench.cases import FAULTY_LABELS, find_cases, undisputed_maternal_labels
 from fetalbelt.bench.running import OnBoard, run_cases
+from fetalbelt.bench.stress import Stress, StressedCase
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S, twin_mixtures
+from fetalbelt.labels import read_labels
 from fetalbelt.records import read_record
-from fetalbelt.scoring import score
+from fetalbelt.scoring import score, score_beats
 
 
 def hearts_of(folder, **options):
@@ -49,3 +51,28 @@ def test_real_twins_are_told_apart(on_board, data_dir):
             errors += [heart.beats.error_rate for heart in scores.values()]
     assert len(errors) == 10
     assert np.mean(errors) <= 3.4
+
+
+@pytest.mark.parametrize(
+    ("name", "stress", "strength", "least_f1"),
+    [
+        pytest.param("a21", "movement", 8, 88, id="kept through bursts"),
+        pytest.param("a45", "movement", 8, 80, id="found between bursts"),
+        pytest.param("a49", "slow", 1.6, 90, id="first taken for the mother"),
+    ],
+)
+def test_a_stressed_fetus_is_followed(on_board, data_dir, name, stress, strength, least_f1):
+    case = next(case for case in find_cases(data_dir / "set-a") if case.name == name)
+    case = StressedCase.of(case, [Stress(stress, strength, data_dir / "noise")])
+    fetus = score(on_board(case.record()), case.labels())["fetus1"]
+    assert fetus.beats.f1 >= least_f1
+    assert fetus.rates.within_tolerance >= 99
+
+
+@pytest.mark.parametrize("name", ["203", "232"])
+def test_an_irregular_mother_is_followed_and_gives_no_fetal_rate(on_board, data_dir, name):
+    samples_uv = read_record(data_dir / f"mitdb/{name}.hea", ["MLII", "V1"]).samples_uv
+    results = on_board(samples_uv[: 120 * 500])
+    (true_s,) = read_labels(data_dir / f"mitdb/{name}.atr").beat_times_s.values()
+    assert score_beats(true_s[true_s < 120], results.beat_times_s("mother"), 0.15).f1 >= 96
+    assert not np.isfinite(results.rate_trace()[1]).any()

@@ -208,20 +208,26 @@ def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     assert index > 3 * noise_index
 
 
-def test_a_missed_beat_leaves_the_rate_alone_and_silence_blanks_it(on_micropython):
+@pytest.mark.parametrize(
+    ("quality", "bpm"),
+    [pytest.param(980, 150, id="it may be missed"), pytest.param(1000, 125, id="it is a pause")],
+)
+def test_a_lacking_beat_lowers_the_rate_only_among_sure_ones_and_silence_blanks_it(
+    on_micropython, quality, bpm
+):
     (rates,) = on_micropython(
-        """
+        f"""
         from belt.signal.core.beats import Beats
         from belt.signal.output.rates import rates_at
         beats = Beats()
         beats.replace_from(0, [(16 * at, 60, 60, 1600) for at in range(0, 1001, 100) if at != 500])
         for at in range(beats.count):
-            beats.qualities[at] = 1000
+            beats.qualities[at] = {quality}
         positions = [16 * at for at in (250, 500, 1100, 1400)]
         show([bpm for bpm, _ in rates_at(beats, positions, is_mother=False)])
         """
     )
-    assert rates == [150, 150, 150, None]
+    assert rates == [bpm, bpm, 150, None]
 
 
 def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):

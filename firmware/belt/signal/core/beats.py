@@ -108,7 +108,7 @@ class Beats(Candidates):
         first, stop = self.index(start), self.index(end)
         if first >= stop:
             return 0
-        period = max(REFRACTORY_TICKS, self.periods[first], self.periods[stop - 1])
+        period = max(REFRACTORY_TICKS, max(self.periods[first:stop]))
         due_ticks = max((stop - first) * period, end - start - period)
         return sum(self.supports[first:stop]) * period // due_ticks
 

@@ -20,6 +20,7 @@ IRREGULAR_ODDS = 9.0  # a premature beat needs this much evidence of its own
 START_ODDS = odds(3)  # a first beat could have been anywhere
 DOUBLING_ODDS = odds(6)  # against the rate being twice what it was taken for
 HOPELESS_ODDS = odds(-3)  # a miss is as good as such a beat
+TELLING_ODDS = odds(7)  # of two beats, for their interval to move the rhythm: a burst leaves it be
 EXPLAINED_PERCENT = 60  # a chain with so much of all evidence has no better one beside it
 FOLLOWING_PERCENT = 40  # the expected interval moves this far to the last, to follow a deceleration
 LARGEST_CHANGE_PERCENT = 10  # so that one premature beat does not upset it
@@ -102,7 +103,9 @@ def best_chain(
         parent, score = _best_in_rhythm(nodes, first, position)
         if parent >= 0:
             earlier = nodes[parent]
-            price, expected = earlier[1] - score, _next_period(earlier[2], position - earlier[0])
+            price, expected = earlier[1] - score, earlier[2]
+            if evidence + earlier[5] > TELLING_ODDS:
+                expected = _next_period(expected, position - earlier[0])
         if first:  # or start again, after the best of what is too long ago
             distant = nodes[first - 1][3]
             waited = position - max(span[0], nodes[distant][0])

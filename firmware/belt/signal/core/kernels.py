@@ -34,6 +34,12 @@ def mix(signal: np.ndarray, taps: np.ndarray, every: int = 1) -> np.ndarray:
         rows = (count + every - 1) // every
         out = np.zeros((rows, outputs))
         _add_product(out, signal, taps, (rows, outputs, terms, channels * every, 1, 0, outputs))
+    elif (
+        outputs == every == 1 and terms > channels
+    ):  # a long filter, which costs less channel by channel
+        out = np.zeros((count, 1))
+        for channel in range(channels):
+            correlate(signal[:, channel : channel + 1], taps[channel::channels].copy(), out)
     else:
         out = np.dot(signal[:count:every], taps[:channels])
         for lag, first in enumerate(range(channels, terms, channels), 1):
@@ -45,15 +51,17 @@ def correlate(signal: np.ndarray, weights: np.ndarray, out: np.ndarray | None = 
     """Row t is the weighted sum of the samples from t on. It is added to `out`, if given."""
     length, channels = signal.shape
     count = length - weights.size + 1
-    if out is None:
+    if out is None and (IS_NATIVE or channels > 1):
         out = np.zeros((count, channels))
-    if IS_NATIVE:
+    if out is not None and IS_NATIVE:
         _add_product(out, weights, signal, (1, count * channels, weights.size, 0, 1, 0, channels))
-    else:
-        backwards = weights.reshape((weights.size,))[::-1]
-        for channel in range(channels):
-            sums = out[:, channel]
-            sums += np.convolve(signal[:, channel], backwards)[length - count : length]
+        return out
+    backwards = weights.reshape((weights.size,))[::-1]
+    if out is None:
+        return np.convolve(signal[:, 0], backwards)[length - count : length].reshape((count, 1))
+    for channel in range(channels):
+        sums = out[:, channel]
+        sums += np.convolve(signal[:, channel], backwards)[length - count : length]
     return out
 
 

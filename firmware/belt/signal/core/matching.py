@@ -17,15 +17,28 @@ NOISE_PRIOR_VALUES = 10.0  # the expected noise level counts as this many values
 SAME_BEAT_SAMPLES = 2.5  # a peak this near to a beat that was learned from is that beat
 ABSENT_ODDS = odds(-4)  # below this a beat is plainly absent, however well it would fit the rhythm
 CERTAIN_ODDS = odds(12)  # no more, so that no single artefact outweighs the rhythm
+# A peak needs a neighbour. And each stretch is whitened its own way, so each may put a peak on
+# their border just inside the other.
+OVERLAP_SAMPLES = 2
+OVERLAP_TICKS = OVERLAP_SAMPLES * SAMPLE_TICKS
 MOST_CANDIDATES = 7  # from one stretch: each costs time in the chain
 DECISIVE_ODDS = odds(9)  # no rhythm makes up for so much less evidence than a neighbour has
 
 
 class MatchedFilter:
     """`noise_power` is what whitened noise is expected to have. Of its values, the share `freedom`
-    is independent. A peak under `least_match`, as a share of the beat, is not weighed."""
+    is independent. A peak under `least_match`, as a share of the beat, is not weighed. The
+    template of a faint heart is noisy, so only its main direction is matched."""
 
-    def __init__(self, length: int, noise_power: float, freedom: float, least_match: float) -> None:
+    def __init__(
+        self,
+        length: int,
+        noise_power: float,
+        freedom: float,
+        least_match: float,
+        is_faint: bool = False,
+    ) -> None:
+        self._is_faint = is_faint
         self._ones = np.ones(length)
         self._noise_power, self._freedom, self._least_match = noise_power, freedom, least_match
 
@@ -41,17 +54,21 @@ class MatchedFilter:
         A template fits the noise that it was learned from. So `learned` gives the rows of such
         beats and the share of each in the template, which is weighed there without that share.
         """
-        direction = _main_direction(expected)
-        shape, source = np.dot(expected, direction), mix(white, direction)
+        if self._is_faint:
+            direction = _main_direction(expected)
+            shape, source = np.dot(expected, direction), mix(white, direction)
+            match = arrays.flat(correlate(source, shape))
+        else:
+            shape, source = expected, white
+            match = arrays.flat(mix(source, arrays.column(shape)))
         energy = arrays.energy(shape)
-        match = arrays.flat(correlate(source, shape))
         at = arrays.peaks(match, self._least_match * energy + arrays.TINY)
         if not len(at):
             return None
         rows, matches = arrays.vertices(match, at)
         if learned:
             own = sum((abs(rows - row) < SAME_BEAT_SAMPLES) * share for row, share in learned)
-            own_match = self._sums(source * source, at) * own
+            own_match = self._sums(power(source), at) * own
             rest = 1.0 - own
             energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
             matches = (matches - own_match) / rest
@@ -89,9 +106,15 @@ def _main_direction(qrs: np.ndarray) -> np.ndarray:
     return arrays.column(row / (np.linalg.norm(row) + arrays.TINY))
 
 
-def add_best(candidates: Candidates, start: int, rows: np.ndarray, log_odds: np.ndarray) -> None:
+def add_best(
+    candidates: Candidates,
+    start: int,
+    rows: np.ndarray,
+    log_odds: np.ndarray,
+    most_odds: int = CERTAIN_ODDS,
+) -> None:
     """Add the best of some peaks that follow those so far. Row 0 is at `start`."""
-    values = [min(round(value), CERTAIN_ODDS) for value in (log_odds * ODDS_STEPS).tolist()]
+    values = [min(round(value), most_odds) for value in (log_odds * ODDS_STEPS).tolist()]
     floor = ABSENT_ODDS
     if len(values) > MOST_CANDIDATES:
         floor = max(floor, sorted(values)[-MOST_CANDIDATES])
@@ -103,6 +126,8 @@ def add_best(candidates: Candidates, start: int, rows: np.ndarray, log_odds: np.
                 break
         else:
             at = candidates.count
-            if at < len(candidates.odds):
+            if at < len(candidates.odds) and not (
+                at and candidates.positions[at - 1] >= start + place
+            ):
                 candidates.positions[at], candidates.odds[at] = start + place, value
                 candidates.count += 1

@@ -6,11 +6,11 @@ from belt.signal.core import arrays
 from belt.signal.core.beats import Candidates
 from belt.signal.core.chain import best_chain
 from belt.signal.core.history import History
-from belt.signal.core.kernels import correlate, mix, power
+from belt.signal.core.kernels import correlate, energies, mix, power
 from belt.signal.core.matching import MOST_CANDIDATES, add_best
 from belt.signal.core.timeline import SAMPLE_TICKS, SEGMENT_SAMPLES, SEGMENT_TICKS, SETTLED, ticks
 from belt.signal.fetus import rhythm
-from belt.signal.front.whitening import Segment
+from belt.signal.front.whitening import Segment, quiet_uv
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from belt.signal.core.beats import Chain
 
 HER_QRS_TICKS = ticks(0.05)  # from her R peak, what is left of her QRS can mimic a fetal one
-HER_QRS_SHARE = 0.3  # of that is kept, or JADE would take it for a source
+HER_QRS_SHARE = 0.6  # of that is kept, or JADE would take it for a source
 HER_RHYTHM_SHARE = 0.5  # of a source's index: a notch rings after her beats, and lends it hers
 HER_PERIOD_SHARE = 0.04  # a period so near to hers is hers
 IMPULSE_RATIO = 6.0  # to the mean power; fourth moments would see nothing but a larger spike
@@ -29,7 +29,8 @@ EVEN_PEAK_SPREADS = 1.4  # a rough line from a peak's height to its log odds beg
 ODDS_PER_SPREAD = 3.0  # and rises so fast
 MOST_PEAK_ODDS = 6.0  # with no template, a tall peak may be any spike
 
-_any_fetal_qrs = np.array([1.0, 1, 0, -1, -1])
+# A QRS of two lobes, and for every third search the rarer one of three.
+_any_fetal_qrs = np.array([1.0, 1, 0, -1, -1]), np.array([-1.0, -1, 1, 2, 1, -1, -1])
 
 
 class FetalBlock:
@@ -39,16 +40,19 @@ class FetalBlock:
     """
 
     def __init__(
-        self, residual: History, segments: list[Segment], maternal: "Sequence[int]"
+        self, residual: History, segments: list[Segment], maternal: "Sequence[int]", turn: int
     ) -> None:
+        qrs = _any_fetal_qrs[turn % 3 // 2]
         self.start = segments[0].start
         self.span = residual.within(self.start, SETTLED)
         self._bytes = np.zeros(
             (len(segments), SEGMENT_SAMPLES * residual.channel_count), dtype=np.int8
         )
         self._scales = np.zeros(len(segments))
+        least_uv = quiet_uv(segments)
         for number, segment in enumerate(segments):
-            piece = correlate(segment.white(residual, len(_any_fetal_qrs) // 2), _any_fetal_qrs)
+            piece = correlate(segment.white(residual, len(qrs) // 2), qrs)
+            piece /= np.sqrt(energies(piece) / SEGMENT_SAMPLES + arrays.TINY)
             for position in maternal:
                 at = position - segment.start
                 if -HER_QRS_TICKS < at < SEGMENT_TICKS + HER_QRS_TICKS - SAMPLE_TICKS:
@@ -61,7 +65,9 @@ class FetalBlock:
             np.sqrt(size, out=size)
             size /= 127
             piece /= size
-            self._bytes[number], self._scales[number] = arrays.flat(piece), limit**0.5 / 127
+            self._bytes[number] = arrays.flat(piece)
+            # A fetus stays as large in a burst, so whitening has made it smaller there.
+            self._scales[number] = limit**0.5 / 127 * min(1.0, least_uv / segment.noise_uv)
 
     def __iter__(self) -> "Iterator[np.ndarray]":
         for row, scale in zip(self._bytes, self._scales):
@@ -80,9 +86,9 @@ def first_guess(
             known[first : last + 1] = 0.0
     ranked = []
     for source, detection in enumerate(_detection_functions(block, unmixing).T):
-        index, period = rhythm.rhythm(detection, known)[0]
-        is_hers = abs(period / her_period - 1) < HER_PERIOD_SHARE
-        ranked.append((index * HER_RHYTHM_SHARE if is_hers else index, period, source))
+        for index, period in rhythm.rhythm(detection, known):
+            is_hers = abs(period / her_period - 1) < HER_PERIOD_SHARE
+            ranked.append((index * HER_RHYTHM_SHARE if is_hers else index, period, source))
     _, period, source = max(ranked)
     if not period:
         return []
@@ -91,7 +97,7 @@ def first_guess(
 
 
 def _detection_functions(block: FetalBlock, unmixing: np.ndarray) -> np.ndarray:
-    """The amplitude of each source."""
+    """The energy of each source."""
     count = SEGMENT_SAMPLES // rhythm.POOLED_SAMPLES
     length = (SETTLED - block.start) // rhythm.POOLED_TICKS
     functions = np.zeros((length, len(unmixing)), dtype=np.uint16)  # in hundredths, to be small
@@ -100,7 +106,7 @@ def _detection_functions(block: FetalBlock, unmixing: np.ndarray) -> np.ndarray:
         sources = mix(piece, unmixing)
         sources *= sources
         pooled = mix(sources, pooling, rhythm.POOLED_SAMPLES)
-        functions[number * count : (number + 1) * count] = np.sqrt(pooled) * 100
+        functions[number * count : (number + 1) * count] = pooled * 100
     return functions
 
 

@@ -2,10 +2,17 @@
 
 from ulab import numpy as np
 
+from belt.signal.core import arrays
 from belt.signal.core.beats import MOST_SUPPORT_ODDS, Beats, Candidates, median, odds
 from belt.signal.core.chain import best_chain, chain_at_any_rate, explains
 from belt.signal.core.history import History
-from belt.signal.core.matching import MOST_CANDIDATES, MatchedFilter, add_best
+from belt.signal.core.matching import (
+    MOST_CANDIDATES,
+    OVERLAP_SAMPLES,
+    OVERLAP_TICKS,
+    MatchedFilter,
+    add_best,
+)
 from belt.signal.core.timeline import (
     OLDEST,
     OPEN,
@@ -33,10 +40,12 @@ MOST_DISCOUNT_ODDS = odds(5)  # more would leave a clear beat no evidence
 DISCOUNT_STEP_PERCENT = 40  # the discount follows a burst of muscle noise in a few seconds
 CLEAR_PEAK_ODDS = odds(2)  # below this, a peak may be any noise
 SAME_PERIOD_SHARE = 0.08  # the chain finds its own way across so small a difference
+AUDIBLE_ENERGY = 6.0  # of the whitened template: with less, a beat and none look much alike
+RECENT_SEGMENTS = 12  # the 6 s by which a fetus is judged
 TEACHING_ODDS = odds(-1)  # a beat with less support teaches the template nothing
 
 _matched_filter = MatchedFilter(
-    FETAL_QRS_SAMPLES, WHITE_POWER, FETAL_FREEDOM_SHARE, FETAL_MATCH_SHARE
+    FETAL_QRS_SAMPLES, WHITE_POWER, FETAL_FREEDOM_SHARE, FETAL_MATCH_SHARE, is_faint=True
 )
 
 
@@ -48,6 +57,7 @@ class Fetus:
         self.candidates = Candidates(MOST_CANDIDATES * (SETTLED - OLDEST) // SEGMENT_TICKS)
         self.is_trusted = self.is_in_step = False  # the verdict of `trust`
         self.weighed_until = 0
+        self.drowned = bytes(RECENT_SEGMENTS)  # 1 for each late segment whose noise hides it
         self._discount = 0  # by which noise makes the evidence overstate its case
 
     def advance(self) -> None:
@@ -65,14 +75,15 @@ class Fetus:
         candidates = self.candidates
         candidates.drop_from(segments[0].start)
         for segment in segments:
-            start = segment.start - SAMPLE_TICKS  # a peak needs a neighbour
+            start = segment.start - OVERLAP_TICKS
             near = [
                 ((position - start) / SAMPLE_TICKS, share)
                 for position, share in learned
                 if -SIDE_LOBE_TICKS < position - start < SEGMENT_TICKS + SIDE_LOBE_TICKS
             ]
-            white = segment.white(residual, FETAL_HALF_SAMPLES + 1)
+            white = segment.white(residual, FETAL_HALF_SAMPLES + OVERLAP_SAMPLES)
             expected = whitened(self.template.qrs, segment)
+            self.drowned = self.drowned[1:] + bytes([int(arrays.energy(expected) < AUDIBLE_ENERGY)])
             found = _matched_filter.weigh(white, expected, segment.live_count, near)
             if found:
                 add_best(candidates, start, *found)

@@ -1,5 +1,7 @@
 """For each short segment of the residual, a filter that whitens its noise in space and time."""
 
+import math
+
 from ulab import numpy as np
 
 from belt.signal.core import arrays
@@ -25,6 +27,8 @@ REMEMBERED_SHARE = 0.5  # of the estimate, from earlier segments: one alone is t
 MOST_REMEMBERED_RATIO = 4.0  # to the fresh noise, so a burst is forgotten as soon as it is over
 TEMPORAL_LOADING_SHARE = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING_SHARE = 1e-4  # small: the fetus may show only in the difference of two channels
+BURST_RATIO = 2.0  # to the quiet noise, which itself swings by less
+SHORTEST_BURST_TICKS = ticks(1)  # a shorter one hides only a beat or two
 ROUNDING_UV2 = 1e-3  # a pattern in the rounding to counts is no heart
 
 # Power above the mean over this window is a QRS or a spike, not noise, and is turned down.
@@ -41,6 +45,7 @@ class Segment:
         self.start = 0
         self.taps = np.zeros((channel_count * (PREDICTING_SAMPLES + 1), channel_count))
         self.live_count = 0  # of channels
+        self.noise_uv = 0.0  # the part that cannot be predicted
 
     def white(self, residual: History, margin: int) -> np.ndarray:
         """With `margin` more samples to either side."""
@@ -108,8 +113,11 @@ class Whitener:
         size = len(segment.taps)
         covariance = np.take(arrays.flat(covariances), self._places).reshape((size, size))
         # The last columns give the error of predicting the newest sample.
-        segment.taps[:] = arrays.whitening(covariance, SPATIAL_LOADING_SHARE)[:, -count:] * live
+        taps = arrays.whitening(covariance, SPATIAL_LOADING_SHARE)[:, -count:]
+        segment.taps[:] = taps * live
         segment.live_count = int(np.sum(live))
+        gains = np.log(np.diag(taps[-count:]))
+        segment.noise_uv = math.exp(-np.dot(gains, live) / max(1, segment.live_count))
 
     def _remember(self, fresh: np.ndarray) -> None:
         if not self._segments:
@@ -120,6 +128,17 @@ class Whitener:
         most = np.diag(fresh[:, : len(fresh)]) * MOST_REMEMBERED_RATIO / earlier
         self._covariances *= _outer(np.sqrt(np.minimum(most, REMEMBERED_SHARE)))
         self._covariances += fresh
+
+
+def quiet_uv(segments: list[Segment]) -> float:
+    """The noise between bursts."""
+    return sorted([segment.noise_uv for segment in segments])[len(segments) // 4]
+
+
+def holds_burst(segments: list[Segment], start: int) -> bool:
+    limit_uv = BURST_RATIO * quiet_uv(segments)
+    noisy = [one for one in segments if one.start >= start and one.noise_uv > limit_uv]
+    return len(noisy) * SEGMENT_TICKS > SHORTEST_BURST_TICKS
 
 
 def _lag_covariances(noise: np.ndarray) -> np.ndarray:

@@ -57,8 +57,8 @@ def find_mother(
     # With a neighbour to either side, once they are smoothed.
     length = STEP_SAMPLES + SMOOTHING_SAMPLES + 1
     seconds = [history.view(start - SAMPLE_TICKS, length) for start in starts]
-    # Dividing by this gives each channel the same say, whatever its gain.
-    power = arrays.total(_smoothed_power(second) for second in seconds) / len(seconds)
+    # Dividing by this gives each channel the same say, whatever its gain. A burst leaves it be.
+    power = np.median(np.array([_smoothed_power(second) for second in seconds]), axis=0)
     found = None
     for source in range(history.channel_count):
         beats = _strong_peaks(seconds, unmixing[:, source : source + 1].copy(), starts[0])

@@ -32,9 +32,9 @@ def rates_at(
 def _rate(beats: Beats, near: list[int], is_mother: bool) -> tuple[float | None, float]:
     if near:
         quality = sum([beats.qualities[at] for at in near]) // len(near)
-        expected = max([beats.periods[at] for at in near])
+        periods = [beats.periods[at] for at in near]
         gaps = intervals([beats.positions[at] for at in near])
-        gaps = trust.rate_intervals(gaps, expected, quality, is_mother)
+        gaps = trust.rate_intervals(gaps, periods, quality, is_mother)
         if gaps:
             bpm = 60 * WORK_RATE_HZ * SAMPLE_TICKS * len(gaps) / sum(gaps)
             return bpm, quality / trust.QUALITY_SCALE
