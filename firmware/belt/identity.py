@@ -6,7 +6,7 @@ import ulab
 
 from shared_spec.constants import FIRMWARE_ID_FILE, SAMPLE_RATE_HZ
 
-FIRMWARE_VERSION = "0.1.0"
+FIRMWARE_VERSION = "0.2.0"
 
 
 def board_facts() -> dict:

@@ -22,6 +22,7 @@ TAIL_SAMPLES = samples(0.02)  # after the QRS: not matched, but subtracted with 
 TEMPLATE_SAMPLES = PREDICTING_SAMPLES + FETAL_QRS_SAMPLES + TAIL_SAMPLES
 MEMORY_BEATS = 60  # enough to lose the noise, and few enough to follow a fetus that turns
 QUIET_SAMPLES = samples(0.06)  # a beat teaches by how quiet it is this far to either side
+EMPTY_ENERGY_UV2 = 0.005  # keeps an empty channel from looking endlessly quiet
 CENTRING_PERCENT = 50  # of its R peak's offset, by which a new beat pulls the template back
 MOST_BEAT_SHARE = 0.5  # of the template, that is ever put down to one beat
 
@@ -48,7 +49,7 @@ class Template:
             start = position + pull - RUN_UP_TICKS - QUIET_SAMPLES * SAMPLE_TICKS
             around = residual.cut(start, TEMPLATE_SAMPLES + 2 * QUIET_SAMPLES)
             # One weight for all live channels, or the noise they share would no longer cancel.
-            quietness = math.exp(-np.mean(np.log(energies(around) + 0.005)))
+            quietness = math.exp(-np.mean(np.log(energies(around) + EMPTY_ENERGY_UV2)))
             weight = residual.live(position) * quietness
             total += around[QUIET_SAMPLES:-QUIET_SAMPLES] * weight
             weights += weight
