@@ -4,7 +4,7 @@ import math
 
 from belt.signal.core import shape
 from belt.signal.core.beats import LEAST_SUPPORT_ODDS, MOST_SUPPORT_ODDS, ODDS_STEPS, median, odds
-from belt.signal.core.timeline import SETTLED, ticks
+from belt.signal.core.timeline import OPEN, SETTLED, ticks
 from belt.signal.core.timing import TWICE_SHARE, phase_locking, share_near, share_recurring
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -71,6 +71,7 @@ LEAST_BEAT_QUALITY = 300  # with less, it is likelier wrong than right even in a
 RATE_BEATS = 3  # to either side, so that a median can leave out an odd interval
 LEAST_RATE_QUALITY = 880  # on average: doubtful beats may follow the rhythm, and not the heart
 SURE_QUALITY = 997  # no beat hides among such beats, so an odd interval is the heart's own
+UNSURE_QUALITY = 990  # the most, near a channel that goes or returns: that can hide a beat
 AGREEMENT_PERCENT = 15  # intervals so near their median are one rhythm
 LOST_BEAT_PERCENT = 160  # of the usual interval; a longer one has lost a beat
 LONGEST_GAP_TICKS = ticks(2)  # no heart is as slow as 30 bpm
@@ -145,6 +146,7 @@ def review(
 
 def grade(beats: "Beats", history: "History") -> None:
     """Give the beats just chosen their chances of being right."""
+    most = UNSURE_QUALITY if history.changes_channels(OPEN - NEAR_TICKS) else QUALITY_SCALE
     for at in range(beats.count - 1, -1, -1):
         if beats.qualities[at] >= 0:
             break
@@ -153,7 +155,7 @@ def grade(beats: "Beats", history: "History") -> None:
         near = beats.mean_support(*history.within(position - NEAR_TICKS, end))
         own = max(LEAST_SUPPORT_ODDS, min(beats.supports[at], MOST_SUPPORT_ODDS))
         log_odds = (NEAR_SAY * near + OWN_SAY * own) / ODDS_STEPS
-        quality = int(QUALITY_SCALE / (1 + math.exp(-log_odds)))
+        quality = min(most, int(QUALITY_SCALE / (1 + math.exp(-log_odds))))
         beats.qualities[at] = quality if quality > LEAST_BEAT_QUALITY else 0
 
 

@@ -57,6 +57,11 @@ class History:
             return self._all_live
         return np.array([1 - (mask >> channel & 1) for channel in range(self.channel_count)])
 
+    def changes_channels(self, start: int) -> bool:
+        """Whether a channel has gone or come back since then."""
+        masks = self._blank_masks[max(start, self.start) // BLOCK_TICKS : self.end // BLOCK_TICKS]
+        return len(set(masks)) > 1
+
     def within(self, start: int, end: int) -> tuple[int, int]:
         """The part of a stretch that holds signal."""
         return max(start, self.start), min(end, self.end)
