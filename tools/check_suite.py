@@ -31,7 +31,12 @@ FAULTS = (
     Fault("block-edge", "signal/front/filters.py", "= counts[-1]", "= counts[-2]"),
     Fault("wrong-notch", "signal/front/lines.py", "at + offset) * BIN_HZ", "at - offset) * BIN_HZ"),
     Fault("no-60-hz-notch", "signal/front/lines.py", "argmax(standing)", "argmax(standing[:10])"),
-    Fault("filter-state-lost", "signal/front/filters.py", "self._states)", "self._states.copy())"),
+    Fault(
+        "filter-state-lost",
+        "signal/front/filters.py",
+        "ions, self._states)",
+        "ions, self._states.copy())",
+    ),
     Fault(
         "leak",
         "run.py",
@@ -52,7 +57,7 @@ FAULTS = (
     Fault("byte-order", "samples.py", "unsigned[byte::", "unsigned[3 - byte::"),
     Fault("late-beats", "signal/core/timeline.py", "ticks(0.98)", "ticks(1.98)"),
     Fault("flush-forgotten", "monitor.py", "self._replay_run().flush()", "self._replay_run()"),
-    Fault("twin-forgotten", "run.py", 'fetus_count=options["fetus_count"]', "fetus_count=1"),
+    Fault("twin-forgotten", "run.py", '"canceller", "fetus_count"', '"canceller"'),
 )
 
 
