@@ -100,6 +100,10 @@ class Whitener:
         """Of the channels, lately."""
         return self._covariances[:, : len(self._covariances)]
 
+    def lag_covariances(self) -> np.ndarray | None:
+        """Laid out like `products`. None until it has been fitted."""
+        return self._covariances if self._segments else None
+
     def _fit(self, segment: Segment, residual: History) -> None:
         count = residual.channel_count
         live = residual.live(segment.start + SEGMENT_TICKS // 2)
