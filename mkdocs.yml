@@ -34,6 +34,7 @@ nav:
   - The belt:
       - hardware.md
       - monitor.md
+      - no-rate.md
       - log.md
   - Recordings:
       - data.md

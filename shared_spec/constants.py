@@ -24,6 +24,20 @@ RATE_STARTING = 1  # too little signal so far; no rate
 RATE_NO_SIGNAL = 2  # nothing trustworthy; no rate
 RATE_COINCIDENT = 3  # as fast as another heart; a rate only if the two are told apart
 
+# Why a heart has no rate. A reason's code is its place here; PROTOCOL.md says what each means.
+REASON_NAMES = (
+    "",
+    "starting",
+    "electrodes",
+    "no_mother",
+    "hum",
+    "movement",
+    "muscle",
+    "no_fetus",
+    "coincident",
+    "unsure",
+)
+
 # Put on the board beside the firmware: a hash of its sources, which the board reports in hello.
 FIRMWARE_ID_FILE = "firmware_id.txt"
 

@@ -16,7 +16,7 @@ QUERY, CONFIGURE, START, STOP, FLUSH, REPLAY = range(0x01, 0x07)
 SYNC_LOG, READ_LOG, ERASE_LOG = range(0x10, 0x13)
 # Board to host.
 FIRST_BOARD_KIND = 0x40
-HELLO, ACK, SAMPLES, BEATS, RATES, ECG, HEALTH, ERROR, CLOCK, STAGE = range(0x41, 0x4B)
+HELLO, ACK, SAMPLES, BEATS, RATES, ECG, HEALTH, ERROR, CLOCK, STAGE, HEARING = range(0x41, 0x4C)
 LOG = 0x50
 
 # The fixed fields, as `struct` writes them. A kind that is not here has none.
@@ -35,15 +35,18 @@ FIELDS = {
     ERROR: "<B",
     CLOCK: "<IIIII",
     STAGE: "<BiBBf",
+    HEARING: "<IiB8s",
     LOG: "<QQQ",
 }
 TAIL_LENGTH = "<H"
 BEAT_ITEM = "<BibB"
 RATE_ITEM = "<BiHBB"
+HEARING_ITEM = "<BBB8s"
 
 FRACTION_STEPS = 256  # of a sample, in a beat's fraction
 QUALITY_STEPS = 255  # of 1, in both kinds of item
 STEPS_PER_BPM = 100
+STEPS_PER_UV = 50
 
 
 def unpack(fields: str, data: "bytes | memoryview", offset: int = 0) -> tuple:

@@ -41,6 +41,8 @@ _Health = namedtuple(
 Error = namedtuple("Error", ("code", "text"))
 Clock = namedtuple("Clock", ("run", "sample", "seconds", "microseconds", "period_ns"))
 Stage = namedtuple("Stage", ("stage", "first_sample", "channel_count", "spacing", "step", "data"))
+Hearing = namedtuple("Hearing", ("received_samples", "sample", "channel_count", "noise", "items"))
+HearingItem = namedtuple("HearingItem", ("heart", "reason", "is_irregular", "qrs"))
 Log = namedtuple("Log", ("first", "end", "limit", "data"))
 
 # Host to recording; never on the wire.
@@ -89,6 +91,7 @@ _TYPES: dict = {
     layouts.ERROR: (Error, _TEXT),
     layouts.CLOCK: (Clock, _NO_TAIL),
     layouts.STAGE: (Stage, _BYTES),
+    layouts.HEARING: (Hearing, (HearingItem, layouts.HEARING_ITEM)),
     layouts.LOG: (Log, _BYTES),
     0x81: (Note, _JSON),
 }
@@ -134,6 +137,12 @@ def from_frame(frame: Frame) -> "tuple | None":
 
 def sample_count(message: "Samples | Replay") -> int:
     return len(message.data) // (BYTES_PER_SAMPLE * message.channel_count)
+
+
+def levels_uv(message: Hearing, levels: bytes) -> list[float]:
+    """Its `noise`, or an item's `qrs`, for each channel."""
+    steps = struct.unpack("<4H", levels)[: message.channel_count]
+    return [step / layouts.STEPS_PER_UV for step in steps]
 
 
 def _pack_tail(tail: "str | tuple", value: object) -> bytes:

@@ -22,7 +22,13 @@ _MAX_QUEUED_BYTES = const(12_000)  # a minute of beats and rates
 _scratch = memoryview(bytearray(framing.MAX_FRAME_BYTES))
 
 # When the host stops reading, the lowest rank is shed first, oldest first.
-_RANKS = {layouts.SAMPLES: 0, layouts.ECG: 0, layouts.HEALTH: 1, layouts.RATES: 2}
+_RANKS = {
+    layouts.SAMPLES: 0,
+    layouts.ECG: 0,
+    layouts.HEARING: 1,
+    layouts.HEALTH: 1,
+    layouts.RATES: 2,
+}
 _DEFAULT_RANK = const(3)
 _REPLY_RANK = const(4)  # never shed
 

@@ -1,11 +1,14 @@
 """Turns the pipeline's findings into messages."""
 
+from array import array
+from math import ceil
+
 from micropython import const
 from ulab import numpy as np
 
 from belt.link import Sender
 from shared_spec import layouts
-from shared_spec.layouts import FRACTION_STEPS, QUALITY_STEPS, STEPS_PER_BPM
+from shared_spec.layouts import FRACTION_STEPS, QUALITY_STEPS, STEPS_PER_BPM, STEPS_PER_UV
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -40,7 +43,20 @@ def report(
             step_uv = _ecg_step_uv(microvolts)
             counts = np.array(microvolts * (1 / step_uv), dtype=np.int16)
             sender.send(layouts.ECG, (heart, origin + first_sample, step_uv), counts.tobytes())
+    if findings.hearing:
+        sample, noise_uv, hearts = findings.hearing
+        items = [state + (_levels(qrs_uv),) for state, qrs_uv in hearts]
+        values = received_samples, origin + sample, len(noise_uv), _levels(noise_uv)
+        sender.send(layouts.HEARING, values, layouts.list_tail(layouts.HEARING_ITEM, items))
     return beats, rates
+
+
+def _levels(microvolts: "np.ndarray | None") -> bytes:
+    if microvolts is None:
+        return b""  # `struct` fills it with zeros
+    # Rounded up, so that 0 is left for no signal.
+    steps = [min(ceil(value * STEPS_PER_UV), 0xFFFF) for value in microvolts]
+    return bytes(array("H", steps))
 
 
 def _steps(value: float, least: int, most: int) -> int:

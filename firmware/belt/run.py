@@ -84,7 +84,7 @@ class Run:
             return Pipeline(*arguments)
 
     def _report(self, findings: "Findings") -> None:
-        if not (findings.beats or findings.rates or findings.ecg):
+        if not (findings.beats or findings.rates or findings.ecg or findings.hearing):
             return
         beats, rates = report(findings, self._origin, self.received_samples, self._sender)
         if self.entry:

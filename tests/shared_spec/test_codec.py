@@ -25,6 +25,7 @@ i8, i32 = (st.integers(-(1 << bits), (1 << bits) - 1) for bits in (7, 31))
 frames = st.builds(Frame, u8, u8, u16, st.binary(max_size=60))
 facts = st.dictionaries(st.text(max_size=8), st.none() | i32 | st.text(max_size=8), max_size=4)
 samples = st.binary(min_size=36, max_size=36) | st.just(b"")  # whole for 1 to 4 channels
+levels = st.binary(min_size=8, max_size=8)
 any_message = st.one_of(
     st.sampled_from([m.Query(), m.Stop(), m.Flush()]),
     *(st.builds(kind, facts) for kind in (m.Configure, m.Hello, m.Note)),
@@ -38,6 +39,14 @@ any_message = st.one_of(
     st.builds(m.Health, u32, u32, u32, u16, u32, u32, u8, u8, *[u32] * 5, st.none() | u32),
     st.builds(m.Clock, *[u32] * 5),
     st.builds(m.Stage, u8, i32, st.integers(1, 3), u8, st.floats(0, 1, width=32), samples),
+    st.builds(
+        m.Hearing,
+        u32,
+        i32,
+        u8,
+        levels,
+        st.lists(st.builds(m.HearingItem, u8, u8, u8, levels), max_size=3),
+    ),
     st.builds(m.SyncLog, u32),
     *(st.builds(kind, u64) for kind in (m.ReadLog, m.EraseLog)),
     st.builds(m.Log, u64, u64, u64, samples),
@@ -101,12 +110,12 @@ def test_no_flipped_dropped_or_repeated_byte_yields_a_wrong_frame(payload):
 
 @seeded
 @given(
-    st.sampled_from([*range(8), *range(0x41, 0x4C), *range(0x10, 0x13), 0x50, 0x81]),
+    st.sampled_from([*range(8), *range(0x41, 0x4D), *range(0x10, 0x13), 0x50, 0x81]),
     st.binary(max_size=50),
 )
 def test_any_payload_is_a_message_or_unknown_or_a_value_error(kind, payload):
     result = parse(Frame(1, kind, 0, payload))
-    assert (result is None) == (kind in (0, 7, 0x4B))
+    assert (result is None) == (kind in (0, 7, 0x4C))
 
 
 def test_json_that_is_nested_too_deep_is_malformed():

@@ -26,6 +26,7 @@ from belt.signal.mother.pftab import Pftab
 from belt.signal.mother.search import FEWEST_BEATS, find_mother, maternal_block
 from belt.signal.output.ecg import fetal_ecg
 from belt.signal.output.findings import Findings, Reporter
+from belt.signal.output.hearing import Listener
 from belt.signal.schedule import Schedule
 from shared_spec.constants import CANCELLERS, FETUS1, MOTHER, SAMPLE_RATE_HZ
 
@@ -51,6 +52,7 @@ class Pipeline:
         self.guess = Fetus(channel_count)  # what a search is refining
         self.fetuses = Fetuses(channel_count, fetus_count)
         self.reporter = Reporter(1 + fetus_count)
+        self.listener = Listener(self.history, fetus_count)
         self.searches_out_of_memory = 0
         self._schedule = Schedule(self.history)
         self._sought = self.fetuses.all[0]
@@ -83,7 +85,8 @@ class Pipeline:
         history.append(leads, blank_masks, length)
         del leads
 
-        if schedule.seeks_mother(trust.is_steady(mother, history)):
+        is_steady = trust.is_steady(mother, history)
+        if schedule.seeks_mother(is_steady):
             self._seek_mother()
         if schedule.cancels_mother():
             beats = mother.detect(history)
@@ -105,6 +108,10 @@ class Pipeline:
             fetuses.learn(history)
             canceller.learn(fetuses.taken_out(history))
         self._report(findings)
+        noise, hum_uv = whitener.lag_covariances(), self.hum.amplitude_uv()
+        findings.hearing = self.listener.listen(
+            noise, hum_uv, is_steady, fetuses.all, findings.rates, self.reporter.irregular_mask
+        )
 
     def _seek_mother(self) -> None:
         history = self.history

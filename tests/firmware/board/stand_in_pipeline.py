@@ -12,6 +12,7 @@ masks = []
 class Findings:
     def __init__(self):
         self.beats, self.rates, self.ecg = [], [], []
+        self.hearing = None
 
 
 class Pipeline:

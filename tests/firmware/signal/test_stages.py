@@ -224,7 +224,7 @@ def test_a_lacking_beat_lowers_the_rate_only_among_sure_ones_and_silence_blanks_
         for at in range(beats.count):
             beats.qualities[at] = {quality}
         positions = [16 * at for at in (250, 500, 1100, 1400)]
-        show([bpm for bpm, _ in rates_at(beats, positions, is_mother=False)])
+        show([bpm for bpm, _, _ in rates_at(beats, positions, is_mother=False)])
         """
     )
     assert rates == [bpm, bpm, 150, None]

@@ -48,6 +48,11 @@ class HumCanceller:
                 notched_hz.append(line.notch.hz)
         return notched_hz
 
+    def amplitude_uv(self) -> float:
+        """Of the strongest line."""
+        notch = self._lines[0].notch
+        return notch.amplitude_uv if notch else 0.0
+
 
 class _Line:
     """The strongest line in the signal that it is given, and its notch."""

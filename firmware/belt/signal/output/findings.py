@@ -33,12 +33,16 @@ class Findings:
         self.rates: list[tuple[int, int, float | None, float, int]] = []
         # (heart, index of the first sample, microvolts)
         self.ecg: list[tuple[int, int, np.ndarray]] = []
+        # (index from which it holds, each channel's noise in µV, and for each heart:
+        # ((heart, reason, is irregular), its QRS in each channel in µV or None))
+        self.hearing: tuple[int, np.ndarray, list] | None = None
 
 
 class Reporter:
     def __init__(self, heart_count: int) -> None:
         self._origin = -NOW // ADC_SAMPLE_TICKS  # the ADC sample at position 0
         self._next_rate = 0
+        self.irregular_mask = 0  # a bit for each heart, if one of its latest rates is
         # A heart's first beats reach back over the history. After them, none is sent late.
         self._unsent_from = [0] * heart_count
 
@@ -77,17 +81,25 @@ class Reporter:
         indices = range(self._next_rate, end, RATE_PERIOD_SAMPLES)
         self._next_rate += len(indices) * RATE_PERIOD_SAMPLES
         positions = [(index - self._origin) * ADC_SAMPLE_TICKS for index in indices]
+        self.irregular_mask = 0
         if not positions:
             return []
         traces = [rates_at(beats, positions, heart == MOTHER) for heart, beats in enumerate(hearts)]
         found = []
         for index, rates in zip(indices, zip(*traces)):
-            for heart, (bpm, quality) in enumerate(rates):
+            for heart, rate in enumerate(rates):
+                bpm, quality, is_irregular = rate
                 if bpm:
-                    alike = [
-                        1 for other, _ in rates if other and abs(other - bpm) < trust.COINCIDENT_BPM
-                    ]
-                    status = RATE_COINCIDENT if len(alike) > 1 else RATE_OK
+                    if is_irregular:
+                        self.irregular_mask |= 1 << heart
+                    status = RATE_OK
+                    for other in rates:
+                        if (
+                            other is not rate
+                            and other[0]
+                            and abs(other[0] - bpm) < trust.COINCIDENT_BPM
+                        ):
+                            status = RATE_COINCIDENT
                 elif are_in_step[heart]:
                     status = RATE_COINCIDENT
                 else:

@@ -4,11 +4,13 @@ from belt.signal import trust
 from belt.signal.core.beats import Beats, intervals
 from belt.signal.core.timeline import SAMPLE_TICKS, WORK_RATE_HZ
 
+IRREGULAR_PERCENT = 130  # longest interval to shortest: a sinus node changes less in six beats
+
 
 def rates_at(
     beats: Beats, positions: list[int], is_mother: bool
-) -> list[tuple[float | None, float]]:
-    """At each of these rising positions: beats a minute or None, and their quality from 0 to 1."""
+) -> list[tuple[float | None, float, bool]]:
+    """At each of these rising positions: bpm or None, its quality, and whether it is irregular."""
     reach = trust.RATE_BEATS * trust.LONGEST_WAIT_TICKS
     sent = [
         at
@@ -16,7 +18,7 @@ def rates_at(
         if beats.qualities[at] > 0
     ]
     times = [beats.positions[at] for at in sent]
-    rates: list[tuple[float | None, float]] = []
+    rates: list[tuple[float | None, float, bool]] = []
     following, rate_for = 0, -1
     for position in positions:
         while following < len(times) and times[following] <= position:
@@ -24,12 +26,14 @@ def rates_at(
         if following != rate_for:
             first, rate_for = max(0, following - trust.RATE_BEATS), following
             rate = _rate(beats, sent[first : following + trust.RATE_BEATS], is_mother)
-        waits = [abs(time - position) for time in times[max(0, following - 1) : following + 1]]
-        rates.append(rate if waits and min(waits) <= trust.LONGEST_WAIT_TICKS else (None, 0.0))
+        is_near = (following and position - times[following - 1] <= trust.LONGEST_WAIT_TICKS) or (
+            following < len(times) and times[following] - position <= trust.LONGEST_WAIT_TICKS
+        )
+        rates.append(rate if is_near else (None, 0.0, False))
     return rates
 
 
-def _rate(beats: Beats, near: list[int], is_mother: bool) -> tuple[float | None, float]:
+def _rate(beats: Beats, near: list[int], is_mother: bool) -> tuple[float | None, float, bool]:
     if near:
         quality = sum([beats.qualities[at] for at in near]) // len(near)
         periods = [beats.periods[at] for at in near]
@@ -37,5 +41,8 @@ def _rate(beats: Beats, near: list[int], is_mother: bool) -> tuple[float | None,
         gaps = trust.rate_intervals(gaps, periods, quality, is_mother)
         if gaps:
             bpm = 60 * WORK_RATE_HZ * SAMPLE_TICKS * len(gaps) / sum(gaps)
-            return bpm, quality / trust.QUALITY_SCALE
-    return None, 0.0
+            is_irregular = quality >= trust.SURE_QUALITY and 100 * max(
+                gaps
+            ) > IRREGULAR_PERCENT * min(gaps)
+            return bpm, quality / trust.QUALITY_SCALE, is_irregular
+    return None, 0.0, False
