@@ -109,9 +109,10 @@ class Pipeline:
             canceller.learn(fetuses.taken_out(history))
         self._report(findings)
         noise, hum_uv = whitener.lag_covariances(), self.hum.amplitude_uv()
-        findings.hearing = self.listener.listen(
+        hearing = self.listener.listen(
             noise, hum_uv, is_steady, fetuses.all, findings.rates, self.reporter.irregular_mask
         )
+        findings.hearing = hearing or findings.hearing  # a flush takes several steps
 
     def _seek_mother(self) -> None:
         history = self.history

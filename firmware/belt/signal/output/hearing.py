@@ -91,8 +91,8 @@ class Listener:
 
     def _add_beats(self, number: int, fetus: Fetus) -> None:
         total = self._sums[number]
-        kept = HEARD_KEPT_SHARE if fetus.is_trusted else 0.0
-        beats = fetus.beats.between(SETTLED - STEP_TICKS, SETTLED) if kept else ()
+        beats = fetus.beats.between(SETTLED - STEP_TICKS, SETTLED) if fetus.is_trusted else ()
+        kept = HEARD_KEPT_SHARE if beats else 0.0  # or old beats would stand for the present
         total *= kept
         offset = fetus.template.r_offset - HEARD_HALF_SAMPLES * SAMPLE_TICKS + SAMPLE_TICKS // 2
         for position in beats:
