@@ -65,6 +65,7 @@ class Health(_Health):
 FRACTION_STEPS = layouts.FRACTION_STEPS
 QUALITY_STEPS = layouts.QUALITY_STEPS
 STEPS_PER_BPM = layouts.STEPS_PER_BPM
+STEPS_PER_UV = layouts.STEPS_PER_UV
 FIRST_BOARD_KIND = layouts.FIRST_BOARD_KIND
 FIRST_RECORDING_KIND = 0x80
 
@@ -137,12 +138,6 @@ def from_frame(frame: Frame) -> "tuple | None":
 
 def sample_count(message: "Samples | Replay") -> int:
     return len(message.data) // (BYTES_PER_SAMPLE * message.channel_count)
-
-
-def levels_uv(message: Hearing, levels: bytes) -> list[float]:
-    """Its `noise`, or an item's `qrs`, for each channel."""
-    steps = struct.unpack("<4H", levels)[: message.channel_count]
-    return [step / layouts.STEPS_PER_UV for step in steps]
 
 
 def _pack_tail(tail: "str | tuple", value: object) -> bytes:

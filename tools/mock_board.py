@@ -32,6 +32,12 @@ _LOOP_S = 120
 _LOOP = _LOOP_S * SAMPLE_RATE_HZ
 _DELAY = 7 * SAMPLE_RATE_HZ // 2  # of the first sample in a report
 _ECG_MICROVOLTS_PER_COUNT = 0.01
+_NOISE_UV = 2.0
+
+
+def levels(levels_uv: list[float]) -> bytes:
+    """As a Hearing holds them."""
+    return np.rint(np.array(levels_uv) * messages.STEPS_PER_UV).astype("<u2").tobytes()
 
 
 @cache
@@ -51,6 +57,7 @@ class MockBoard:
         self.speed = speed
         self.bpm: dict[str, float | None] = {"mother": 78, "fetus1": 138, "fetus2": 151}
         self.statuses: dict[str, int] = {}
+        self.hearing: list[messages.HearingItem] = []  # early firmware sends none
         self.detached_mask = 0
         self.is_hung = False
         self.sends_rates = True
@@ -174,3 +181,5 @@ class MockBoard:
         yield messages.Beats(self._received, beats)
         yield messages.Rates(self._received, rates)
         yield messages.Ecg(1, start, _ECG_MICROVOLTS_PER_COUNT, counts.tobytes())
+        if self.hearing:
+            yield messages.Hearing(self._received, start, 4, levels([_NOISE_UV] * 4), self.hearing)

@@ -15,13 +15,14 @@ from fetalbelt.errors import InputError
 from fetalbelt.launching import Costs, Launcher, start_board
 from fetalbelt.packing import pack_counts
 from fetalbelt.plausibility import warn_if_implausible
+from fetalbelt.reasons import ReasonTally
 from fetalbelt.recording import Recorder
-from fetalbelt.recording.timeline import hello_facts
+from fetalbelt.recording.timeline import hearing_rows, hello_facts
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import Record, read_record
 from fetalbelt.records.channels import check_channel_count
 from fetalbelt.records.streams import rechunk
-from fetalbelt.results import Beat, Rate, Results, prepare_folder
+from fetalbelt.results import Beat, Hearing, Rate, Results, prepare_folder
 from shared_spec import messages
 from shared_spec.constants import (
     BLOCK_SAMPLES,
@@ -66,7 +67,7 @@ def replay(
     """Replay a record on the board at `port`, or on an emulated one.
 
     That is a Cortex-M with `image`, a Pico 2 that boots `uf2`, or else the WebAssembly board.
-    `out_dir` gets the recording, `beats.csv`, `rates.csv` and `summary.json`. The board has each
+    `out_dir` gets the recording, its tables and `summary.json`. The board has each
     block only once it has answered for the last, so the result is the same at any speed.
     Without `keep_rows` only the summary is returned, and memory does not grow with the record.
     With `stages` the recording also gets each stage's output, which `verify` then checks.
@@ -97,7 +98,8 @@ def replay(
         tally, usage = _Tally(keep_rows), Usage()
         usage.count_searches(board.health)
         for reply in _replies(board, record, usage):
-            tally.add(recorder.add(reply))
+            rows, clock = recorder.add(reply), recorder.run_clock
+            tally.add(rows, [row for item in reply for row in hearing_rows(item.message, clock)])
             if on_progress:
                 on_progress(
                     Progress(recorder.duration_s, record.duration_s, dict(tally.latest_bpm))
@@ -107,7 +109,7 @@ def replay(
         usage.count_searches(board.health)
         recorder.update_summary(facts | usage.facts())
     warn_if_implausible(record, facts["median_bpm"])
-    return Results(tally.beats, tally.rates, recorder.summary)
+    return Results(tally.beats, tally.rates, recorder.summary, tally.hearing)
 
 
 def board_kind(port: object, image: object, uf2: object) -> str:
@@ -193,19 +195,23 @@ class _Tally:
     def __init__(self, keeps_rows: bool) -> None:
         self.beats: list[Beat] = []
         self.rates: list[Rate] = []
+        self.hearing: list[Hearing] = []
+        self.reasons = ReasonTally()
         self.latest_bpm: dict[str, float | None] = {}
         self.beat_counts: Counter[str] = Counter()
         self._bpm_counts: defaultdict[str, Counter[int | None]] = defaultdict(Counter)
         self._keeps_rows = keeps_rows
 
-    def add(self, rows: list[Beat | Rate]) -> None:
+    def add(self, rows: list[Beat | Rate], hearing: list[Hearing]) -> None:
         beats = [row for row in rows if isinstance(row, Beat)]
         rates = [row for row in rows if isinstance(row, Rate)]
         self.beat_counts.update(beat.heart for beat in beats)
         for rate in rates:
             self.latest_bpm[rate.heart] = rate.bpm
             self._bpm_counts[rate.heart][None if rate.bpm is None else round(rate.bpm)] += 1
+        self.reasons.add(rates, hearing)
         if self._keeps_rows:
+            self.hearing += hearing
             self.beats += beats
             self.rates += rates
 
@@ -240,6 +246,8 @@ def _last_facts(board: Board, tally: _Tally) -> dict[str, Any]:
         "beat_counts": {heart: tally.beat_counts[heart] for heart in hearts},
         "median_bpm": {heart: tally.median_bpm(heart) for heart in hearts},
         "rate_shown_percent": {heart: tally.shown_percent(heart) for heart in hearts},
+        "no_rate_s": {heart: tally.reasons.no_rate_s(heart) for heart in hearts},
+        "irregular_s": {heart: tally.reasons.irregular_s(heart) for heart in hearts},
         "retries": board.retries,
         "damaged_frames": board.damaged_frames,
         "complete": True,

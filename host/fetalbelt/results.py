@@ -1,4 +1,4 @@
-"""A results folder: `beats.csv`, `rates.csv` and `summary.json`."""
+"""A results folder: `beats.csv`, `rates.csv`, `summary.json` and a board's `hearing.csv`."""
 
 import csv
 import json
@@ -14,17 +14,35 @@ import numpy as np
 
 from fetalbelt.errors import InputError
 from fetalbelt.text import optional_number, parse_number, read_table
-from shared_spec.constants import HEART_NAMES, RATE_NO_SIGNAL, RATE_OK, RATE_STATUS_NAMES
+from shared_spec.constants import (
+    HEART_NAMES,
+    MAX_CHANNELS,
+    RATE_NO_SIGNAL,
+    RATE_OK,
+    RATE_STATUS_NAMES,
+)
 
 RESULTS_VERSION = 1
 BEATS_FILE = "beats.csv"
 RATES_FILE = "rates.csv"
+HEARING_FILE = "hearing.csv"
 SUMMARY_FILE = "summary.json"
 ECG_FILE = "ecg.npz"
 VERIFY_PICTURE_FILE = "verify.png"
 REPORT_FILE = "report.html"
 RECORDING_PATTERN = "recording.*"
-_DERIVED_FILES = (BEATS_FILE, RATES_FILE, SUMMARY_FILE, ECG_FILE, VERIFY_PICTURE_FILE, REPORT_FILE)
+_DERIVED_FILES = (
+    BEATS_FILE,
+    RATES_FILE,
+    HEARING_FILE,
+    SUMMARY_FILE,
+    ECG_FILE,
+    VERIFY_PICTURE_FILE,
+    REPORT_FILE,
+)
+_NOISE_COLUMNS, _QRS_COLUMNS = (
+    [f"{name}{channel + 1}_uv" for channel in range(MAX_CHANNELS)] for name in ("noise", "qrs")
+)
 
 
 class Beat(NamedTuple):
@@ -43,6 +61,19 @@ class Rate(NamedTuple):
     reported_s: float | None = None
 
 
+class Hearing(NamedTuple):
+    """What a board says of a heart's rates, from `time_s` until it says more."""
+
+    time_s: float
+    heart: str
+    reason: str  # why a rate is missing; empty if none is
+    is_irregular: bool
+    # For each of four channels, as they were at `reported_s`; None where it was not measured.
+    noise_uv: tuple[float | None, ...]
+    qrs_uv: tuple[float | None, ...]
+    reported_s: float | None = None
+
+
 @dataclass(frozen=True)
 class Results:
     """What a board or a method found in one signal."""
@@ -50,6 +81,7 @@ class Results:
     beats: list[Beat]
     rates: list[Rate]
     summary: dict[str, Any] = field(default_factory=dict)
+    hearing: list[Hearing] = field(default_factory=list)
 
     def beat_times_s(self, heart: str = "fetus1") -> np.ndarray:
         """One heart's beats, in order of time."""
@@ -92,6 +124,7 @@ class ResultsWriter:
     def __init__(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         self._folder = Path(folder)
         self._mode = "w" if overwrite else "x"
+        self._hearing: Any = None  # only recent firmware has something to put in that table
 
     def __enter__(self) -> Self:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -101,6 +134,8 @@ class ResultsWriter:
             self._beats.writerow(Beat._fields)
             self._rates.writerow(Rate._fields)
             self._files = stack.pop_all()
+        if self._mode == "w":
+            (self._folder / HEARING_FILE).unlink(missing_ok=True)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -114,6 +149,17 @@ class ResultsWriter:
         time, reported = _cell(rate.time_s, 3), _cell(rate.reported_s, 3)
         bpm, quality = _cell(rate.bpm, 2), _cell(rate.quality, 3)
         self._rates.writerow((time, rate.heart, bpm, quality, rate.status, reported))
+
+    def add_hearing(self, row: Hearing) -> None:
+        if self._hearing is None:
+            self._hearing = _row_writer(self._files.enter_context(self._open(HEARING_FILE)))
+            names = "time_s", "heart", "reason", "irregular", "reported_s"
+            self._hearing.writerow((*names, *_NOISE_COLUMNS, *_QRS_COLUMNS))
+        time, reported = _cell(row.time_s, 3), _cell(row.reported_s, 3)
+        levels = (_cell(level_uv, 2) for level_uv in row.noise_uv + row.qrs_uv)
+        self._hearing.writerow(
+            (time, row.heart, row.reason, int(row.is_irregular), reported, *levels)
+        )
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace the summary in one step, so that a crash leaves the old one or the new."""
@@ -136,6 +182,8 @@ def write_results(folder: str | PathLike[str], results: Results, overwrite: bool
             writer.add_beat(beat)
         for rate in results.rates:
             writer.add_rate(rate)
+        for row in results.hearing:
+            writer.add_hearing(row)
         writer.write_summary(results.summary)
 
 
@@ -154,10 +202,13 @@ def read_results(folder: str | PathLike[str]) -> Results:
             f"There is no {BEATS_FILE} in {path}. Give a folder that `replay` or `extract` wrote."
         )
     summary = read_summary(path)
-    rates = []
+    rates, hearing = [], []
     if (path / RATES_FILE).exists():
         rates = read_table(path / RATES_FILE, ("time_s", "heart", "bpm"), _parse_rate)
-    return Results(read_table(path / BEATS_FILE, ("time_s", "heart"), _parse_beat), rates, summary)
+    if (path / HEARING_FILE).exists():
+        hearing = read_table(path / HEARING_FILE, ("time_s", "heart", "reason"), _parse_hearing)
+    beats = read_table(path / BEATS_FILE, ("time_s", "heart"), _parse_beat)
+    return Results(beats, rates, summary, hearing)
 
 
 def _row_writer(file: IO[str]) -> Any:
@@ -190,6 +241,18 @@ def _parse_rate(cells: dict[str, str]) -> Rate:
     )
     return Rate(
         time_s, parse_heart(cells), bpm, _quality(cells), sys.intern(status.lower()), reported_s
+    )
+
+
+def _parse_hearing(cells: dict[str, str]) -> Hearing:
+    return Hearing(
+        parse_number(cells["time_s"]),
+        parse_heart(cells),
+        sys.intern(cells["reason"].lower()),
+        bool(optional_number(cells, "irregular")),
+        tuple(_shared(optional_number(cells, name)) for name in _NOISE_COLUMNS),
+        tuple(_shared(optional_number(cells, name)) for name in _QRS_COLUMNS),
+        optional_number(cells, "reported_s"),
     )
 
 

@@ -29,6 +29,8 @@ class LiveLine:
             self._update(event)
         elif kind == "notice":
             self._say(f"{time}  {'Notice' if event['active'] else 'Over'}: {event['text']}")
+            if event["active"] and event["remedy"]:
+                self._say(f"{' ' * len(time)}  {event['remedy']}")
         elif kind == "event":
             self._say(f"{time}  Event: {event['text']}")
         elif kind == "contraction":

@@ -14,7 +14,7 @@ from fetalbelt.export.matlab import write_mat
 from fetalbelt.export.tables import TABLE_ENDINGS, write_csv
 from fetalbelt.export.wfdb_record import ANNOTATION_SUFFIXES, write_wfdb
 from fetalbelt.recording import read_recording
-from fetalbelt.results import BEATS_FILE, RATES_FILE
+from fetalbelt.results import BEATS_FILE, HEARING_FILE, RATES_FILE
 
 _DEFAULT_STEM = "export"
 
@@ -64,7 +64,9 @@ def export(
     name, path = _choose(format, Path(out) if out is not None else recording.path.parent)
     form = _FORMATS[name]
     targets = [path, *(path.with_name(path.stem + ending) for ending in form.other_endings)]
-    results = [recording.path.with_name(file).resolve() for file in (BEATS_FILE, RATES_FILE)]
+    results = [
+        recording.path.with_name(file).resolve() for file in (BEATS_FILE, RATES_FILE, HEARING_FILE)
+    ]
     if path.resolve() in results:
         raise InputError(f"{path} is one of the recording's own results. Choose another name.")
     if not overwrite and (taken := [target for target in targets if target.exists()]):

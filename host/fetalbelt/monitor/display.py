@@ -7,7 +7,7 @@ import numpy as np
 
 from fetalbelt.device.client import plain_text
 from fetalbelt.monitor.agreement import AgreementCheck
-from fetalbelt.monitor.leads import Leads, electrode_notices
+from fetalbelt.monitor.leads import Electrode, Leads, electrode_notices
 from fetalbelt.monitor.link import LIVE, STALL_S, STALLED, Link, LinkState
 from fetalbelt.monitor.notices import HeartWatch, Notice, RateLimits
 from fetalbelt.monitor.readings import Readings
@@ -16,6 +16,7 @@ from fetalbelt.packing import unpack_counts
 from fetalbelt.recording import Session
 from fetalbelt.recording.retiming import roughly_retimed
 from fetalbelt.recording.run_clock import RunClock
+from fetalbelt.recording.timeline import hearing_rows
 from fetalbelt.results import Beat, Rate
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
@@ -56,6 +57,8 @@ class Display:
             return []
         if isinstance(message, messages.Health):
             self._health = message
+        for told in hearing_rows(message, self._clock):
+            self._readings.add_hearing(told)
         return [*self._waves(message, session), *map(self._take_row, rows)]
 
     def catch_up(self, rates: list[Rate]) -> None:
@@ -73,7 +76,7 @@ class Display:
         before, self._notices = self._notices, self._belt_notices(link)
         if link == LIVE:
             self._notices += electrode_notices(electrodes)
-            self._notices += [n for heart in self._hearts for n in self._watches[heart].notices()]
+            self._notices += self._heart_notices(hearts)
         agreement = self._agreement.latest if link == LIVE else None
         time_s = round(self._signal_s if link == LIVE else now_s, 3)
         status = {
@@ -81,13 +84,16 @@ class Display:
             "time_s": time_s,
             "link": link.name,
             "hearts": hearts,
-            "electrodes": [electrode._asdict() for electrode in electrodes],
+            "electrodes": [
+                electrode._asdict() | {"hears": self._hears(channel, electrode)}
+                for channel, electrode in enumerate(electrodes)
+            ],
             "board": self._board_facts(health),
             "notices": [notice._asdict() for notice in self._notices],
             "agreement": agreement._asdict() if agreement else None,
         }
-        changes = [(notice, False) for notice in before if notice not in self._notices]
-        changes += [(notice, True) for notice in self._notices if notice not in before]
+        changes = [(notice, False) for notice in _not_in(before, self._notices)]
+        changes += [(notice, True) for notice in _not_in(self._notices, before)]
         return [
             *(
                 {"type": "notice", "time_s": time_s, "active": is_active, **notice._asdict()}
@@ -95,6 +101,27 @@ class Display:
             ),
             status,
         ]
+
+    def _heart_notices(self, readings: dict[str, dict[str, Any]]) -> list[Notice]:
+        """A loss of signal comes with its reason and remedy, which are said only once."""
+        notices, said = [], set()
+        for heart, reading in readings.items():
+            advice = f"{reading['reason']}. {reading['remedy']}" if reading["remedy"] else ""
+            for notice in self._watches[heart].notices():
+                is_news = notice.kind == "signal_loss" and advice not in said
+                notices.append(notice._replace(remedy=advice) if is_news else notice)
+                said.add(notices[-1].remedy)
+        return notices
+
+    def _hears(self, channel: int, electrode: Electrode) -> dict[str, float | None]:
+        """For each fetus: its QRS in this electrode's channel, as a multiple of the noise there."""
+        ratios: dict[str, float | None] = dict.fromkeys(self._hearts[1:])
+        for heart in ratios:
+            told = self._readings.hearing(heart, self._signal_s)
+            if told and electrode.noise_uv is not None:
+                qrs_uv, noise_uv = told.qrs_uv[channel], told.noise_uv[channel]
+                ratios[heart] = round(qrs_uv / noise_uv, 1) if qrs_uv and noise_uv else None
+        return ratios
 
     def _begin_run(self, hello: dict[str, Any], clock: RunClock) -> None:
         self._clock = clock
@@ -164,6 +191,12 @@ class Display:
             "reconnections": self._link.reconnections,
             "clock_error_percent": error_percent if self._clock.is_measured else None,
         }
+
+
+def _not_in(notices: list[Notice], others: list[Notice]) -> list[Notice]:
+    """One whose remedy has changed is still the same notice."""
+    known = {other._replace(remedy="") for other in others}
+    return [notice for notice in notices if notice._replace(remedy="") not in known]
 
 
 def _wave(samples_uv: np.ndarray) -> list[float] | None:

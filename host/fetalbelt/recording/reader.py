@@ -24,7 +24,7 @@ from fetalbelt.recording.timeline import (
     is_sample_index,
     logged_span,
 )
-from fetalbelt.results import Beat, Rate, Results
+from fetalbelt.results import Beat, Hearing, Rate, Results
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 from shared_spec.framing import PROTOCOL_VERSION, FrameDecoder
@@ -170,12 +170,16 @@ class Recording:
                 yield message
 
     def results(self) -> Results:
-        """What `beats.csv`, `rates.csv` and `summary.json` hold, made again."""
+        """What the tables and `summary.json` hold, made again."""
         timeline = Timeline()
-        rows = [row for message in self._messages(timeline) for row in timeline.rows(message)]
+        rows: list[Beat | Rate] = []
+        hearing: list[Hearing] = []
+        for message in self._messages(timeline):
+            rows += timeline.rows(message)
+            hearing += timeline.hearing(message)
         beats = [row for row in rows if isinstance(row, Beat)]
         rates = [row for row in rows if isinstance(row, Rate)]
-        return Results(beats, rates, dict(self.summary))
+        return Results(beats, rates, dict(self.summary), hearing)
 
     def _sample_pieces(self) -> Iterator[Piece]:
         timeline = Timeline()

@@ -1,17 +1,19 @@
 """Places a board's messages on a recording's time axis. Writing and reading share it."""
 
 import math
+import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeGuard
 
 from fetalbelt.recording.run_clock import RunClock
-from fetalbelt.results import Beat, Rate
+from fetalbelt.results import Beat, Hearing, Rate
 from shared_spec import messages
 from shared_spec.constants import (
     HEART_NAMES,
     MAX_CHANNELS,
     RATE_PERIOD_SAMPLES,
     RATE_STATUS_NAMES,
+    REASON_NAMES,
     SAMPLE_RATE_HZ,
 )
 from shared_spec.framing import PROTOCOL_VERSION
@@ -148,6 +150,9 @@ class Timeline:
                 for time_s in self._rate_times_s(heart, item.sample):
                     yield Rate(time_s, heart, bpm, quality, _status_name(item.status), reported_s)
 
+    def hearing(self, message: object) -> list[Hearing]:
+        return hearing_rows(message, self.clock) if self.session else []
+
     def counted_s(self, time_s: float) -> float:
         """A true time on the counted axis."""
         place = time_s * SAMPLE_RATE_HZ
@@ -179,6 +184,36 @@ class Timeline:
         start = max(start, self._next_rate_steps.get(heart, 0))
         self._next_rate_steps[heart] = max(start, stop)
         return [step * RATE_PERIOD_SAMPLES / SAMPLE_RATE_HZ for step in range(start, stop)]
+
+
+def hearing_rows(message: object, clock: RunClock) -> list[Hearing]:
+    """A row for each heart, if the message is the board's Hearing."""
+    if not isinstance(message, messages.Hearing):
+        return []
+    time_s, reported_s = (
+        round(max(0, clock.place(sample)) / SAMPLE_RATE_HZ, 3)
+        for sample in (message.sample, message.received_samples)
+    )
+    noise_uv = _levels_uv(message.noise)
+    return [
+        Hearing(
+            time_s,
+            HEART_NAMES[heart],
+            REASON_NAMES[reason] if reason < len(REASON_NAMES) else f"reason{reason}",
+            bool(is_irregular),
+            noise_uv,
+            _levels_uv(qrs),
+            reported_s,
+        )
+        for heart, reason, is_irregular, qrs in message.items
+        if heart < len(HEART_NAMES)
+    ]
+
+
+def _levels_uv(levels: bytes) -> tuple[float | None, ...]:
+    return tuple(
+        steps / messages.STEPS_PER_UV or None for (steps,) in struct.iter_unpack("<H", levels)
+    )
 
 
 def _status_name(code: int) -> str:

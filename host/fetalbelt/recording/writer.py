@@ -22,7 +22,7 @@ from fetalbelt.recording.timeline import (
     Timeline,
     is_placeable,
 )
-from fetalbelt.results import Beat, Rate, ResultsWriter, prepare_folder
+from fetalbelt.results import Beat, Hearing, Rate, ResultsWriter, prepare_folder
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ, STATE_LIVE, STATE_REPLAY
 from shared_spec.framing import encode_frame
@@ -102,6 +102,7 @@ class Recorder:
         """Store messages. Returns their beats and rates, on the recording's time axis."""
         lines: list[bytes] = []
         rows: list[Beat | Rate] = []
+        hearing: list[Hearing] = []
         for frame, message in received:
             if isinstance(message, messages.Ack):
                 continue
@@ -112,7 +113,8 @@ class Recorder:
                 self._last_sample_at_s = self._clock()
             lines.append(encode_frame(frame))
             rows += self._timeline.rows(message)
-        return self._store(lines, rows)
+            hearing += self._timeline.hearing(message)
+        return self._store(lines, rows, hearing)
 
     def begin_logged_run(
         self, hello: dict[str, Any], gap_s: float, started: datetime | None
@@ -138,7 +140,9 @@ class Recorder:
             self._last_sample_at_s = min(reached_s, self._clock())
         return self._store(lines, rows)
 
-    def _store(self, lines: list[bytes], rows: list[Beat | Rate]) -> list[Beat | Rate]:
+    def _store(
+        self, lines: list[bytes], rows: list[Beat | Rate], hearing: Iterable[Hearing] = ()
+    ) -> list[Beat | Rate]:
         self._append(b"".join(lines))
         with self._explaining_failure():
             for row in rows:
@@ -146,6 +150,8 @@ class Recorder:
                     self._results.add_beat(row)
                 else:
                     self._results.add_rate(row)
+            for told in hearing:
+                self._results.add_hearing(told)
         if self.run_clock.is_measured and self.duration_s >= self._clock_facts_due_s:
             self._summarise_clock()
         return rows

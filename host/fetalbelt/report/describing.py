@@ -17,6 +17,7 @@ from fetalbelt.analysis.uterus import MEASURED, activity_of
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.labels import Labels
 from fetalbelt.parts import OnProgress
+from fetalbelt.reasons import ReasonTally
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
 from fetalbelt.records.streams import rechunk
 from fetalbelt.report.comparing import Comparison, compare, reference_labels
@@ -63,6 +64,7 @@ class Description:
     comparisons: dict[str, dict[str, Comparison]] = field(repr=False)  # by truth, then by heart
     uterus: analysis.UterineActivity = field(default=_NO_ACTIVITY, repr=False)
     gestation_weeks: float | None = None
+    reasons: ReasonTally = field(default_factory=ReasonTally, repr=False)
 
     @property
     def events(self) -> list[Event]:
@@ -106,6 +108,8 @@ class Description:
             "median_bpm": _median(heart.trace),
             "signal_loss_percent": heart.signal_loss.percent,
             "signal_loss_spans_s": heart.signal_loss.spans_s,
+            "no_rate_s": self.reasons.no_rate_s(name),
+            "irregular_s": self.reasons.irregular_s(name),
             **heart.variability._asdict(),
         }
         if name == MOTHER_NAME:
@@ -173,6 +177,8 @@ def describe(
     signals = _Signals(results, least_s, shapes, ecgs_uv, uterus)
     hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
     traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
+    reasons = ReasonTally()
+    reasons.add(results.rates, results.hearing)
     return Description(
         folder=recording.path.parent if recording else path,
         recording=recording,
@@ -182,6 +188,7 @@ def describe(
         comparisons={truth: compare(results, beats) for truth, beats in truths.items()},
         uterus=uterus,
         gestation_weeks=gestation_weeks,
+        reasons=reasons,
     )
 
 

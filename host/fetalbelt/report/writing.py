@@ -17,6 +17,7 @@ from fetalbelt.naming import (
     clock_text,
 )
 from fetalbelt.plots.style import HEART_COLOURS, UTERUS_COLOUR
+from fetalbelt.reasons import IRREGULAR_TEXT, explain
 from fetalbelt.report import figures
 from fetalbelt.report.describing import Description
 from fetalbelt.report.strips import STRIP_S, strips
@@ -71,6 +72,8 @@ def _render(description: Description) -> str:
         "titles": HEART_TITLES,
         "colours": HEART_COLOURS | {"uterus": UTERUS_COLOUR},
         "no_activity_texts": NO_ACTIVITY_TEXTS,
+        "explain": explain,
+        "irregular_text": IRREGULAR_TEXT,
         "shaded_bpm": USUAL_FETAL_BPM,
         "strip_s": STRIP_S,
     }

@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from fetalbelt.reasons import explain
 from fetalbelt.recording import read_recording
 from fetalbelt.results import Rate
+from shared_spec.constants import REASON_NAMES
+from shared_spec.messages import HearingItem
 from tools.chromium import NAMES, chromium, find_chromium
+from tools.mock_board import levels
 
 BLANK = "– – –"
 # The mean row of a pen in each column of a canvas; null where it has not been.
@@ -199,3 +203,15 @@ def test_contractions_are_drawn_under_the_rates_from_before_it_opened_and_as_the
         rows[np.rint(pixels_per_s * np.array(s)).astype(int)] for s in ([60, 180, 300], [120, 240])
     )
     assert peaks.max() < rests.min() - 15
+
+
+def test_the_page_shows_each_electrodes_hearing_and_why_there_is_no_rate(board, monitor, show):
+    page = show(monitor)
+    board.hearing = [HearingItem(1, 0, 1, levels([8, 1, 0, 3]))]
+    expect(page.locator("#electrodes .hears")).to_have_text(["4.0×", "0.5×", "", "1.5×", ""])
+    expect(page.locator("#fetus1 .reason")).to_have_text("Irregular rhythm")
+    board.bpm["fetus1"] = None
+    board.hearing = [HearingItem(1, REASON_NAMES.index("muscle"), 0, bytes(8))]
+    expect(page.locator("#fetus1 .reason")).to_have_text(explain("muscle").text)
+    expect(page.locator("#notices")).to_contain_text(explain("muscle").remedy)
+    expect(page.locator("#electrodes .hears span")).to_have_count(0)

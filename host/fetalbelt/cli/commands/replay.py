@@ -5,6 +5,7 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.cli.reason_lines import print_reasons
 from fetalbelt.cli.record_options import print_lead_choice, reading_options, take_reading
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import read_record
@@ -46,6 +47,8 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
         ("heart", "beats", "median bpm", "rate shown, %"),
         [_row(results.summary, heart) for heart in hearts],
     )
+    for heart in hearts:
+        print_reasons(heart, *(results.summary[key][heart] for key in ("no_rate_s", "irregular_s")))
     if "instructions_per_s" in results.summary:
         click.echo(_COSTS.format(**results.summary))
     if "load_percent" in results.summary:

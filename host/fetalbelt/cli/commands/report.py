@@ -6,6 +6,7 @@ import click
 from fetalbelt.cli import options
 from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
+from fetalbelt.cli.reason_lines import print_reasons
 from fetalbelt.labels import read_labels
 from fetalbelt.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.records.corrected_rate import corrected_rate_in
@@ -82,6 +83,8 @@ def command(
     rhythms = [heart.get("rhythm") or {} for heart in hearts.values()]
     rows += [[title, *(_cell(one.get(key)) for one in rhythms)] for key, title in _RHYTHM.items()]
     print_table(["", *hearts], rows)
+    for name, heart in hearts.items():
+        print_reasons(name, heart["no_rate_s"], heart["irregular_s"])
     if measures["contractions"] is None:
         click.echo(NO_ACTIVITY_TEXTS[measures["uterine_activity"]])
     else:

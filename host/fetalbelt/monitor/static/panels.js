@@ -14,6 +14,7 @@ const CONTACT_TEXTS = {
   unknown: NONE,
 };
 const FAULTY_CONTACTS = ["saturated", "off", "floating"];
+const FULL_BAR_RATIO = 4; // an electrode that hears better than this gains nothing
 let usesReference = true;
 
 export function showStart({ out, record, reference }) {
@@ -86,13 +87,26 @@ function showElectrodes(electrodes) {
   const body = byId("electrodes");
   const rows = resize(body, electrodes.length, () => {
     const row = body.insertRow();
-    for (const name of ["name", "contact", "noise"]) row.insertCell().className = name;
+    for (const name of ["name", "contact", "noise", "hears"]) row.insertCell().className = name;
   });
-  electrodes.forEach(({ name, contact, noise_uv: noiseUv }, index) => {
+  electrodes.forEach(({ name, contact, noise_uv: noiseUv, hears }, index) => {
     const noise = noiseUv === null ? "" : `${noiseUv.toFixed(0)} µV`;
     const texts = [name, CONTACT_TEXTS[contact], noise];
     texts.forEach((text, column) => setText(rows[index].cells[column], text));
     rows[index].classList.toggle("fault", FAULTY_CONTACTS.includes(contact));
+    showHearing(rows[index].cells[3], hears);
+  });
+}
+
+/** A bar and a number for each fetus that this electrode has been measured against. */
+function showHearing(cell, ratios) {
+  const known = Object.entries(ratios).filter(([, ratio]) => ratio !== null);
+  const bars = resize(cell, known.length, () => cell.append(document.createElement("span")));
+  known.forEach(([heart, ratio], index) => {
+    setText(bars[index], `${ratio.toFixed(1)}×`);
+    bars[index].title = TITLES[heart];
+    bars[index].style.color = `var(--${heart})`;
+    bars[index].style.backgroundSize = `${100 * Math.min(1, ratio / FULL_BAR_RATIO)}% 3px`;
   });
 }
 
