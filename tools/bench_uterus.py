@@ -1,6 +1,8 @@
 """Contractions in real records: against a tocogram, and where there can be none.
 
-FOLDER holds `uterus` and `noise`, as docs/contractions.md describes.
+FOLDER holds `uterus` and `noise`, as docs/contractions.md describes. The tocogram's contractions
+are the bumps that a rule here finds, and a match is 5 s in common. Two of the 11 that are found are
+lost if a contraction must rise 1.5 times over the lows beside it, and not 1.4.
 """
 
 import re

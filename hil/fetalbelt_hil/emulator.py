@@ -1,4 +1,10 @@
-"""The emulated board: the unchanged firmware on real MicroPython and ulab, behind a serial port."""
+"""The emulated board: the unchanged firmware on real MicroPython and ulab, behind a serial port.
+
+Unlike a Pico 2's, its clock moves only between steps and in sleeps. The ADC's interrupts come at
+their exact times, with the heap locked, but never inside a step. Its tick counts wrap 5 s after
+power-up. Ctrl-C is not seen in an endless loop. The port stays open through a reset, and the files
+last until the emulator ends.
+"""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike

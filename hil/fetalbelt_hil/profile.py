@@ -1,4 +1,9 @@
-"""Where the instructions and the garbage of a replay on a Cortex-M image come from."""
+"""Where the instructions and the garbage of a replay on a Cortex-M image come from.
+
+The record runs twice, with and without timers. The timers' own instructions are taken out, and so
+is the share of collections that their heap causes. A collection shows as a fall in the heap's use,
+and its cost is the median of what collections add to the calls that they fall in.
+"""
 
 import base64
 import struct

@@ -1,4 +1,9 @@
-"""Compares the baseline and episodes with another reading of the same traces."""
+"""Compares the baseline and episodes with another reading of the same traces.
+
+That reading is WMFB's, which is no clinician's. Where the two differ, FIGO is at times on our side:
+in train44 its baseline falls by 40 bpm within 7 minutes, where a change takes 10, and of its 1,474
+decelerations 76 are under 14 bpm deep and 75 are mostly gap.
+"""
 
 import gzip
 import tempfile

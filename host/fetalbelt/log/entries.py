@@ -1,4 +1,27 @@
-"""Finds the entries in a stretch of the log's bytes, and unpacks them."""
+"""Finds the entries in a stretch of the log's bytes, and unpacks them.
+
+Format 1. `log.fbl` is the line `fetalbelt log 1 ADDRESS`, and then the log's bytes from that
+address. `tests/released/log-1/` holds a sample. An entry is little-endian:
+
+    u8 0xB7, u8 version, u16 length     the same in every version, as is the ending
+    u32 run, first sample, end sample   what the belt took in meanwhile
+    u32 seconds since 1970, or 0        a host's time at the end sample
+    four u32                            the latest Clock: sample, seconds, microseconds, period
+    u8 channels, u8 fetuses
+    seven streams                       each a u16 length and bits
+    u32 CRC-32, u8 0                    the ending
+
+The streams are the three hearts' beats, their rates, and the electrodes. A row holds:
+
+    beats        time in quarter samples, quality in steps of 8/255
+    rates        time in samples, tenths of a bpm, quality, status
+    electrodes   time in samples, detached mask, saturated mask, the run's lost samples
+
+Times count from the entry's first sample. Each number is stored as its distance d from a guess:
+the row before (at first 0), and for a time, from the third row on, that plus the last step. The
+code is 2d if d > 0 and otherwise 1 - 2d, in binary, after one zero for each digit but the first.
+An entry of a later version is refused, and not erased.
+"""
 
 import struct
 import zlib

@@ -214,4 +214,6 @@ def test_the_page_shows_each_electrodes_hearing_and_why_there_is_no_rate(board, 
     board.hearing = [HearingItem(1, REASON_NAMES.index("muscle"), 0, bytes(8))]
     expect(page.locator("#fetus1 .reason")).to_have_text(explain("muscle").text)
     expect(page.locator("#notices")).to_contain_text(explain("muscle").remedy)
+    card, words = (page.locator(part).bounding_box() for part in ("#fetus1", "#fetus1 .reason"))
+    assert words["y"] + words["height"] <= card["y"] + card["height"]
     expect(page.locator("#electrodes .hears span")).to_have_count(0)

@@ -53,6 +53,7 @@ function showHeart(heart, { bpm, quality, reason }) {
   const card = byId(heart) ?? addCard(heart);
   const part = (selector) => card.querySelector(selector);
   setText(part(".bpm"), bpm === null ? BLANK_RATE : bpm.toFixed(0));
+  part(".bpm").classList.toggle("blank", bpm === null);
   const percent = bpm === null ? "" : `${Math.round(100 * quality)}%`;
   // A rate with a caveat shows the caveat, and its quality beside the heart's name.
   setText(part(".reason"), reason);
