@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy import ndimage, signal
 
+from fetalbelt.dsp.filters import clean
 from fetalbelt.records import Record
 from fetalbelt.records.source import warn
 from shared_spec.constants import HEART_NAMES, MOTHER, SAMPLE_RATE_HZ
@@ -14,6 +16,11 @@ _SURE_S = 12.0  # the board has found a mother by then
 _USUAL_MOTHER_BPM, _POSSIBLE_MOTHER_BPM = (55, 125), (42, 145)
 _USUAL_FETUS_BPM = (100, 190)
 _TYPICAL_MOTHER_BPM = 82
+# Her QRS is a clock too. This holds 53 of 55 real mothers, and none that is read twice too fast.
+_USUAL_QRS_HZ = (10.5, 20.0)
+_QRS_BAND_HZ = (2.0, 150.0)
+_QRS_SMOOTHING_SAMPLES = 15
+_QRS_REACH_SHARE, _REFRACTORY_SHARE = 0.15, 0.7  # of her interval
 _SWINGS_UV = (2.0, 20_000.0)  # within a second; a mother's QRS on the belly is 20 to 2,000 µV
 
 
@@ -33,17 +40,24 @@ def _doubts(
     mother, fetus = (median_bpm.get(heart) for heart in HEART_NAMES[MOTHER : MOTHER + 2])
     swing_uv = _swing_uv(record)
     is_in_scale = _SWINGS_UV[0] <= swing_uv <= _SWINGS_UV[1]
+    qrs_hz = _qrs_hz(record, mother) if mother and record.duration_s >= _SHORTEST_S else np.nan
+    has_usual_fetus = fetus and _USUAL_FETUS_BPM[0] <= fetus <= _USUAL_FETUS_BPM[1]
     if record.duration_s < _SHORTEST_S:
         yield (
             f"{record.name} lasts {record.duration_s:.2g} s, too short to find a heart in. "
             f"{cause}. Give the true rate with --rate."
         )
-    elif mother and _are_off(mother, fetus):
+    elif mother and _are_off(mother, fetus, qrs_hz):
         rates = f"a mother at {mother:.0f} bpm" + (f" and a fetus at {fetus:.0f}" if fetus else "")
         yield (
             f"{record.name} gives {rates}, which is unlikely. {cause}, and about "
             f"{rate_hz * _TYPICAL_MOTHER_BPM / mother:.0f} Hz would give her a usual pulse. "
             "Give the true rate with --rate."
+        )
+    elif qrs_hz < _USUAL_QRS_HZ[0] and not has_usual_fetus:
+        yield (
+            f"In {record.name} the mother's QRS is unusually wide, and no fetus has a usual rate. "
+            f"{cause}, which may be too low. Give the true rate with --rate."
         )
     elif not mother and is_in_scale and record.duration_s >= _SURE_S:
         yield (
@@ -57,13 +71,29 @@ def _doubts(
         )
 
 
-def _are_off(mother_bpm: float, fetus_bpm: float | None) -> bool:
+def _are_off(mother_bpm: float, fetus_bpm: float | None, qrs_hz: float) -> bool:
     if not _POSSIBLE_MOTHER_BPM[0] <= mother_bpm <= _POSSIBLE_MOTHER_BPM[1]:
         return True
-    # A fetus that is carried out of the detector's range is not found at all.
-    too_fast = mother_bpm > _USUAL_MOTHER_BPM[1] and (fetus_bpm or np.inf) > _USUAL_FETUS_BPM[1]
-    too_slow = mother_bpm < _USUAL_MOTHER_BPM[0] and (fetus_bpm or 0) < _USUAL_FETUS_BPM[0]
-    return too_fast or too_slow
+    if mother_bpm > _USUAL_MOTHER_BPM[1]:  # as she may well be, in labour or with a fever
+        return (fetus_bpm or 0) > _USUAL_FETUS_BPM[1] or qrs_hz > _USUAL_QRS_HZ[1]
+    # A fetus that is carried out of the detector's range is not found at all, or found doubled.
+    is_slow_too = (fetus_bpm or 0) < _USUAL_FETUS_BPM[0] or qrs_hz < _USUAL_QRS_HZ[0]
+    return mother_bpm < _USUAL_MOTHER_BPM[0] and is_slow_too
+
+
+def _qrs_hz(record: Record, mother_bpm: float) -> float:
+    """The RMS frequency of the tallest beats' median, in the first minute. NaN without any."""
+    ecg_uv = clean(next(record.chunks()), *_QRS_BAND_HZ)
+    interval = 60 * SAMPLE_RATE_HZ / mother_bpm
+    reach = round(_QRS_REACH_SHARE * interval)
+    power = ndimage.uniform_filter1d(np.sum(ecg_uv**2, axis=1), _QRS_SMOOTHING_SAMPLES)
+    peaks = reach + signal.find_peaks(power[reach:-reach], distance=_REFRACTORY_SHARE * interval)[0]
+    if not len(peaks):
+        return np.nan
+    qrs_uv = np.median(ecg_uv[peaks[:, None] + np.arange(-reach, reach)], axis=0)
+    spread_uv = np.linalg.norm(qrs_uv - qrs_uv.mean(axis=0))
+    step_uv = np.linalg.norm(np.diff(qrs_uv, axis=0))
+    return float(step_uv / spread_uv * SAMPLE_RATE_HZ / (2 * np.pi)) if spread_uv else np.nan
 
 
 def _swing_uv(record: Record) -> float:

@@ -18,7 +18,8 @@ def path(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("mother", "fetus"), [(80, 140), (80, 235), (80, 70), (135, 160), (50, 130)]
+    ("mother", "fetus"),
+    [(80, 140), (80, 235), (80, 70), (135, 160), (50, 130), (127, None), (64, None)],
 )
 def test_one_unusual_heart_is_not_blamed_on_the_file(path, mother, fetus):
     record = read_record(path, rate_hz=500, unit="uV")
@@ -30,7 +31,10 @@ def test_one_unusual_heart_is_not_blamed_on_the_file(path, mother, fetus):
     [
         (500, "uV", 160, 268, "mother at 160 bpm and a fetus at 268.*about 256 Hz.*--rate"),
         (500, "uV", 40, 70, "about 1025 Hz"),
-        (500, "uV", 130, None, "mother at 130 bpm, which is unlikely"),
+        (1000, "uV", 130, None, "mother at 130 bpm, which is unlikely"),
+        (1000, "uV", 140, 150, "mother at 140 bpm and a fetus at 150"),
+        (250, "uV", 48, 140, "mother at 48 bpm and a fetus at 140"),
+        (250, "uV", 64, None, "QRS is unusually wide.*250 Hz, which may be too low"),
         (500, "uV", None, None, "No mother's heart.*--rate.*--channels"),
         (60_000, "uV", None, None, r"lasts 0\.2 s.*unit of its times"),
         (500, "V", 80, 140, "unit is probably wrong"),
