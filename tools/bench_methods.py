@@ -34,7 +34,7 @@ from fetalbelt.records import Record
 from fetalbelt.replay import replay
 from fetalbelt.results import write_results
 from fetalbelt.scoring import score_beats
-from fetalbelt.synthetic import generate
+from fetalbelt.synthetic import FETUS, TWIN, generate
 from fetalbelt.workers import worker_pool
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ
@@ -61,6 +61,10 @@ KOTAS_TWINS = {
 }
 SNR_SEEDS = range(5)
 REPEATED_S = 600
+# The command, told that there are 64 cores, so that it starts as many workers as it ever would.
+ON_MANY_CORES = (
+    "import os, runpy; os.sched_getaffinity = lambda pid: range(64); runpy.run_module('fetalbelt')"
+)
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -105,14 +109,15 @@ def growth() -> None:
             )
 
 
-def memory(hours: float) -> None:
+def memory(hours: float, fetuses: int) -> None:
     """Each command on a long recording. Memory is the most that all its processes held at once."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "long")
         with worker_pool(1) as pool:  # so that this process stays small
-            pool.submit(_write_long_recording, folder, hours).result()
-        for arguments in (["report"], ["verify"], ["extract", "--out", f"{scratch}/extracted"]):
-            command = [sys.executable, "-m", "fetalbelt", *arguments, str(folder)]
+            pool.submit(_write_long_recording, folder, hours, fetuses).result()
+        extraction = ["extract", "--fetuses", str(fetuses), "--out", f"{scratch}/extracted"]
+        for arguments in (["verify"], extraction, ["report"]):
+            command = [sys.executable, "-c", ON_MANY_CORES, *arguments, str(folder)]
             before_s, peak_kb = sum(os.times()[2:4]), 0
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
             while process.poll() is None:
@@ -132,9 +137,9 @@ def _resident_kb(pid: int) -> int:
     return sum(kb for own, parent, kb in rows if pid in (own, parent))
 
 
-def _write_long_recording(folder: Path, hours: float) -> None:
+def _write_long_recording(folder: Path, hours: float, fetuses: int) -> None:
     """One replay again and again, as consecutive runs of the board."""
-    replay(generate(REPEATED_S).record, folder)
+    replay(generate(REPEATED_S, fetuses=[FETUS, TWIN][:fetuses]).record, folder, fetuses=fetuses)
     path = folder / RECORDING_FILE
     signature, body = path.read_bytes().split(b"\n", 1)
     frames = list(FrameDecoder().feed(body))
@@ -218,9 +223,10 @@ PARTS: dict[str, Callable[..., None]] = {
 @click.option(
     "--hours", type=click.FloatRange(0.2, 48), default=24.0, help="Of `memory`'s recording."
 )
-def main(parts: tuple[str, ...], hours: float) -> None:
+@click.option("--fetuses", type=click.IntRange(1, 2), default=2, help="In `memory`'s recording.")
+def main(parts: tuple[str, ...], hours: float, fetuses: int) -> None:
     with threadpool_limits(1):
-        for name, part in (PARTS | {"memory": partial(memory, hours)}).items():
+        for name, part in (PARTS | {"memory": partial(memory, hours, fetuses)}).items():
             if name in parts or not parts:
                 part()
 

@@ -46,8 +46,9 @@ def extract(
     `channels`, `rate_hz`, `unit` and `all_leads` say how to read a file, as in `read_record`.
     `chest` is a channel's name or its samples, for the methods that cancel with a chest lead.
     `parameters` changes a method's defaults by name.
-    A long record is shared among `jobs` processes, or with None among all cores. A script that
-    asks for more than one must call this under `if __name__ == "__main__":`.
+    A long record is shared among `jobs` processes, or with None among as many cores as fit in
+    1 GB. A script that asks for more than one must call this under
+    `if __name__ == "__main__":`.
 
     Examples:
         >>> results = fetalbelt.extract(fetalbelt.generate(20).record)

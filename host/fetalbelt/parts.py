@@ -15,6 +15,9 @@ from fetalbelt.records import Record
 from fetalbelt.workers import core_count, worker_pool
 
 _LEAST_PART_S = 600.0
+# Resident memory. With the 250 MB of the process that starts them, the workers stay under 1 GB.
+_WORKERS_MB = 730.0
+_WORKER_MB, _WORKER_MB_PER_LEAD = 120.0, 28.0
 
 OnProgress = Callable[[float, float], None]  # how much is done, and of how much
 OnEcg = Callable[[str, int, np.ndarray], None]  # a heart's name, a first sample, and its ECG
@@ -29,13 +32,14 @@ def in_parts(
     *,
     chest_uv: np.ndarray | None = None,
     jobs: int | None = 1,
+    held_mb: float = 0.0,
     on_ecg: OnEcg | None = None,
     on_progress: OnProgress | None = None,
 ) -> Hearts:
     """What `method(record)` finds, without holding the record. The ECGs go to `on_ecg` only.
 
-    A part holds a whole number of the method's segments. `jobs=None` means one for each core; the
-    results do not depend on it.
+    A part holds a whole number of the method's segments. The results do not depend on `jobs`.
+    None means one for each core, or as many as fit in 1 GB beside the caller's `held_mb`.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"At least one job is needed, not {jobs}.")
@@ -56,13 +60,19 @@ def in_parts(
         for part, part_record in zip(parts, _part_records(record, parts), strict=True)
     )
     joiner = Joiner()
-    for part, hearts in _results(tasks, min(jobs or core_count(), len(parts))):
+    jobs = jobs or _fitting_jobs(len(record.channel_names), held_mb)
+    for part, hearts in _results(tasks, min(jobs, len(parts))):
         for name, ecg_uv in joiner.add(part, hearts).items():
             if on_ecg:
                 on_ecg(name, part.start, ecg_uv)
         if on_progress:
             on_progress(part.stop, record.sample_count)
     return joiner.hearts()
+
+
+def _fitting_jobs(lead_count: int, held_mb: float) -> int:
+    worker_mb = _WORKER_MB + _WORKER_MB_PER_LEAD * lead_count
+    return max(1, min(core_count(), int((_WORKERS_MB - held_mb) // worker_mb)))
 
 
 def _part_records(record: Record, parts: list[Segment]) -> Iterator[Record]:

@@ -1,4 +1,5 @@
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -62,6 +63,18 @@ def test_two_processes_write_the_same_results_as_one(tmp_path, monkeypatch):
     with np.load(tmp_path / "two/ecg.npz") as ecg:
         whole_uv = reference(pregnancy.record)["fetus1"].ecg_uv
         np.testing.assert_allclose(ecg["fetus1_uv"], whole_uv, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cores", "settings", "workers"),
+    [(2, {}, 2), (64, {}, 3), (64, {"held_mb": 220}, 2), (64, {"jobs": 5}, 5)],
+)
+def test_unasked_only_as_many_workers_start_as_fit_in_memory(monkeypatch, cores, settings, workers):
+    started = []
+    monkeypatch.setattr(parts, "core_count", lambda: cores)
+    monkeypatch.setattr(parts, "worker_pool", lambda n: started.append(n) or ThreadPoolExecutor(n))
+    parts.in_parts(ramp_record(60), beat_each_second, 62, **({"jobs": None} | settings))
+    assert started == [workers]
 
 
 def test_a_record_that_cannot_be_held_is_refused_before_it_is_read():

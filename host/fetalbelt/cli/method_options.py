@@ -25,7 +25,9 @@ chest_option = click.option(
     "--chest", metavar="NAME", help="The chest lead, for anfis, anfis-pso and lms."
 )
 jobs_option = click.option(
-    "--jobs", type=click.IntRange(1), help="Processes for a long record.  [default: one a core]"
+    "--jobs",
+    type=click.IntRange(1),
+    help="Processes for a long record.  [default: one a core, up to 1 GB in all]",
 )
 set_option = click.option(
     "--set",
