@@ -146,7 +146,7 @@ def check_fits(value_count: int, what: str, remedy: str) -> None:
 def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[str, Any]) -> Results:
     """Beats, and four rates a second for each heart that was looked for, as a board gives them."""
     names = HEART_NAMES[: 1 + fetuses]
-    times_s = np.arange(0, sample_count, RATE_PERIOD_SAMPLES) / SAMPLE_RATE_HZ
+    times_s = rate_times_s(sample_count)
     beats = [
         Beat(time_s, name, quality)
         for name, heart in hearts.items()
@@ -154,7 +154,7 @@ def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[st
             heart.beat_times_s.tolist(), heart.qualities.tolist(), strict=True
         )
     ]
-    rates = [rate for name in names for rate in _rates(name, hearts.get(name), times_s)]
+    rates = [rate for name in names for rate in _rates(name, hearts, times_s)]
     counts = {name: len(hearts[name].beat_times_s) if name in hearts else 0 for name in names}
     by_time = attrgetter("time_s")
     return Results(
@@ -162,10 +162,23 @@ def as_results(hearts: Hearts, sample_count: int, fetuses: int, summary: dict[st
     )
 
 
-def _rates(name: str, heart: HeartSignal | None, times_s: np.ndarray) -> Iterator[Rate]:
-    bpm, qualities = np.full(len(times_s), np.nan), np.zeros(len(times_s))
+def rate_times_s(sample_count: int) -> np.ndarray:
+    return np.arange(0, sample_count, RATE_PERIOD_SAMPLES) / SAMPLE_RATE_HZ
+
+
+def rates_bpm(name: str, hearts: Hearts, times_s: np.ndarray) -> np.ndarray:
+    """One heart's, with NaN where its beats support none."""
+    if name not in hearts:
+        return np.full(len(times_s), np.nan)
+    heart, mother = hearts[name], hearts.get(MOTHER_NAME)
+    cancelled_s = mother.beat_times_s if mother and name != MOTHER_NAME else np.zeros(0)
+    return supported_rate_bpm(heart.beat_times_s, heart.qualities, times_s, cancelled_s)
+
+
+def _rates(name: str, hearts: Hearts, times_s: np.ndarray) -> Iterator[Rate]:
+    heart, bpm = hearts.get(name), rates_bpm(name, hearts, times_s)
+    qualities = np.zeros(len(times_s))
     if heart is not None and len(heart.beat_times_s):
-        bpm = supported_rate_bpm(heart.beat_times_s, heart.qualities, times_s)
         nearby = ndimage.uniform_filter1d(heart.qualities, NEARBY_BEATS)
         qualities = np.interp(times_s, heart.beat_times_s, nearby) * np.isfinite(bpm)
     for time_s, rate, quality in zip(

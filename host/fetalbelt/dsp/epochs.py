@@ -2,6 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from fetalbelt.dsp.filters import to_samples
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 _KERNEL_REACH = 4  # samples on either side, of a Lagrange polynomial
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1.0)))
@@ -41,6 +45,15 @@ def peak_places(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
     )
     curvature = left - 2 * values[indices] + right
     return indices + np.clip((left - right) / (2 * np.minimum(curvature, -1e-300)), -0.5, 0.5)
+
+
+def strongest_peaks(values: np.ndarray, spacing_s: float, count_per_s: int) -> np.ndarray:
+    """The indices of the highest local maxima in each second."""
+    peaks, _ = signal.find_peaks(values, distance=to_samples(spacing_s))
+    seconds = peaks // SAMPLE_RATE_HZ
+    order = np.lexsort((-values[peaks], seconds))
+    ranks = np.arange(len(peaks)) - np.searchsorted(seconds, seconds)
+    return np.sort(peaks[order[ranks < count_per_s]])
 
 
 def distances_to_nearest(marks: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fetalbelt.dsp.epochs import cut_around
 from fetalbelt.dsp.filters import split_bands
-from fetalbelt.dsp.noise import GRID, local_precision, whiten, whitening_filter
+from fetalbelt.dsp.noise import GRID, local_precision, weighted, whiten, whitening_filter
 from fetalbelt.dsp.templates import TINY, fitted_complexes, local_templates
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -49,18 +49,12 @@ def match_complexes(
         share * local_precision(band, cancelled_marks)
         for share, band in zip(shares, noise_bands, strict=True)
     ]
-    outputs = _correlate(np.hstack(list(map(_weighted, bands, precisions))), templates, _BLOCK)
+    outputs = _correlate(np.hstack(list(map(weighted, bands, precisions))), templates, _BLOCK)
     grid_energies = sum(map(_energies, np.split(templates, len(bands), axis=2), precisions))
     grid_places = GRID * np.arange(len(precisions[0])) + (GRID - 1) / 2
     energies = np.interp(np.arange(len(samples)), grid_places, grid_energies)
     expected = np.sqrt(energies + TINY)
     return Match(outputs / expected, expected, _log_likelihood_ratio(outputs, energies))
-
-
-def _weighted(samples: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    padded = np.pad(samples, ((0, -len(samples) % GRID), (0, 0)))
-    cells = padded.reshape(len(precision), GRID, -1)
-    return (cells @ precision).reshape(padded.shape)[: len(samples)]
 
 
 def _energies(templates: np.ndarray, precision: np.ndarray) -> np.ndarray:

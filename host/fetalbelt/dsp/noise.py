@@ -13,6 +13,7 @@ _LOCAL_WINDOW_S = 0.2  # applied twice, which makes a triangle
 _USUAL_SHARE = 0.3  # of the usual covariance in each local one, which rests on few samples
 _RESIDUE_REACH_S = 0.06
 _SMALLEST_POWER = 1e-12
+_MOST_INVERTED_AT_ONCE = 8  # channels
 
 
 def levelled(samples: np.ndarray, window_s: float = 2.0) -> np.ndarray:
@@ -73,7 +74,29 @@ def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarra
     if len(cancelled_marks):
         covariances += _residue(products, local, cancelled_marks / GRID - 0.5, channel_count)
     floor = (1e-6 * np.median(powers) + _SMALLEST_POWER) * np.eye(channel_count)
-    return np.linalg.inv(covariances.reshape(-1, channel_count, channel_count) + floor)
+    return _inverses(covariances.reshape(-1, channel_count, channel_count) + floor)
+
+
+def _inverses(covariances: np.ndarray) -> np.ndarray:
+    """Gauss-Jordan on all at once: for tiny matrices, LAPACK's time goes into each call."""
+    size = covariances.shape[1]
+    if size > _MOST_INVERTED_AT_ONCE:
+        return np.linalg.inv(covariances)
+    stack = covariances.transpose(1, 2, 0).copy()
+    for pivot in range(size):
+        column = stack[:, pivot].copy()
+        stack[:, pivot], stack[pivot, pivot] = 0, 1
+        row = stack[pivot] / column[pivot]
+        stack -= column[:, None] * row
+        stack[pivot] = row
+    return np.ascontiguousarray(stack.transpose(2, 0, 1))
+
+
+def weighted(samples: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Each sample times its cell's `local_precision`."""
+    padded = np.pad(samples, ((0, -len(samples) % GRID), (0, 0)))
+    cells = padded.reshape(len(precision), GRID, -1)
+    return (cells @ precision).reshape(padded.shape)[: len(samples)]
 
 
 def _residue(products: np.ndarray, local: np.ndarray, marks: np.ndarray, size: int) -> np.ndarray:

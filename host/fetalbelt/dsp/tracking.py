@@ -1,15 +1,15 @@
 """Finds one heart's beats: first blindly, then with a matched filter learned from those."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from fetalbelt.dsp.chain import RhythmModel, best_chain, best_chains
-from fetalbelt.dsp.epochs import distances_to_nearest, peak_places
+from fetalbelt.dsp.epochs import distances_to_nearest, peak_places, strongest_peaks
 from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
-from fetalbelt.dsp.matched import match_complexes
+from fetalbelt.dsp.matched import Match, match_complexes
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -28,6 +28,12 @@ _BEAT_COST = 0.5  # even a steady rhythm does not say just where the next beat f
 # size, and falls short of it by this many standard deviations of the noise.
 _ABSENT_SIZE = 0.25
 _ABSENT_SHORTFALL = 6.0
+# A beat that the rhythm does not expect must have about the usual size. Left out of the track it
+# counts as noise, which holds its contrast under 5 however clear it is.
+_PREMATURE_SIZES = (0.45, 1.6)
+_PREMATURE_CONTRAST = 3.8
+_COUPLED_CONTRAST = 2.5  # enough if the next or the last one is as early, within ...
+_COUPLING_S = 0.02
 _LARGEST_USUAL_CHANGE = 0.06
 # Learning again changes nothing once this share of the beats has moved by less than this.
 _SETTLED_SHARE, _SETTLED_S = 0.95, 0.006
@@ -43,11 +49,16 @@ class HeartModel(NamedTuple):
     band_edges_hz: tuple[float, ...]  # of its whole QRS; the noise in each band is followed apart
     qrs_s: float  # width
     rhythm: RhythmModel
+    searched_s: float = math.inf  # a longer interval is searched for a beat out of rhythm
 
 
 ADULT = HeartModel((5.0, 20.0), (3.0, 40.0), 0.10, RhythmModel(0.28, 2.0, 0.06, 0.7, 12.0))
 FETAL = HeartModel(
-    (15.0, 50.0), (5.0, 20.0, 35.0, 60.0, 110.0), 0.045, RhythmModel(0.23, 1.35, 0.02, 1.3, 25.0)
+    (15.0, 50.0),
+    (5.0, 20.0, 35.0, 60.0, 110.0),
+    0.045,
+    RhythmModel(0.23, 1.35, 0.02, 1.3, 25.0),
+    searched_s=0.6,
 )
 
 
@@ -79,7 +90,7 @@ def blind_tracks(powers: np.ndarray, model: HeartModel, neutral_ratio: float = 1
     for power in powers:
         amplitude = np.sqrt(np.maximum(moving_mean(power, model.qrs_s * 2 / 3), 0))
         ratios.append(amplitude / np.maximum(moving_mean(amplitude, _BLIND_LEVEL_S), TINY))
-        peaks.append(_strongest_peaks(ratios[-1], model.qrs_s, _BLIND_PEAKS_PER_S))
+        peaks.append(strongest_peaks(ratios[-1], model.qrs_s, _BLIND_PEAKS_PER_S))
     evidence = [
         _BLIND_GAIN * np.log(ratio[at] / neutral_ratio)
         for ratio, at in zip(ratios, peaks, strict=True)
@@ -102,7 +113,7 @@ def matched_track(
         return NO_TRACK
     reach = to_samples(model.qrs_s)
     match = match_complexes(samples, track.marks, reach, model.band_edges_hz, cancelled_marks)
-    peaks = _strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
+    peaks = strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
     evidence = _EVIDENCE_KNEE * np.arcsinh(match.evidence[peaks] / _EVIDENCE_KNEE) - _BEAT_COST
     chain, score = best_chain(peaks, evidence, _fitted_rhythm(model.rhythm, track.marks))
     beats = peaks[chain]
@@ -111,6 +122,7 @@ def matched_track(
     # Cancelling another heart's complex may have taken a beat that fell on it.
     is_covered = np.abs(distances_to_nearest(beats, cancelled_marks)) < reach
     beats = beats[is_covered | (match.contrast[beats] > least)]
+    beats = _with_premature(beats, peaks, match, model)
     between = np.column_stack([beats[:-1] + reach, beats[1:] - reach]).ravel()
     rivals = np.maximum.reduceat(match.contrast, between)[::2] if len(between) else [0.0]
     marks = peak_places(match.evidence, beats)
@@ -150,6 +162,28 @@ def interval_changes(marks: np.ndarray) -> np.ndarray:
     return np.abs(np.diff(np.log(np.diff(marks))))
 
 
+def _with_premature(
+    beats: np.ndarray, peaks: np.ndarray, match: Match, model: HeartModel
+) -> np.ndarray:
+    """A chain would rather skip a beat than stumble, and so takes bigeminy for half the rate."""
+    contrasts = match.contrast[peaks]
+    low, high = (size * match.expected[peaks] for size in _PREMATURE_SIZES)
+    likely = peaks[(np.maximum(low, _COUPLED_CONTRAST) < contrasts) & (contrasts < high)]
+    room, intervals_s = to_samples(model.rhythm.shortest_s), np.diff(beats) / SAMPLE_RATE_HZ
+    is_searched = (model.searched_s < intervals_s) & (intervals_s <= model.rhythm.longest_s)
+    found = np.full(len(beats), np.nan)
+    for index in np.flatnonzero(is_searched):
+        inside = likely[(beats[index] + room < likely) & (likely < beats[index + 1] - room)]
+        if len(inside):
+            found[index] = inside[match.contrast[inside].argmax()]
+    repeats = np.abs(np.diff(found - beats, prepend=np.nan, append=np.nan)) < to_samples(
+        _COUPLING_S
+    )
+    is_found = np.isfinite(found)
+    added, is_coupled = found[is_found].astype(int), (repeats[:-1] | repeats[1:])[is_found]
+    return np.sort(np.r_[beats, added[is_coupled | (match.contrast[added] > _PREMATURE_CONTRAST)]])
+
+
 def _is_settled(marks: np.ndarray, before: np.ndarray) -> bool:
     if min(len(marks), len(before)) == 0:
         return True
@@ -164,12 +198,3 @@ def _fitted_rhythm(rhythm: RhythmModel, marks: np.ndarray) -> RhythmModel:
     return rhythm._replace(
         usual_change=max(rhythm.usual_change, min(change, _LARGEST_USUAL_CHANGE))
     )
-
-
-def _strongest_peaks(values: np.ndarray, spacing_s: float, count_per_s: int) -> np.ndarray:
-    """The indices of the highest local maxima in each second."""
-    peaks, _ = signal.find_peaks(values, distance=to_samples(spacing_s))
-    seconds = peaks // SAMPLE_RATE_HZ
-    order = np.lexsort((-values[peaks], seconds))
-    ranks = np.arange(len(peaks)) - np.searchsorted(seconds, seconds)
-    return np.sort(peaks[order[ranks < count_per_s]])

@@ -8,6 +8,7 @@ from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.noise import levelled
+from fetalbelt.dsp.pulses import pulse_tracks
 from fetalbelt.dsp.tracking import (
     FETAL,
     NO_TRACK,
@@ -20,7 +21,7 @@ from fetalbelt.dsp.tracking import (
     is_erratic,
     settled_track,
 )
-from fetalbelt.reference.mother import sharpness
+from fetalbelt.reference.shapes import ADULT_SHARPNESS, FETAL_SHARPNESS, Shape, shape_of
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _CLEAR_SCORE_PER_S = 12.0  # a track this good needs no second opinion
@@ -29,7 +30,6 @@ _PLAIN_BLIND_SCORE_PER_S = 16.0  # a blind track this good has no beat in doubt
 _AT_USUAL_RATES = FETAL._replace(
     rhythm=FETAL.rhythm._replace(shortest_s=0.33, longest_s=0.56, usual_change=0.03)
 )
-_FAINT_NEUTRAL_RATIO = 1.1
 _FAINT_STARTS = 4
 # What keeps step with a cancelled heart is its residue. By chance, a tenth of the beats do.
 _LOCK_WINDOW_S = 0.03
@@ -43,22 +43,32 @@ _CHANCE_RIVAL_CONTRAST = 2.7  # noise alone reaches 2.3 in half a second
 _RIVAL_SHARES = (0.6, 0.82)  # of its beats: lower ones never count, and higher ones always
 # A twin of the same shape crowds a track too, and a fetus can keep step with her. Both stay steady.
 _STEADY_STUMBLE_SHARE = 0.1
-_LEAST_SHARPNESS = 0.6  # a blunter complex is as wide as an adult's
+# Where its width leaves doubt, a fetus's complex is both narrower and weaker than its mother's.
+_LEAST_SHARPNESS_RATIO = 1.25
+_MOST_POWER_RATIO = 0.5
+_SHORTEST_ADULT_INTERVAL_S = 0.5  # at rest
+_ANY_MOTHER = Shape(power=np.inf)
 
 
 class FetusSearch:
     """`others` are the marks of the cancelled hearts, the mother's first."""
 
-    def __init__(self, residual: np.ndarray, others: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self, residual: np.ndarray, others: Sequence[np.ndarray], hers: Shape = _ANY_MOTHER
+    ) -> None:
         self._residual = residual
         self._others = others
+        self._hers = hers
 
     def quick(self) -> Track:
         """Start from the clearest rhythm in any JADE source or channel."""
         tracks = blind_tracks(self._powers(), FETAL)
         start = _best(track for track in tracks if self._lock(track) <= _LOCKED_SHARE)
         is_plain = start.score >= _PLAIN_BLIND_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
-        return start if is_plain else self.refined(start, passes=2)
+        if is_plain:
+            return start
+        track = self.refined(start)
+        return track if self._is_clear(track) else self.refined(track)
 
     def thorough(self, track: Track, earlier: Sequence[Track]) -> Track:
         """Refine a track. Unless it is clear, try other starts too, and keep the best if any.
@@ -76,8 +86,8 @@ class FetusSearch:
         return track if self._lock(track) <= _LOCKED_SHARE else NO_TRACK
 
     def _faint(self) -> Track:
-        blind = blind_tracks(self._powers(), _AT_USUAL_RATES, _FAINT_NEUTRAL_RATIO)
-        starts = [track for track in blind if self._lock(track) <= _FAINT_LOCKED_SHARE]
+        tried = pulse_tracks(self._residual, _AT_USUAL_RATES.rhythm, self._others[0])
+        starts = [track for track in tried if self._lock(track) <= _FAINT_LOCKED_SHARE]
         starts = sorted(starts, key=lambda track: -track.score)[:_FAINT_STARTS]
         tracks = [self.refined(start, model=_AT_USUAL_RATES) for start in starts]
         best = _best(track for track in tracks if self._lock(track) <= _FAINT_LOCKED_SHARE)
@@ -97,11 +107,23 @@ class FetusSearch:
             return False
         is_clear, is_apart = self._is_clear(track), self._lock(track) <= _FAINT_LOCKED_SHARE
         stumble_share = np.mean(interval_changes(track.marks) > STUMBLE)
-        if sharpness(self._residual, track.marks) < _LEAST_SHARPNESS:
+        shape = shape_of(self._residual, track.marks)
+        if self._is_adult(track, shape):
+            return False
+        if shape.sharpness < ADULT_SHARPNESS:
             return is_clear and is_apart and not _is_crowded(track)
         if _is_crowded(track) or not is_apart:
             return is_clear and bool(stumble_share <= _STEADY_STUMBLE_SHARE)
         return is_clear or bool(stumble_share <= _FAINT_STUMBLE_SHARE)
+
+    def _is_adult(self, track: Track, shape: Shape) -> bool:
+        """Whether it is about as wide as her complex, or could be that of an adult as large."""
+        hers = self._hers
+        if shape.sharpness < _LEAST_SHARPNESS_RATIO * min(hers.sharpness, ADULT_SHARPNESS):
+            return True
+        is_slow = np.median(np.diff(track.marks)) > to_samples(_SHORTEST_ADULT_INTERVAL_S)
+        is_large = shape.power > _MOST_POWER_RATIO * hers.power
+        return bool(is_slow and is_large and shape.sharpness < FETAL_SHARPNESS)
 
     def _lock(self, track: Track) -> float:
         return max(_locked_share(track.marks, marks) for marks in self._others)

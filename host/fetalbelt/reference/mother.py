@@ -14,7 +14,6 @@ from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import TINY, fitted_complexes, median_complex
 from fetalbelt.dsp.tracking import (
     ADULT,
-    FETAL,
     NO_MARKS,
     NO_TRACK,
     STUMBLE,
@@ -24,6 +23,7 @@ from fetalbelt.dsp.tracking import (
     is_convincing,
     settled_track,
 )
+from fetalbelt.reference.shapes import Shape, shape_of
 
 # The second band finds a small maternal QRS under slow artefacts.
 _SEARCH_BANDS_HZ = (ADULT.blind_band_hz, (12.0, 35.0))
@@ -35,12 +35,12 @@ _ECTOPIC_POWER_SHARE = 0.4  # of a normal complex's
 _ECTOPIC_LIKENESS = 0.9  # correlation with the other ectopic beats; artefacts are not so alike
 _FEWEST_ECTOPICS = 3
 _ECTOPIC_REACH_S = 0.15
-_SHARPNESS_REACH_S = 0.15  # room for the filters to settle
 
 
 class Mother(NamedTuple):
     normal: Track
     ectopic_marks: np.ndarray = NO_MARKS
+    shape: Shape = Shape()
 
     @property
     def track(self) -> Track:
@@ -84,11 +84,10 @@ def follow_mother(samples: np.ndarray, track: Track) -> Mother:
     if not is_convincing(track, len(samples)):
         return Mother(NO_TRACK)
     ectopic_marks = _repeating_complexes(band_pass(samples, *ADULT.blind_band_hz), track.marks)
-    if len(ectopic_marks) == 0:
-        return Mother(track)
+    shape = shape_of(samples, track.marks)
     # An ectopic complex is wider than her normal one. A narrower one is a large fetus.
-    is_wide = sharpness(samples, ectopic_marks) < sharpness(samples, track.marks)
-    return Mother(track, ectopic_marks if is_wide else NO_MARKS)
+    is_wide = shape_of(samples, ectopic_marks).sharpness < shape.sharpness
+    return Mother(track, ectopic_marks if is_wide else NO_MARKS, shape)
 
 
 def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
@@ -97,19 +96,6 @@ def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
         return 0.0
     complex_ = median_complex(samples, marks, to_samples(ADULT.qrs_s / 2))
     return len(marks) * float(np.sum(complex_**2))
-
-
-def sharpness(samples: np.ndarray, marks: np.ndarray) -> float:
-    """The complexes' power in a fetus's band over that in an adult's."""
-    if len(marks) == 0:
-        return 0.0
-    reach, own = to_samples(_SHARPNESS_REACH_S), to_samples(ADULT.qrs_s / 2)
-    complex_ = median_complex(samples, marks, reach)
-    fast, slow = (
-        np.sum(band_pass(complex_, *model.blind_band_hz)[reach - own : reach + own + 1] ** 2)
-        for model in (FETAL, ADULT)
-    )
-    return float(fast / (slow + TINY))
 
 
 def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ import numpy as np
 
 from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
 from fetalbelt.dsp.filters import band_pass, clean, to_samples
+from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import fitted_complexes
-from fetalbelt.dsp.tracking import ADULT, FETAL, Track
+from fetalbelt.dsp.tracking import ADULT, FETAL, HeartModel, Track
 from fetalbelt.extraction import (
     FETUS_NAMES,
     MOTHER_NAME,
@@ -19,7 +20,8 @@ from fetalbelt.extraction import (
 )
 from fetalbelt.records import Record
 from fetalbelt.reference.fetus import FetusSearch
-from fetalbelt.reference.mother import Mother, complex_power, find_mother, follow_mother, sharpness
+from fetalbelt.reference.mother import Mother, find_mother, follow_mother
+from fetalbelt.reference.shapes import FETAL_SHARPNESS, shape_of
 from fetalbelt.reference.twins import untangled
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -30,6 +32,7 @@ _PFTAB = BeatwiseProjectiveFilter(lead_s=0.23)  # far enough back to hold the P 
 _FIRST_PFTAB = replace(_PFTAB, other_dimensions=0)
 _FETAL_REACH_S = 0.06
 _TWIN_ROUNDS = 2
+_MOST_SEARCHED = 12  # signals; the time that JADE takes grows as their fifth power
 # Two hearts may have been taken for each other if the "fetus" is this much slower and wider ...
 _SWAP_RATE_RATIO = 0.85
 _SWAP_SHARPNESS_RATIO = 0.8
@@ -71,15 +74,16 @@ def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
     scales_uv = np.maximum(scales_uv, max(0.1 * np.median(scales_uv), _LEAST_UV))
     samples = filtered_uv / scales_uv
 
-    mother = find_mother(samples)
+    searched = _main_components(samples, ADULT)
+    mother = find_mother(searched)
     residual, tracks = _first_look(samples, mother, fetuses)
     if not mother.is_followed:
         # Movement can hide her slow QRS from her own search, and leave its fast part to be found.
-        if (other := follow_mother(samples, tracks[0])).normal.score > mother.normal.score:
+        if (other := follow_mother(searched, tracks[0])).normal.score > mother.normal.score:
             mother = other
             residual, tracks = _first_look(samples, mother, fetuses)
-    elif _are_swapped(samples, mother.track, tracks[0]):
-        mother = follow_mother(residual, tracks[0])
+    elif _are_swapped(samples, mother, tracks[0]):
+        mother = follow_mother(_main_components(residual, ADULT), tracks[0])
         residual, tracks = _first_look(samples, mother, fetuses)
     maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
     residual = samples - maternal
@@ -128,7 +132,16 @@ def _untangled(residual: np.ndarray, twins: list[Track]) -> list[Track]:
 
 def _search(residual: np.ndarray, mother: Mother, others: list[Track]) -> FetusSearch:
     marks = [track.marks for track in (mother.track, *others)]
-    return FetusSearch(residual - _complexes(residual, others), marks)
+    own = _main_components(residual - _complexes(residual, others), FETAL)
+    return FetusSearch(own, marks, mother.shape)
+
+
+def _main_components(samples: np.ndarray, model: HeartModel) -> np.ndarray:
+    """Many leads are reduced to their strongest directions in the band of that heart's QRS."""
+    if samples.shape[1] <= _MOST_SEARCHED:
+        return samples
+    band = levelled(band_pass(samples, *model.blind_band_hz))
+    return samples @ np.linalg.eigh(band.T @ band).eigenvectors[:, -_MOST_SEARCHED:]
 
 
 def _complexes(residual: np.ndarray, tracks: list[Track]) -> np.ndarray:
@@ -138,13 +151,17 @@ def _complexes(residual: np.ndarray, tracks: list[Track]) -> np.ndarray:
     return total
 
 
-def _are_swapped(samples: np.ndarray, mother: Track, fetus: Track) -> bool:
-    """A fetal ECG can be the stronger one. The slower and wider of two such is the mother's."""
-    slow = band_pass(samples, *ADULT.blind_band_hz)
-    her_power, its_power = (complex_power(slow, track.marks) for track in (mother, fetus))
-    if her_power == 0 or its_power < _SWAP_POWER_RATIO * her_power:
+def _are_swapped(samples: np.ndarray, mother: Mother, fetus: Track) -> bool:
+    """A fetal ECG can be the stronger one. The slower and wider of two such is the mother's.
+
+    If both are an adult's, the weaker is that of someone who touches her.
+    """
+    hers, its = mother.shape, shape_of(samples, fetus.marks)
+    if hers.sharpness < FETAL_SHARPNESS or its.power == 0:
         return False
-    her_sharpness, its_sharpness = (sharpness(samples, track.marks) for track in (mother, fetus))
-    is_wider = its_sharpness < _SWAP_SHARPNESS_RATIO * her_sharpness
-    her_interval, its_interval = (np.median(np.diff(track.marks)) for track in (mother, fetus))
-    return is_wider and her_interval < _SWAP_RATE_RATIO * its_interval
+    her_interval, its_interval = (np.median(np.diff(one.marks)) for one in (mother.track, fetus))
+    return bool(
+        its.power / its_interval >= _SWAP_POWER_RATIO * hers.power / her_interval
+        and its.sharpness < _SWAP_SHARPNESS_RATIO * hers.sharpness
+        and her_interval < _SWAP_RATE_RATIO * its_interval
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fetalbelt.extraction import FETUS_NAMES, Hearts
+from fetalbelt.extraction import FETUS_NAMES, Hearts, rate_times_s, rates_bpm
 from fetalbelt.labels import Span
 from fetalbelt.parts import OnProgress, in_parts
 from fetalbelt.recording import Recording
@@ -15,15 +15,32 @@ from fetalbelt.records.streams import bridge_gaps
 from fetalbelt.reference import reference
 from fetalbelt.reference.pipeline import SEGMENT_S
 from fetalbelt.results import Results
-from shared_spec.constants import SAMPLE_RATE_HZ
+from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
 _SETTLING_S = 2.0  # filters ring after lost samples
+_TABLES_MB_PER_HOUR = 3.0  # one heart's beats and rates from the board, which the caller holds
 
 
 class ReferenceRun(NamedTuple):
     hearts: Hearts  # without their ECGs
     excluded_s: list[Span]  # where nothing can be compared
+
+
+class ReferenceResults(Results):
+    """The reference's beats and rates without their rows, which take 100 MB a heart for a day."""
+
+    def __init__(self, hearts: Hearts, sample_count: int, fetuses: int) -> None:
+        super().__init__([], [])
+        self._hearts, self._names = hearts, HEART_NAMES[: 1 + fetuses]
+        self._times_s = rate_times_s(sample_count)
+
+    def beat_times_s(self, heart: str = "fetus1") -> np.ndarray:
+        return self._hearts[heart].beat_times_s if heart in self._hearts else np.zeros(0)
+
+    def rate_trace(self, heart: str = "fetus1") -> tuple[np.ndarray, np.ndarray]:
+        times_s = self._times_s if heart in self._names else np.zeros(0)
+        return times_s, rates_bpm(heart, self._hearts, times_s)
 
 
 def fetus_count(recording: Recording, board: Results) -> int:
@@ -51,7 +68,10 @@ def run_reference(
     stream = partial(bridge_gaps, chunks(), SAMPLE_RATE_HZ)
     record = Record(str(recording.path), recording.channel_names, recording.sample_count, stream)
     method = partial(reference, fetuses=fetuses)
-    hearts = in_parts(record, method, SEGMENT_S, jobs=jobs, on_progress=on_progress)
+    held_mb = _TABLES_MB_PER_HOUR * (1 + fetuses) * recording.duration_s / 3600
+    hearts = in_parts(
+        record, method, SEGMENT_S, jobs=jobs, held_mb=held_mb, on_progress=on_progress
+    )
     gap_edges += [recording.sample_count] * (len(gap_edges) % 2)
     excluded_s = [
         (max(0.0, start - _UNREPORTED_S), stop + _SETTLING_S)

@@ -1,6 +1,6 @@
 """Runs the reference on a recording, and judges the comparison by thresholds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Literal
@@ -8,14 +8,14 @@ from typing import Literal
 import numpy as np
 
 from fetalbelt.dsp.limits import Limited, within
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, as_results
+from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.labels import Labels, Span
 from fetalbelt.parts import OnProgress
-from fetalbelt.recording import read_recording
+from fetalbelt.recording import Recording, read_recording
 from fetalbelt.results import Results, read_results
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, START_UP_S, pair_hearts, score_beats
 from fetalbelt.verify.comparing import HeartComparison, Traces, aligned_traces, compare_heart
-from fetalbelt.verify.running import fetus_count, run_reference
+from fetalbelt.verify.running import ReferenceResults, fetus_count, run_reference
 from fetalbelt.verify.stages import StageComparison, compare_stages
 from shared_spec.constants import HEART_NAMES
 
@@ -77,13 +77,33 @@ def verify(
     recording.check_size()
     fetuses = fetus_count(recording, board)
     run = run_reference(recording, fetuses, jobs, on_progress)
-    host = as_results(run.hearts, recording.sample_count, fetuses, {})
-    ecgs_uv = {name: recording.fetal_ecg_uv(name, np.float32) for name in FETUS_NAMES[:fetuses]}
-    judged = judge(board, host, ecgs_uv, thresholds, run.excluded_s)
+    host = ReferenceResults(run.hearts, recording.sample_count, fetuses)
+    judged = judge(
+        board, host, _FetalEcgs(recording, FETUS_NAMES[:fetuses]), thresholds, run.excluded_s
+    )
     has_fetus = any(beat.heart != MOTHER_NAME for beat in board.beats)
     return _with_stages(
         judged, compare_stages(recording, host.beat_times_s(MOTHER_NAME), has_fetus)
     )
+
+
+@dataclass(frozen=True)
+class _FetalEcgs(Mapping[str, np.ndarray]):
+    """Each is read when it is asked for and not kept: a day of one takes 173 MB."""
+
+    recording: Recording
+    names: Sequence[str]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.recording.fetal_ecg_uv(name, np.float32)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 def _with_stages(judged: Verification, stages: list[StageComparison]) -> Verification:
@@ -104,13 +124,14 @@ def _with_stages(judged: Verification, stages: list[StageComparison]) -> Verific
 def judge(
     board: Results,
     host: Results,
-    ecgs_uv: dict[str, np.ndarray],
+    ecgs_uv: Mapping[str, np.ndarray],
     thresholds: Thresholds,
     excluded_s: list[Span],
 ) -> Verification:
     """Judge the board by the host's results, whose rates cover the whole signal."""
     tolerance_s = thresholds.tolerance_ms / 1000
-    labels = Labels({name: host.beat_times_s(name) for name in {rate.heart for rate in host.rates}})
+    sought = [name for name in HEART_NAMES if len(host.rate_trace(name)[0])]
+    labels = Labels({name: host.beat_times_s(name) for name in sought})
     partners = {
         name: host_name for host_name, name in pair_hearts(board, labels, tolerance_s).items()
     }

@@ -1,11 +1,14 @@
 import ast
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
+from fetalbelt.bench.controls import without_fetus
+from fetalbelt.bench.stress import Stress, stressed_record
 from fetalbelt.bench.summary import record_groups
 from fetalbelt.dsp.filters import band_pass
 from fetalbelt.dsp.tracking import Track
@@ -56,6 +59,37 @@ def test_hard_fetuses_are_followed(fetus):
 def test_a_mothers_ectopic_beats_are_hers():
     pregnancy = generate(40, mother=replace(MOTHER, ectopic_s=range(3, 40, 6)), seed=1)
     assert min(f1_of(pregnancy).values()) > 98
+
+
+@pytest.mark.parametrize("amplitude_uv", [20, 8, 5])
+def test_bigeminy_is_not_shown_as_half_its_rate(amplitude_uv):
+    beats_s = np.cumsum([0.31, 0.49] * 37)
+    fetus = replace(FETUS, amplitude_uv=amplitude_uv, beat_times_s=beats_s)
+    pregnancy = generate(30, fetuses=[fetus], mother=replace(MOTHER, rate_bpm=88))
+    _, bpm = extract(pregnancy.record).rate_trace()
+    assert not (np.abs(bpm - 150) > 15).any()
+    assert amplitude_uv < 20 or np.isfinite(bpm).mean() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:No fetus was heard")
+def test_a_real_bigeminy_in_step_with_the_mother_is_not_halved(data_dir):
+    results = extract(data_dir / "many-channels/9")
+    assert len(results.beat_times_s()) > 1.7 * len(results.beat_times_s("mother"))
+    assert not (results.rate_trace()[1] < 135).any()
+
+
+@pytest.mark.parametrize("name", ["a32", "a43"])
+def test_a_faint_fetus_is_found_under_movement(data_dir, name):
+    (case,) = (case for case in find_cases(data_dir / "set-a") if case.name == name)
+    record = stressed_record(case.record(), [Stress("movement", 8, data_dir / "noise")])
+    assert score(extract(record), case.labels())["fetus1"].beats.f1 > 85
+
+
+def test_of_two_adults_neither_is_the_fetus(data_dir):
+    (case,) = (case for case in find_cases(data_dir / "set-a") if case.name == "a34")
+    touched = partial(stressed_record, stresses=[Stress("stranger", 8, data_dir / "noise")])
+    assert list(reference(touched(without_fetus(case.record())))) == ["mother"]
+    assert score(extract(touched(case.record())), case.labels())["fetus1"].beats.f1 > 95
 
 
 def test_order_polarity_gain_and_dead_channels_do_not_matter():
@@ -135,7 +169,7 @@ def test_a_mother_whom_movement_hides_is_not_shown_as_the_fetus():
 
 def test_any_number_of_leads_is_taken():
     pregnancy, rng = generate(20), np.random.default_rng(0)
-    samples_uv = pregnancy.record.samples_uv @ rng.normal(size=(4, 12))
+    samples_uv = pregnancy.record.samples_uv @ rng.normal(size=(4, 24))
     record = Record.from_samples(samples_uv + rng.normal(size=samples_uv.shape), 500)
     assert min(f1_of(pregnancy, record).values()) > 98
 
