@@ -63,7 +63,8 @@ SNR_SEEDS = range(5)
 REPEATED_S = 600
 # The command, told that there are 64 cores, so that it starts as many workers as it ever would.
 ON_MANY_CORES = (
-    "import os, runpy; os.sched_getaffinity = lambda pid: range(64); runpy.run_module('fetalbelt')"
+    "import os; os.sched_getaffinity = lambda pid: range(64); "
+    "from fetalbelt.cli.app import main; main()"
 )
 
 
@@ -223,7 +224,7 @@ PARTS: dict[str, Callable[..., None]] = {
 @click.option(
     "--hours", type=click.FloatRange(0.2, 48), default=24.0, help="Of `memory`'s recording."
 )
-@click.option("--fetuses", type=click.IntRange(1, 2), default=2, help="In `memory`'s recording.")
+@click.option("--fetuses", type=click.IntRange(1, 2), default=1, help="In `memory`'s recording.")
 def main(parts: tuple[str, ...], hours: float, fetuses: int) -> None:
     with threadpool_limits(1):
         for name, part in (PARTS | {"memory": partial(memory, hours, fetuses)}).items():
