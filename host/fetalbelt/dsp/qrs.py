@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage, signal
 
 from fetalbelt.dsp.chain import RhythmModel
-from fetalbelt.dsp.epochs import distances_to_nearest
+from fetalbelt.dsp.epochs import cut_around, distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.templates import TINY, median_complex
 from fetalbelt.dsp.tracking import HeartModel, Track, blind_track, matched_track
@@ -15,6 +16,8 @@ _MATCHED_PASSES = 3
 _PEAK_BAND_HZ = (5.0, 100.0)
 _PEAK_SHARPNESS = 2
 _HALF_QUALITY_CONTRAST = 4.0
+_SLIPPED_BEATS = 5
+_LEAST_SLIP_S = 0.008
 _SAME_BEAT_S = 0.020
 _LARGEST_SHIFT_S = 0.060  # between the places where two sources show the same complex
 
@@ -31,6 +34,21 @@ def detect_qrs(source: np.ndarray, model: HeartModel = ANY_HEART) -> Track:
     for _ in range(_MATCHED_PASSES):
         track = matched_track(column, track, model)
     return on_r_peaks(column, track, model)
+
+
+def on_one_wave(source: np.ndarray, track: Track, model: HeartModel = ANY_HEART) -> Track:
+    """Move a run of marks that has slipped to another wave back to where the rest are.
+
+    A template that follows the complex's changes would keep such a run where it is.
+    """
+    if len(track.marks) < _SLIPPED_BEATS:
+        return track
+    reach, column = to_samples(model.qrs_s), band_pass(source[:, None], *_PEAK_BAND_HZ)
+    template = median_complex(column, track.marks, reach)
+    fit = signal.correlate(column, template, "same")
+    fits = ndimage.uniform_filter1d(cut_around(fit, track.marks, reach)[:, :, 0], _SLIPPED_BEATS, 0)
+    slips = fits.argmax(axis=1) - reach
+    return replace(track, marks=track.marks + slips * (np.abs(slips) > to_samples(_LEAST_SLIP_S)))
 
 
 def on_r_peaks(samples: np.ndarray, track: Track, model: HeartModel) -> Track:

@@ -11,7 +11,7 @@ import numpy as np
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, BeatFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.limits import Limited, within
-from fetalbelt.dsp.qrs import detect_qrs
+from fetalbelt.dsp.qrs import detect_qrs, on_one_wave
 from fetalbelt.dsp.quality import quality_index
 from fetalbelt.dsp.templates import FEWEST_BEATS
 from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
@@ -53,7 +53,7 @@ def sdss_pf(
     Departures from the paper:
 
     - Its pre-filter and QRS detector are described in other works. Zero-phase Butterworth and
-      notch filters, and `detect_qrs`, stand in for them.
+      notch filters, and `detect_qrs` with `on_one_wave`, stand in for them.
     - Before two sets of beats are compared, their steady shift is taken out: one source may show
       a heart's R wave and another its S wave, more than 20 ms later.
     - It does not say which heart is the mother. Here she is the one with the most power at 5 to
@@ -100,7 +100,7 @@ def _determine_subspaces(
         if not qualities or max(qualities) < stopping.least_quality:  # 5
             break
         best = int(np.argmax(qualities))  # 4
-        track = detect_qrs(sources[best])  # 6
+        track = on_one_wave(sources[best], detect_qrs(sources[best]))  # 6
         if len(track.marks) < FEWEST_BEATS:
             break
         for subspace in subspaces:  # 7

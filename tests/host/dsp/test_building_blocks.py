@@ -9,8 +9,9 @@ from fetalbelt.dsp.epochs import add_epochs, cut_epochs
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.pan_tompkins import pan_tompkins
+from fetalbelt.dsp.qrs import on_one_wave
 from fetalbelt.dsp.quality import quality_index
-from fetalbelt.dsp.tracking import FETAL
+from fetalbelt.dsp.tracking import FETAL, Track
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import FETUS, TWIN, generate
 
@@ -129,3 +130,12 @@ def test_learning_and_then_the_swarm_each_lower_the_error(surface):
     untrained, trained = (anfis.hybrid_learning(*surface, 3, epochs) for epochs in (1, 10))
     tuned = anfis.swarm_tuning(trained, *surface, 10, 10, np.random.default_rng(0))
     assert tuned.error < 0.9 * trained.error < 0.8 * untrained.error
+
+
+def test_a_run_of_marks_on_another_wave_is_moved_back():
+    marks = np.arange(100.0, 20_000, 200)
+    source = np.random.default_rng(0).normal(0, 0.05, 20_100)
+    for wave, height in ((0, 1.0), (11, -0.7)):
+        source += height * np.exp(-((np.arange(20_100)[:, None] - marks - wave) ** 2) / 12).sum(1)
+    slipped = Track(marks + 11 * ((marks > 5000) & (marks < 9000)), np.ones(len(marks)), 1.0)
+    assert np.sum(on_one_wave(source, slipped).marks != marks) <= 2  # of 20, at the run's ends
