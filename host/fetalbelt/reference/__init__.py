@@ -1,4 +1,4 @@
-"""The board's job without its economies: double precision, zero-phase filters, the future too."""
+"""The host's own detector: double precision, zero-phase filters, and the signal's future too."""
 
 from fetalbelt.reference.pipeline import reference
 

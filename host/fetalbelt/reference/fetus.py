@@ -46,6 +46,8 @@ _STEADY_STUMBLE_SHARE = 0.1
 # Where its width leaves doubt, a fetus's complex is both narrower and weaker than its mother's.
 _LEAST_SHARPNESS_RATIO = 1.25
 _MOST_POWER_RATIO = 0.5
+# A stranger's wide complex outweighs her own in the adult band, and is taken for hers.
+_STRANGER_SHARPNESS_RATIO, _STRANGER_POWER_RATIO = 2.5, 1 / 3
 _SHORTEST_ADULT_INTERVAL_S = 0.5  # at rest
 _ANY_MOTHER = Shape(power=np.inf)
 
@@ -122,7 +124,10 @@ class FetusSearch:
         if shape.sharpness < _LEAST_SHARPNESS_RATIO * min(hers.sharpness, ADULT_SHARPNESS):
             return True
         is_slow = np.median(np.diff(track.marks)) > to_samples(_SHORTEST_ADULT_INTERVAL_S)
-        is_large = shape.power > _MOST_POWER_RATIO * hers.power
+        may_be_hers = shape.sharpness > _STRANGER_SHARPNESS_RATIO * hers.sharpness
+        is_large = shape.power > hers.power * (
+            _STRANGER_POWER_RATIO if may_be_hers else _MOST_POWER_RATIO
+        )
         return bool(is_slow and is_large and shape.sharpness < FETAL_SHARPNESS)
 
     def _lock(self, track: Track) -> float:

@@ -9,7 +9,7 @@ from fetalbelt.dsp.templates import TINY, median_complex
 from fetalbelt.dsp.tracking import ADULT, FETAL
 
 # Of sharpness, nine adults in ten have 0.2 to 1.0, and as many fetuses have over 1.4.
-ADULT_SHARPNESS = 0.6  # a blunter complex is wider than any healthy fetus's
+ADULT_SHARPNESS = 0.6  # a blunter complex is as wide as an adult's
 FETAL_SHARPNESS = 1.2  # a sharper one is narrower than nearly any adult's
 _REACH_S = 0.15  # room for the filters to settle
 

@@ -85,9 +85,12 @@ def test_a_faint_fetus_is_found_under_movement(data_dir, name):
     assert score(extract(record), case.labels())["fetus1"].beats.f1 > 85
 
 
-def test_of_two_adults_neither_is_the_fetus(data_dir):
-    (case,) = (case for case in find_cases(data_dir / "set-a") if case.name == "a34")
-    touched = partial(stressed_record, stresses=[Stress("stranger", 8, data_dir / "noise")])
+@pytest.mark.parametrize(("name", "seed"), [("a34", 0), ("a31", 1)])
+def test_of_two_adults_neither_is_the_fetus(data_dir, name, seed):
+    (case,) = (case for case in find_cases(data_dir / "set-a") if case.name == name)
+    touched = partial(
+        stressed_record, stresses=[Stress("stranger", 8, data_dir / "noise")], seed=seed
+    )
     assert list(reference(touched(without_fetus(case.record())))) == ["mother"]
     assert score(extract(touched(case.record())), case.labels())["fetus1"].beats.f1 > 95
 
