@@ -60,6 +60,7 @@ KOTAS_TWINS = {
     "ica-pf-ica": (None, None),
 }
 SNR_SEEDS = range(5)
+LONG_COMMANDS = ("verify", "extract", "report")
 REPEATED_S = 600
 # The command, told that there are 64 cores, so that it starts as many workers as it ever would.
 ON_MANY_CORES = (
@@ -110,14 +111,15 @@ def growth() -> None:
             )
 
 
-def memory(hours: float, fetuses: int) -> None:
+def memory(hours: float, fetuses: int, commands: tuple[str, ...]) -> None:
     """Each command on a long recording. Memory is the most that all its processes held at once."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "long")
         with worker_pool(1) as pool:  # so that this process stays small
             pool.submit(_write_long_recording, folder, hours, fetuses).result()
-        extraction = ["extract", "--fetuses", str(fetuses), "--out", f"{scratch}/extracted"]
-        for arguments in (["verify"], extraction, ["report"]):
+        options = {"extract": ["--fetuses", str(fetuses), "--out", f"{scratch}/extracted"]}
+        for name in commands:
+            arguments = [name, *options.get(name, [])]
             command = [sys.executable, "-c", ON_MANY_CORES, *arguments, str(folder)]
             before_s, peak_kb = sum(os.times()[2:4]), 0
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
@@ -225,9 +227,17 @@ PARTS: dict[str, Callable[..., None]] = {
     "--hours", type=click.FloatRange(0.2, 48), default=24.0, help="Of `memory`'s recording."
 )
 @click.option("--fetuses", type=click.IntRange(1, 2), default=1, help="In `memory`'s recording.")
-def main(parts: tuple[str, ...], hours: float, fetuses: int) -> None:
+@click.option(
+    "--command",
+    "commands",
+    type=click.Choice(LONG_COMMANDS),
+    multiple=True,
+    default=LONG_COMMANDS,
+    help="That `memory` measures.",
+)
+def main(parts: tuple[str, ...], hours: float, fetuses: int, commands: tuple[str, ...]) -> None:
     with threadpool_limits(1):
-        for name, part in (PARTS | {"memory": partial(memory, hours, fetuses)}).items():
+        for name, part in (PARTS | {"memory": partial(memory, hours, fetuses, commands)}).items():
             if name in parts or not parts:
                 part()
 

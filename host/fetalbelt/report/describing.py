@@ -21,6 +21,7 @@ from fetalbelt.reasons import ReasonTally
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
 from fetalbelt.records.streams import rechunk
 from fetalbelt.report.comparing import Comparison, compare, reference_labels
+from fetalbelt.report.examples import Example, ecg_examples
 from fetalbelt.results import Results, read_results
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
@@ -49,7 +50,7 @@ class Heart(NamedTuple):
     variability: analysis.Variability
     morphology: analysis.Morphology | None
     rhythm: analysis.Rhythm | None
-    ecg_uv: np.ndarray | None
+    examples: list[Example]
 
 
 @dataclass(frozen=True)
@@ -169,12 +170,11 @@ def describe(
     if recording and reference:
         truths["reference"] = reference_labels(recording.path, results, jobs, on_progress)
     shapes: dict[str, analysis.Morphology | None] = {}
-    uterus, ecgs_uv = _NO_ACTIVITY, {}
-    if recording and not recording.is_log:
+    uterus, streamed = _NO_ACTIVITY, recording if recording and not recording.is_log else None
+    if streamed:
         fetuses = [name for name in names if name in FETUS_NAMES]
-        ecgs_uv = {name: recording.fetal_ecg_uv(name, np.float32) for name in fetuses}
-        uterus, shapes = _raw_measures(recording, results, fetuses, on_progress)
-    signals = _Signals(results, least_s, shapes, ecgs_uv, uterus)
+        uterus, shapes = _raw_measures(streamed, results, fetuses, on_progress)
+    signals = _Signals(results, least_s, shapes, streamed, uterus)
     hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
     traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
     reasons = ReasonTally()
@@ -217,12 +217,12 @@ class _Signals(NamedTuple):
     results: Results
     least_s: float  # that a trace lasts
     shapes: dict[str, analysis.Morphology | None]
-    ecgs_uv: dict[str, np.ndarray]
+    streamed: Recording | None  # holds the fetal ECGs, of which a day takes 173 MB each
     uterus: analysis.UterineActivity
 
 
 def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart:
-    results, least_s, shapes, ecgs_uv, uterus = signals
+    results, least_s, shapes, streamed, uterus = signals
     trace = analysis.even_trace(*results.rate_trace(name), least_s)
     beats_s, is_fetus = results.beat_times_s(name), name in FETUS_NAMES
     baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
@@ -231,9 +231,10 @@ def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart
         for episode in analysis.decelerations(trace, baseline)
     ]
     qualities = [beat.quality for beat in sorted(results.beats, key=_BY_TIME) if beat.heart == name]
-    ecg_uv = ecgs_uv.get(name)
+    ecg_uv = streamed.fetal_ecg_uv(name, np.float32) if streamed and is_fetus else None
     if ecg_uv is not None and np.isnan(ecg_uv).all():
         ecg_uv = None
+    rhythm = analysis.rhythm(beats_s, qualities, trace, ecg_uv) if is_fetus else None
     return Heart(
         trace=trace,
         baseline=baseline,
@@ -243,8 +244,8 @@ def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart
         decelerations=decelerations,
         variability=analysis.variability(trace, beats_s, decelerations),
         morphology=shapes.get(name),
-        rhythm=analysis.rhythm(beats_s, qualities, trace, ecg_uv) if is_fetus else None,
-        ecg_uv=ecg_uv,
+        rhythm=rhythm,
+        examples=[] if rhythm is None or ecg_uv is None else ecg_examples(rhythm, ecg_uv),
     )
 
 

@@ -11,12 +11,10 @@ from fetalbelt.naming import clock_text
 from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes
 from fetalbelt.report.comparing import Comparison
 from fetalbelt.report.describing import Heart
-from shared_spec.constants import SAMPLE_RATE_HZ
+from fetalbelt.report.examples import EXAMPLE_REACH_S, EXAMPLES_OF_A_KIND, irregular_times_s
 
 _SIZE_INCHES = (9.0, 2.9)
 _DOTS_PER_INCH = 200  # of the clouds of points, which would be huge as vectors
-_EXAMPLES = 2  # of each kind
-_EXAMPLE_REACH_S = 2.0
 _LEAST_SPAN_MS = 100  # of an axis, so that a steady rhythm looks steady
 _LEAST_T_QRS_AXIS = (-0.05, 0.3)
 
@@ -44,7 +42,7 @@ def rhythm_picture(heart: str, rhythm: Rhythm) -> str:
     dots = {"color": HEART_COLOURS[heart], "ms": 2, "rasterized": True}
     minutes, intervals_ms = rhythm.times_s / 60, rhythm.intervals_ms
     tachogram.plot(minutes, intervals_ms, ".", **dots)
-    for (name, times_s), marker in zip(_findings(rhythm), "v^", strict=True):
+    for (name, times_s), marker in zip(irregular_times_s(rhythm), "v^", strict=True):
         if (chosen := np.isin(rhythm.times_s, times_s)).any():
             points = minutes[chosen], intervals_ms[chosen]
             tachogram.plot(*points, marker, color=INK, ms=3, label=name, rasterized=True)
@@ -61,35 +59,20 @@ def rhythm_picture(heart: str, rhythm: Rhythm) -> str:
 
 
 def examples_picture(name: str, heart: Heart) -> str | None:
-    """The ECG around a few premature beats and pauses, from early and late in the recording."""
-    if heart.rhythm is None or heart.ecg_uv is None:
+    """The heart's examples, with its beats marked."""
+    if heart.rhythm is None or not heart.examples:
         return None
-    examples = [
-        (title, part[len(part) // 2])
-        for title, times_s in _findings(heart.rhythm)
-        for part in np.array_split(times_s, _EXAMPLES)
-        if len(part)
-    ]
-    if not examples:
-        return None
-    rows = -(-len(examples) // _EXAMPLES)
+    rows = -(-len(heart.examples) // EXAMPLES_OF_A_KIND)
     figure = Figure(figsize=(_SIZE_INCHES[0], 1.6 * rows), layout="constrained")
-    for number, (title, time_s) in enumerate(examples, 1):
-        axes = figure.add_subplot(rows, _EXAMPLES, number)
-        first, last = (round(SAMPLE_RATE_HZ * (time_s + s * _EXAMPLE_REACH_S)) for s in (-1, 1))
-        places = np.arange(max(0, first), min(last, len(heart.ecg_uv)))
-        ecg_uv = heart.ecg_uv[places]
-        axes.plot(places / SAMPLE_RATE_HZ - time_s, ecg_uv, color=HEART_COLOURS[name], lw=0.6)
-        beats_s = heart.rhythm.times_s[np.abs(heart.rhythm.times_s - time_s) < _EXAMPLE_REACH_S]
+    for number, (title, time_s, offsets_s, ecg_uv) in enumerate(heart.examples, 1):
+        axes = figure.add_subplot(rows, EXAMPLES_OF_A_KIND, number)
+        axes.plot(offsets_s, ecg_uv, color=HEART_COLOURS[name], lw=0.6)
+        beats_s = heart.rhythm.times_s[np.abs(heart.rhythm.times_s - time_s) < EXAMPLE_REACH_S]
         on_top = axes.get_xaxis_transform()
         axes.plot(beats_s - time_s, np.full(len(beats_s), 0.95), "|", color=INK, transform=on_top)
         axes.margins(x=0, y=0.2)
         label_axes(axes, f"{title.capitalize()} at {clock_text(time_s)}", "s", "µV")
     return _address(figure)
-
-
-def _findings(rhythm: Rhythm) -> list[tuple[str, np.ndarray]]:
-    return [("premature beat", rhythm.premature_s), ("pause", rhythm.pauses_s)]
 
 
 def bland_altman_picture(heart: str, comparison: Comparison) -> str:
