@@ -23,7 +23,7 @@ from belt.signal.front.whitening import Segment, Whitener, holds_burst
 from belt.signal.mother.aicf import Aicf
 from belt.signal.mother.detector import MaternalDetector
 from belt.signal.mother.pftab import Pftab
-from belt.signal.mother.search import FEWEST_BEATS, find_mother, maternal_block
+from belt.signal.mother.search import FEWEST_BEATS, MaternalBlock, find_mother
 from belt.signal.output.ecg import fetal_ecg
 from belt.signal.output.findings import Findings, Reporter
 from belt.signal.output.hearing import Listener
@@ -116,10 +116,10 @@ class Pipeline:
 
     def _seek_mother(self) -> None:
         history = self.history
-        least_score = trust.least_maternal_score(self.mother, self._schedule.maternal_failures)
+        least = trust.CLEAR_HEART if self._schedule.wary_searches else trust.ANY_HEART
         try:
-            unmixing = jade(maternal_block(history), history.channel_count)
-            found = find_mother(history, unmixing, self.fetuses.trusted_beats(), least_score)
+            unmixing = jade(MaternalBlock(history), history.channel_count)
+            found = find_mother(history, unmixing, self.fetuses.trusted_beats(), least)
         except MemoryError:  # a search needs the most memory, and can simply be tried again
             self.searches_out_of_memory += 1
             return
@@ -134,20 +134,20 @@ class Pipeline:
         schedule = self._schedule
         short = [segment for segment in segments if segment.start >= SHORT_SEARCH_START]
         try:
-            if not schedule.rounds_left:
+            if not schedule.has_guess:
                 weak = self._weak_fetuses()
                 lost = [fetus for fetus in weak if not fetus.is_trusted]
                 self._sought = lost[0] if lost else weak[schedule.fetal_failures % len(weak)]
                 self._make_guess(short)
             elif self.guess.beats.count < FEWEST_BEATS:
-                schedule.round_failed(False, self._sought.is_trusted)
+                schedule.round_failed(self._sought.is_trusted)
             elif self.fetuses.known() and not schedule.is_starting():
                 self._refine_guess(short)
             else:
                 self._refine_guess(segments)
         except MemoryError:
             self.searches_out_of_memory += 1
-            schedule.round_failed(False, self._sought.is_trusted)
+            schedule.round_failed(self._sought.is_trusted)
 
     def _make_guess(self, segments: list[Segment]) -> None:
         residual = self.fetuses.residual_for(self._sought, self.history)
@@ -162,25 +162,30 @@ class Pipeline:
         self.guess.template.forget()
         self.guess.beats.replace_from(0, chain)
         self._schedule.guess_made()
-        if self.guess.beats.total_support() < trust.PROMISING_ODDS:
-            self._schedule.round_failed(False, self._sought.is_trusted)
+        if self.guess.beats.total_support() < trust.GUESS_ODDS:
+            self._schedule.round_failed(self._sought.is_trusted)
 
     def _refine_guess(self, segments: list[Segment]) -> None:
         guess, sought, fetuses, schedule = self.guess, self._sought, self.fetuses, self._schedule
         residual = fetuses.residual_for(sought, self.history)
         spike_odds = guess.relearn(residual, segments)
         twin = fetuses.trusted_beats(sought)
-        verdict = trust.judge(guess, spike_odds, sought, self.mother, twin, schedule.is_starting())
-        if verdict == trust.ACCEPTED:
+        needed = trust.needed_odds(schedule.is_starting(), schedule.late_rounds())
+        verdict = trust.judge(guess, spike_odds, sought, self.mother, twin, needed)
+        if verdict == trust.ACCEPTED and trust.may_be_doubled(guess, residual, segments):
+            verdict = trust.REFUSED
+        if self._restore_hidden_beats():
+            schedule.guess_made()
+        elif verdict == trust.ACCEPTED:
             self.guess = fetuses.adopt(guess, sought)
             schedule.fetus_found(all(fetus.is_trusted for fetus in fetuses.all))
         elif verdict == trust.MAYBE_THE_MOTHER:
             schedule.doubt_mother()
-            schedule.round_failed(False, sought.is_trusted)
-        elif self._restore_hidden_beats():
-            schedule.guess_made()
+            schedule.round_failed(sought.is_trusted)
         else:
-            schedule.round_failed(verdict == trust.PROMISING, sought.is_trusted)
+            schedule.round_failed(
+                sought.is_trusted, verdict != trust.REFUSED, verdict == trust.CLOSE
+            )
 
     def _restore_hidden_beats(self) -> bool:
         guess, maternal = self.guess, self.mother.beats.all()
@@ -190,7 +195,7 @@ class Pipeline:
             self.canceller.amend(change)
             for position in maternal:
                 self.history.subtract(-guess.template.qrs, position + offset - RUN_UP_TICKS)
-            guess.expect_twice_the_rate()
+            guess.expect_period(self.mother.period // 2)
         return bool(hidden)
 
     def _review(self, is_steady: bool) -> None:
@@ -205,7 +210,7 @@ class Pipeline:
         trust.grade(self.mother.beats, self.history)
         for fetus in self.fetuses.all:
             if fetus.is_trusted:
-                trust.grade(fetus.beats, self.history)
+                trust.grade(fetus.beats, self.history, self.mother.beats)
             else:
                 trust.withhold(fetus.beats)
 

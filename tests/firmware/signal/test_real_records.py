@@ -7,7 +7,7 @@ from fetalbelt.bench.cases import FAULTY_LABELS, find_cases, undisputed_maternal
 from fetalbelt.bench.running import OnBoard, run_cases
 from fetalbelt.bench.stress import Stress, StressedCase
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S, twin_mixtures
-from fetalbelt.labels import read_labels
+from fetalbelt.labels import Labels, read_labels
 from fetalbelt.records import read_record
 from fetalbelt.scoring import score, score_beats
 
@@ -58,7 +58,8 @@ def test_real_twins_are_told_apart(on_board, data_dir):
     [
         pytest.param("a21", "movement", 8, 88, id="kept through bursts"),
         pytest.param("a45", "movement", 8, 80, id="found between bursts"),
-        pytest.param("a49", "slow", 1.6, 90, id="first taken for the mother"),
+        pytest.param("a49", "slow", 1.6, 90, id="slow and tall"),
+        pytest.param("a22", "slow", 1.6, 97, id="as tall as a slow mother"),
     ],
 )
 def test_a_stressed_fetus_is_followed(on_board, data_dir, name, stress, strength, least_f1):
@@ -67,6 +68,13 @@ def test_a_stressed_fetus_is_followed(on_board, data_dir, name, stress, strength
     fetus = score(on_board(case.record()), case.labels())["fetus1"]
     assert fetus.beats.f1 >= least_f1
     assert fetus.rates.within_tolerance >= 99
+
+
+def test_a_labour_with_heavy_muscle_noise_is_followed(on_board, data_dir):
+    beats_s = read_labels(data_dir / "silesia/r11.fqrs").beat_times_s
+    unlabelled_s = ((181.7, 190.4), (210.0, 213.3))
+    results = on_board(read_record(data_dir / "silesia/r11"))
+    assert score(results, Labels(beats_s, unlabelled_s))["fetus1"].beats.f1 >= 98
 
 
 @pytest.mark.parametrize("name", ["203", "232"])

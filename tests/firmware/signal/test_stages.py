@@ -191,6 +191,43 @@ def test_the_chain_weighs_evidence_against_rhythm(on_micropython, changes, added
     assert chain == sorted({*regular, *added} - {*removed})
 
 
+@pytest.mark.parametrize(("energy", "placed"), [(4, [450, 550]), (60, [])], ids=["drowned", "loud"])
+def test_the_rhythm_places_beats_only_where_noise_would_drown_them(on_micropython, energy, placed):
+    heard = [at for at in range(150, 1000, 100) if at not in (450, 550)]
+    (chain,) = on_micropython(
+        f"""
+        from belt.signal.core.beats import Candidates
+        from belt.signal.core.chain import best_chain
+        candidates = Candidates(20)
+        for at in {heard}:
+            candidates.positions[candidates.count], candidates.odds[candidates.count] = 16 * at, 60
+            candidates.count += 1
+        chain = best_chain(candidates, (1600, 16000), 0, 1600, 0, bytes([{energy}] * 18))[1]
+        show([[position // 16, own > 0] for position, own, _, _ in chain])
+        """
+    )
+    assert chain == sorted([[at, True] for at in heard] + [[at, False] for at in placed])
+
+
+@pytest.mark.parametrize(
+    ("gaps", "quality", "mean"),
+    [
+        pytest.param([490, 310, 490, 310, 490], 999, 418, id="sure bigeminy"),
+        pytest.param([490, 310, 490, 310, 490], 980, None, id="doubtful bigeminy"),
+        pytest.param([430, 430, 740, 430, 430], 980, None, id="doubtful pause"),
+        pytest.param([430, 430, 330, 530, 430], 980, 430, id="misplaced beat"),
+    ],
+)
+def test_no_irregularity_is_smoothed_away(on_micropython, gaps, quality, mean):
+    (used,) = on_micropython(
+        f"""
+        from belt.signal.trust import rate_intervals
+        show(rate_intervals([4 * gap for gap in {gaps}], [1700] * 6, {quality}, False))
+        """
+    )
+    assert (np.mean(used) / 4 if used else None) == mean
+
+
 def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     rng = np.random.default_rng(5)
     noise = np.abs(rng.normal(size=512))

@@ -25,6 +25,7 @@ MOST_BEATS = 56  # fill the history, even a refractory time apart
 MOST_SUPPORT_ODDS = odds(6)  # one beat's say in whether there is a heart
 LEAST_SUPPORT_ODDS = odds(-3)  # and against: a hidden beat is no proof of none
 RARE_BEAT_TICKS = ticks(0.8)  # beats further apart are so few that each has more say
+STEADY_PERMILLE = 15  # half of a fetus's intervals differ less from the last; few in noise do
 
 
 class Candidates:
@@ -102,6 +103,17 @@ class Beats(Candidates):
     def total_support(self, start: int = 0) -> int:
         """Log odds that the beats from `start` on are a heart's."""
         return sum(self.supports[self.index(start) : self.count])
+
+    def steady_count(self) -> int:
+        """How many beats were heard just one more interval after the last."""
+        gaps = intervals(self.all())
+        return sum(
+            [
+                1000 * abs(gaps[at] - gaps[at - 1]) < STEADY_PERMILLE * gaps[at]
+                for at in range(1, len(gaps))
+                if self.odds[at + 1] >= 0
+            ]
+        )
 
     def mean_support(self, start: int, end: int) -> int:
         """The same for one beat, on average over those that were due in this stretch."""

@@ -6,10 +6,12 @@ Prices and scores are log odds, like the evidence.
 from ulab import numpy as np
 
 from belt.signal.core.beats import ODDS_STEPS, REFRACTORY_TICKS, Candidates, odds
-from belt.signal.core.timeline import ticks
+from belt.signal.core.timeline import OLDEST, SEGMENT_TICKS, ticks
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from belt.signal.core.beats import Chain
 
 SHORTEST_PERIOD_TICKS = ticks(0.235)  # 255 bpm, beyond a fetal tachycardia
@@ -25,6 +27,9 @@ EXPLAINED_PERCENT = 60  # a chain with so much of all evidence has no better one
 FOLLOWING_PERCENT = 40  # the expected interval moves this far to the last, to follow a deceleration
 LARGEST_CHANGE_PERCENT = 10  # so that one premature beat does not upset it
 ROOMY_PERIOD_TICKS = ticks(0.46)  # each further such length gives noise more room to fit a beat
+UNHEARD_ODDS = odds(-0.2)  # of a beat with no peak, which only the rhythm places
+ENERGY_PER_ODDS_STEP = 2  # the louder it would have been, the less likely it is
+MOST_UNHEARD_ENERGY = 21  # a louder beat leaves a peak, so where there is none the heart has paused
 RATIO_STEPS = 200  # prices are looked up at half a percent, which is a heart's own jitter
 LAST_RATIO = 7 * RATIO_STEPS // 2  # beyond it they no longer grow
 
@@ -60,14 +65,20 @@ _wait_prices = _table(
 
 
 def chain_at_any_rate(
-    candidates: Candidates, span: tuple[int, int], last: int, period: int, discount: int = 0
+    candidates: Candidates,
+    span: tuple[int, int],
+    last: int,
+    period: int,
+    discount: int = 0,
+    energies: "Sequence[int]" = (),
 ) -> "tuple[int, Chain]":
     """The best chain, after asking whether the heart is really twice as fast.
 
     It never asks about half as fast: a weak heart loses beats far more often than any heart halves
-    its rate. If one does, its support falls, and a search finds it anew.
+    its rate. If one does, its support falls, and a search finds it anew. The faster chain gets no
+    unheard beats, which would make any rate seem double.
     """
-    best = best_chain(candidates, span, last, period, discount)
+    best = best_chain(candidates, span, last, period, discount, energies)
     if period > 2 * SHORTEST_PERIOD_TICKS and not explains(best[0], candidates, discount):
         faster = best_chain(candidates, span, last, period // 2, discount)
         if faster[0] > best[0] + DOUBLING_ODDS:
@@ -82,22 +93,31 @@ def explains(score: int, candidates: Candidates, discount: int) -> bool:
 
 
 def best_chain(
-    candidates: Candidates, span: tuple[int, int], last: int, period: int, discount: int = 0
+    candidates: Candidates,
+    span: tuple[int, int],
+    last: int,
+    period: int,
+    discount: int = 0,
+    energies: "Sequence[int]" = (),
 ) -> "tuple[int, Chain]":
     """The score and the beats of the best chain in `span`, by dynamic programming.
 
     It goes on from a beat at `last`, unless that is 0, and first expects `period`. `discount` is
-    taken off all evidence.
+    taken off all evidence. `energies` are a whitened beat's in each segment: where noise drowns it,
+    the rhythm is a better guide than the noise's peaks, and may place a beat by itself.
     """
     # The best path to each: position, score, next period, the best node so far; parent, odds,
     # support. Node 0 is the chain so far. With no last beat it sets no rhythm.
     nodes = [(last or span[0], 0, period, 0, 0, 0, 0)]
     first = 0 if last else 1  # the oldest node that the next can follow in rhythm
     reach, leader = int(period * LOST_PERIODS), 0
+    latest = 0 if last and energies else -1  # the node that unheard beats may go on from
     for at in range(candidates.count):
         position, evidence = candidates.positions[at], candidates.odds[at] - discount
         if evidence <= HOPELESS_ODDS:
             continue
+        if latest >= 0 and nodes[latest][0] + nodes[latest][2] < position:
+            latest = _add_unheard(nodes, latest, span[0], min(position, span[1]), energies)
         while first < len(nodes) and nodes[first][0] < position - reach:
             first += 1
         parent, score = _best_in_rhythm(nodes, first, position)
@@ -118,9 +138,29 @@ def best_chain(
             score += evidence
             if score > nodes[leader][1]:
                 leader = len(nodes)
+                latest = leader if energies else -1
             own = candidates.odds[at]
             nodes.append((position, score, expected, leader, parent, own, evidence - price))
+    _add_unheard(nodes, latest, span[0], span[1], energies)
     return _traced_back(nodes, span[1])
+
+
+def _add_unheard(nodes: list, parent: int, start: int, end: int, energies: "Sequence[int]") -> int:
+    """Add the beats that are due after `parent`. Returns the last, or -1 if one would be heard."""
+    while parent >= 0:
+        position, score, period, _, _, _, _ = nodes[parent]
+        position += period
+        if position >= end:
+            return parent
+        if position < start:
+            break
+        energy = energies[(position - OLDEST) // SEGMENT_TICKS]
+        if energy > MOST_UNHEARD_ENERGY:
+            break
+        own = UNHEARD_ODDS - energy // ENERGY_PER_ODDS_STEP
+        nodes.append((position, score + own, period, nodes[-1][3], parent, own, own))
+        parent = len(nodes) - 1
+    return -1
 
 
 def _best_in_rhythm(nodes: list, first: int, position: int) -> tuple[int, int]:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 AMPLITUDE_SPREAD_SHARE = 0.25  # breathing and contractions change a beat's size
 LEAST_AMPLITUDE_SHARE = 0.5  # a smaller wave is not the beat
 NOISE_PRIOR_VALUES = 10.0  # the expected noise level counts as this many values seen
+FAINT_PRIOR_VALUES = 30.0  # more beside a faint heart, whose own beats hardly move that level
 SAME_BEAT_SAMPLES = 2.5  # a peak this near to a beat that was learned from is that beat
 ABSENT_ODDS = odds(-4)  # below this a beat is plainly absent, however well it would fit the rhythm
 CERTAIN_ODDS = odds(12)  # no more, so that no single artefact outweighs the rhythm
@@ -39,6 +40,7 @@ class MatchedFilter:
         is_faint: bool = False,
     ) -> None:
         self._is_faint = is_faint
+        self._prior_values = FAINT_PRIOR_VALUES if is_faint else NOISE_PRIOR_VALUES
         self._ones = np.ones(length)
         self._noise_power, self._freedom, self._least_match = noise_power, freedom, least_match
 
@@ -87,11 +89,11 @@ class MatchedFilter:
         much behind, so it says little either way.
         """
         stiffness = self._noise_power / AMPLITUDE_SPREAD_SHARE**2
-        prior = NOISE_PRIOR_VALUES * self._noise_power
+        prior = self._prior_values * self._noise_power
         amplitude = np.maximum((match + stiffness) / (energy + stiffness), LEAST_AMPLITUDE_SHARE)
         left = np.maximum((amplitude * energy - match - match) * amplitude + seen, 0.0)
         fit = np.log((seen + prior) / (left + prior))
-        fit *= self._freedom * (values + NOISE_PRIOR_VALUES) / 2
+        fit *= self._freedom * (values + self._prior_values) / 2
         amplitude -= 1.0
         return fit - amplitude * amplitude * (0.5 / AMPLITUDE_SPREAD_SHARE**2)
 

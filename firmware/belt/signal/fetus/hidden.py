@@ -9,21 +9,19 @@ from ulab import numpy as np
 from belt.signal.core import arrays, shape
 from belt.signal.core.beats import intervals, median, odds
 from belt.signal.core.kernels import products
-from belt.signal.core.timeline import ticks
 from belt.signal.core.timing import phase_locking
 from belt.signal.fetus.template import RUN_UP_TICKS
 from belt.signal.fetus.tracker import Fetus
-from belt.signal.mother.aicf import P_WAVE_TICKS, complex_of
+from belt.signal.mother.aicf import HIDING_TICKS, P_WAVE_TICKS, complex_of
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
 LEFT_BEATS = 5  # fewer give too noisy a template
-LEFT_BEAT_ODDS = odds(4)  # of support for each: beats are only added to a clear fetus
+LEFT_BEAT_ODDS = odds(8)  # beats are only added among clear ones. Fainter ones are noise in gaps
 EXACT_LOCKING = 0.97  # with less, the hidden beats would have averaged out of her mean
 LEFT_SHARPNESS_HZ = 24.0  # her P and T waves are far blunter
-HIDING_TICKS = ticks(0.1)  # further from her R peak, the canceller has spared the beat
 EMPTIED_RATIO = 0.9  # her QRS's volume shrinks by more when a second heart is taken out of it
 VOLUME_LOADING_SHARE = 1e-5  # the volume lies in the faintest directions
 
@@ -32,10 +30,9 @@ def hidden_beat(
     found: Fetus, maternal: "Sequence[int]", mean_beat: np.ndarray
 ) -> tuple[int, np.ndarray] | None:
     """How far it lies from her R peak, and the change that takes it out of her mean beat."""
-    beats = found.beats.all()
+    beats = [at for at, own in zip(found.beats.all(), found.beats.odds) if own > LEFT_BEAT_ODDS]
     if (
         len(beats) < LEFT_BEATS
-        or found.beats.total_support() < LEFT_BEAT_ODDS * len(beats)
         or phase_locking(beats, maternal) < EXACT_LOCKING
         or shape.sharpness_hz(found.template.qrs) < LEFT_SHARPNESS_HZ
     ):

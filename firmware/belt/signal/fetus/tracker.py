@@ -2,7 +2,7 @@
 
 from ulab import numpy as np
 
-from belt.signal.core import arrays
+from belt.signal.core import arrays, shape
 from belt.signal.core.beats import MOST_SUPPORT_ODDS, Beats, Candidates, median, odds
 from belt.signal.core.chain import best_chain, chain_at_any_rate, explains
 from belt.signal.core.history import History
@@ -40,8 +40,7 @@ MOST_DISCOUNT_ODDS = odds(5)  # more would leave a clear beat no evidence
 DISCOUNT_STEP_PERCENT = 40  # the discount follows a burst of muscle noise in a few seconds
 CLEAR_PEAK_ODDS = odds(2)  # below this, a peak may be any noise
 SAME_PERIOD_SHARE = 0.08  # the chain finds its own way across so small a difference
-AUDIBLE_ENERGY = 6.0  # of the whitened template: with less, a beat and none look much alike
-RECENT_SEGMENTS = 12  # the 6 s by which a fetus is judged
+SEGMENTS = (SETTLED - OLDEST) // SEGMENT_TICKS  # that the history holds
 TEACHING_ODDS = odds(-1)  # a beat with less support teaches the template nothing
 
 _matched_filter = MatchedFilter(
@@ -54,15 +53,17 @@ class Fetus:
         self.template = Template(channel_count)
         self.period = 0  # until it has been found
         self.beats = Beats()
-        self.candidates = Candidates(MOST_CANDIDATES * (SETTLED - OLDEST) // SEGMENT_TICKS)
+        self.candidates = Candidates(MOST_CANDIDATES * SEGMENTS)
         self.is_trusted = self.is_in_step = False  # the verdict of `trust`
         self.weighed_until = 0
-        self.drowned = bytes(RECENT_SEGMENTS)  # 1 for each late segment whose noise hides it
-        self._discount = 0  # by which noise makes the evidence overstate its case
+        self.energies = bytearray(SEGMENTS)  # of a whitened beat in each: small in loud noise
+        self.discount = 0  # by which noise makes the evidence overstate its case
 
     def advance(self) -> None:
         self.beats.advance()
         self.candidates.advance()
+        moved = STEP_TICKS // SEGMENT_TICKS
+        self.energies[:-moved] = self.energies[moved:]
         self.weighed_until = max(0, self.weighed_until - STEP_TICKS)
 
     def weigh(
@@ -83,7 +84,8 @@ class Fetus:
             ]
             white = segment.white(residual, FETAL_HALF_SAMPLES + OVERLAP_SAMPLES)
             expected = whitened(self.template.qrs, segment)
-            self.drowned = self.drowned[1:] + bytes([int(arrays.energy(expected) < AUDIBLE_ENERGY)])
+            number = (segment.start - OLDEST) // SEGMENT_TICKS
+            self.energies[number] = int(min(arrays.energy(expected), 255))
             found = _matched_filter.weigh(white, expected, segment.live_count, near)
             if found:
                 add_best(candidates, start, *found)
@@ -94,11 +96,11 @@ class Fetus:
     def follow(self, span: tuple[int, int], may_change_rate: bool) -> None:
         """Choose the beats that are still open, going on from those before."""
         self.candidates.drop_before(OPEN)
-        change = self._noise_discount(span) - self._discount
-        self._discount += round(change * DISCOUNT_STEP_PERCENT / 100)
+        change = self._noise_discount(span) - self.discount
+        self.discount += round(change * DISCOUNT_STEP_PERCENT / 100)
         last, self.period = self.beats.last_before(OPEN, self.period)
         choose = chain_at_any_rate if may_change_rate else best_chain
-        chain = choose(self.candidates, span, last, self.period, self._discount)[1]
+        chain = choose(self.candidates, span, last, self.period, self.discount, self.energies)[1]
         self.beats.replace_from(OPEN, chain)
 
     def learn(self, residual: History) -> None:
@@ -125,8 +127,8 @@ class Fetus:
         candidates.count = 0
         self.weigh(residual, segments, self.template.learn(residual, positions))
         span = residual.within(segments[0].start, SETTLED)
-        self._discount = discount = self._noise_discount(span)
-        best = best_chain(candidates, span, 0, self.period, discount)
+        self.discount = discount = self._noise_discount(span)
+        best = best_chain(candidates, span, 0, self.period, discount, self.energies)
         if not explains(best[0], candidates, discount):
             for period in self._other_periods(segments[0].start, span):
                 best = max(best, best_chain(candidates, span, 0, period, discount))
@@ -135,10 +137,19 @@ class Fetus:
         left_over = _clearness(self._peak_odds()) - _clearness(beats.odds[: beats.count])
         return max(0, min(roughness, left_over))
 
-    def expect_twice_the_rate(self) -> None:
+    def alternate_likeness(self, residual: History, segment: Segment) -> float:
+        """How alike its odd and its even beats are, in the noise of this segment."""
+        positions, halves = list(self.beats.all()), []
+        for first in range(2):
+            half = Template(residual.channel_count)
+            half.learn(residual, positions[first::2])
+            halves.append(whitened(half.qrs, segment))
+        return shape.likeness(*halves)
+
+    def expect_period(self, period: int) -> None:
         """For the next `relearn`."""
         for at in range(self.beats.count):
-            self.beats.periods[at] //= 2
+            self.beats.periods[at] = period
 
     def _other_periods(self, start: int, span: tuple[int, int]) -> list[int]:
         """The likeliest one besides its own, if there is one."""

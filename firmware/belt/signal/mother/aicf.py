@@ -13,7 +13,7 @@ from belt.signal.core import arrays
 from belt.signal.core.history import History
 from belt.signal.core.kernels import correlate, energies, power
 from belt.signal.core.timeline import NOW, SAMPLE_TICKS, SETTLED, STEP_TICKS, samples, ticks
-from belt.signal.mother.search import TEMPLATE_BEATS
+from belt.signal.mother.search import AMPLIFIER_UV2, TEMPLATE_BEATS
 
 P_WAVE_TICKS = ticks(0.24)  # from its start to the R peak
 T_WAVE_TICKS = ticks(0.4)  # from there to its end
@@ -22,6 +22,7 @@ FADE_SAMPLES = samples(0.04)  # estimates fade in and out: a step would look lik
 Q_WAVE_TICKS = ticks(0.056)  # from its start to the R peak
 COMPLEX_SAMPLES = samples(0.16)  # the QRS, and what the high-pass makes it trail
 COMPLEX_FADE_SAMPLES = samples(0.016)  # shorter, as the QRS is
+HIDING_TICKS = ticks(0.1)  # so near to her R peak, a fetal beat may be cancelled with her
 CORRECTION_SHARE = 0.09  # the paper's correction factor: a mean of about 20 beats
 OUTLIER_RATIO = 2.5  # a beat with more than this times the usual noise teaches less
 POWER_STEP_SHARE = 0.2  # the usual noise follows a contraction
@@ -59,8 +60,15 @@ class Aicf:
         self._first_beats, self._unlearned = beats, []
         whole = [at for at in beats if history.start + P_WAVE_TICKS <= at < NOW - T_WAVE_TICKS]
         used = (whole or beats)[-TEMPLATE_BEATS:]
-        mean = arrays.total(history.cut(at - P_WAVE_TICKS, BEAT_SAMPLES) for at in used)
-        mean *= self._window / len(used)
+        # A beat in a burst counts less, or its noise would come back with each of her beats.
+        noises = [_energy_beside_qrs(history, at) for at in used]
+        most = OUTLIER_RATIO * sorted(noises)[(len(noises) - 1) // 2]
+        weights = [min(1.0, most / noise) ** 2 for noise in noises]
+        mean = arrays.total(
+            history.cut(at - P_WAVE_TICKS, BEAT_SAMPLES) * weight
+            for at, weight in zip(used, weights)
+        )
+        mean *= self._window / sum(weights)
         self.mean_beat[:] = _without_fetus_in_step(mean)
 
     def estimate(self, history: History, position: int) -> tuple[np.ndarray, int]:
@@ -97,6 +105,11 @@ class Aicf:
         error *= live * (CORRECTION_SHARE / math.sqrt(np.mean(noise / limited)))
         error *= self._window
         self.mean_beat += error
+
+
+def _energy_beside_qrs(history: History, position: int) -> float:
+    beat = history.view(position - P_WAVE_TICKS, BEAT_SAMPLES)
+    return max(arrays.energy(beat) - arrays.energy(complex_of(beat)), AMPLIFIER_UV2)
 
 
 def _without_fetus_in_step(mean: np.ndarray) -> np.ndarray:

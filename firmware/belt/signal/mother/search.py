@@ -20,17 +20,18 @@ from belt.signal.core.timing import share_near
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
 
 BLOCK_START = NOW - ticks(4)  # JADE needs a few of her beats
 LOOK_START = NOW - ticks(6)  # and telling her rhythm from noise needs more
 ADULT_HALF_SAMPLES = samples(0.04)  # an adult's QRS lasts under 0.1 s
 ADULT_HALF_TICKS = ADULT_HALF_SAMPLES * SAMPLE_TICKS
 ADULT_QRS_SAMPLES = 2 * ADULT_HALF_SAMPLES + 1
-SMOOTHING_SAMPLES = samples(0.028)  # an adult's QRS survives this; a fetal one mostly cancels out
+SMOOTHING_SAMPLES = samples(0.02)  # an adult's QRS survives this; a fetal one, and muscle, shrink
 ADULT_REFRACTORY_TICKS = ticks(0.26)  # 230 bpm, beyond any mother
 PEAK_SHARE = 0.55  # of a second's usual highest peak: above her T wave, and below her breathing
-FEWEST_BEATS = 4  # fewer are no rhythm
+FEWEST_BEATS_PER_S = 0.65  # 39 bpm: fewer are no heart
+FEWEST_BEATS = 4  # fewer are hardly a rhythm
 TEMPLATE_BEATS = 12  # more would only take memory
 FETAL_SHARE = 0.6  # with so many of its peaks on known fetal beats, a source is the fetus
 REGULAR_RATIO = 1.3  # an interval further than this from the usual is a miss, or noise
@@ -40,18 +41,26 @@ AMPLIFIER_UV2 = 0.01  # below the amplifier's noise there is nothing but roundin
 _smoothing = np.ones(SMOOTHING_SAMPLES)
 
 
-def maternal_block(history: History) -> list[np.ndarray]:
-    """The signal in which she is sought, in pieces for JADE."""
-    return [history.view(at, SEGMENT_SAMPLES) for at in range(BLOCK_START, NOW, SEGMENT_TICKS)]
+class MaternalBlock:
+    """The signal in which she is sought, in pieces for JADE. Each second has the same say."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+
+    def __iter__(self) -> "Iterator[np.ndarray]":
+        for start in range(BLOCK_START, NOW, STEP_TICKS):
+            scale = (arrays.energy(self._history.view(start, STEP_SAMPLES)) + AMPLIFIER_UV2) ** -0.5
+            for at in (start, start + SEGMENT_TICKS):
+                yield self._history.view(at, SEGMENT_SAMPLES) * scale
 
 
 def find_mother(
-    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", least_score: float
+    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", least_clearness: float
 ) -> tuple[np.ndarray, int] | None:
-    """Her QRS template and her period, from the heart that fills the channels most.
+    """Her QRS template and her period. Of the clear hearts, hers is the largest and the bluntest.
 
-    `fetal` are beats that are known not to be hers. A score is the QRS's power over its channel's,
-    times its regular beats in a second.
+    `fetal` are beats that are known not to be hers. A heart's clearness is its height over the mean
+    size of its source, times the share of the time in which it is regular.
     """
     starts = range(max(LOOK_START, history.start), NOW, STEP_TICKS)
     # With a neighbour to either side, once they are smoothed.
@@ -59,20 +68,29 @@ def find_mother(
     seconds = [history.view(start - SAMPLE_TICKS, length) for start in starts]
     # Dividing by this gives each channel the same say, whatever its gain. A burst leaves it be.
     power = np.median(np.array([_smoothed_power(second) for second in seconds]), axis=0)
-    found = None
+    found, best = None, 0.0
     for source in range(history.channel_count):
-        beats = _strong_peaks(seconds, unmixing[:, source : source + 1].copy(), starts[0])
-        if len(beats) < FEWEST_BEATS or share_near(beats, fetal, ADULT_HALF_TICKS) > FETAL_SHARE:
+        weights = unmixing[:, source : source + 1].copy()
+        beats, size = _strong_peaks(seconds, weights, starts[0])
+        is_fetal = share_near(beats, fetal, ADULT_HALF_TICKS) > FETAL_SHARE
+        if is_fetal or len(beats) < FEWEST_BEATS_PER_S * len(starts):
             continue
         template = _median_beat(history, beats[-TEMPLATE_BEATS:], power)
         gaps = intervals(beats)
         period = median(gaps)
         regular = sum(gap for gap in gaps if 1 / REGULAR_RATIO < gap / period < REGULAR_RATIO)
-        beats_per_s = regular / (NOW - starts[0]) * len(beats) / len(starts)
-        score = np.mean(_smoothed_power(template) / power) * beats_per_s
-        if score > least_score and shape.sharpness_hz(template) < HUM_SHARPNESS_HZ:
-            least_score, found = score, (template, period)
+        height = shape.height_uv(_source(template, weights))
+        clearness = height / (size + arrays.TINY) * regular / (NOW - starts[0])
+        largeness = np.mean(_smoothed_power(template) / power) ** 0.5
+        sharpness_hz = shape.sharpness_hz(template) + arrays.TINY
+        score = clearness * largeness / sharpness_hz * min(1, len(gaps) / (FEWEST_BEATS - 1))
+        if clearness > least_clearness and score > best and sharpness_hz < HUM_SHARPNESS_HZ:
+            found, best = (template, period), score
     return found
+
+
+def _source(signal: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return arrays.flat(correlate(mix(signal, weights), _smoothing))
 
 
 def _median_beat(history: History, beats: list[int], power: np.ndarray) -> np.ndarray:
@@ -94,9 +112,12 @@ def _smoothed_power(signal: np.ndarray) -> np.ndarray:
     return energies(smooth) / len(smooth) + AMPLIFIER_UV2
 
 
-def _strong_peaks(signal: list[np.ndarray], weights: np.ndarray, start: int) -> list[int]:
-    """The high peaks of a source's main polarity. Of two close ones, the higher."""
-    seconds = [arrays.flat(correlate(mix(second, weights), _smoothing)) for second in signal]
+def _strong_peaks(
+    signal: list[np.ndarray], weights: np.ndarray, start: int
+) -> tuple[list[int], float]:
+    """The high peaks of a source's main polarity, and its mean size in a usual second."""
+    seconds = [_source(second, weights) for second in signal]
+    size = median([np.mean(abs(second)) for second in seconds])
     start += (SMOOTHING_SAMPLES // 2 - 1) * SAMPLE_TICKS
     up = median([np.max(second) for second in seconds])
     down = median([-np.min(second) for second in seconds])
@@ -104,6 +125,7 @@ def _strong_peaks(signal: list[np.ndarray], weights: np.ndarray, start: int) -> 
     for second in seconds:
         if down > up:
             second *= -1.0
+        # Of two close peaks, the higher is kept.
         for at in arrays.peaks(second, PEAK_SHARE * max(up, down)).tolist():
             peak = start + at * SAMPLE_TICKS, second[at]
             if not kept or peak[0] - kept[-1][0] >= ADULT_REFRACTORY_TICKS:
@@ -111,4 +133,4 @@ def _strong_peaks(signal: list[np.ndarray], weights: np.ndarray, start: int) -> 
             elif peak[1] > kept[-1][1]:
                 kept[-1] = peak
         start += STEP_TICKS
-    return [position for position, _ in kept if position < NOW - 2 * ADULT_HALF_TICKS]
+    return [position for position, _ in kept if position < NOW - 2 * ADULT_HALF_TICKS], size

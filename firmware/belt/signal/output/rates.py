@@ -41,8 +41,7 @@ def _rate(beats: Beats, near: list[int], is_mother: bool) -> tuple[float | None,
         gaps = trust.rate_intervals(gaps, periods, quality, is_mother)
         if gaps:
             bpm = 60 * WORK_RATE_HZ * SAMPLE_TICKS * len(gaps) / sum(gaps)
-            is_irregular = quality >= trust.SURE_QUALITY and 100 * max(
-                gaps
-            ) > IRREGULAR_PERCENT * min(gaps)
+            is_uneven = 100 * max(gaps) > IRREGULAR_PERCENT * min(gaps)
+            is_irregular = is_uneven and quality >= trust.SURE_QUALITY
             return bpm, quality / trust.QUALITY_SCALE, is_irregular
     return None, 0.0, False
