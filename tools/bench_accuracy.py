@@ -4,6 +4,7 @@ import re
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -17,7 +18,9 @@ from fetalbelt.bench.cases import (
     undisputed_maternal_labels,
 )
 from fetalbelt.bench.controls import without_fetus
+from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.running import OnBoard, run_cases
+from fetalbelt.bench.stress import Stress, StressedCase, stressed_record
 from fetalbelt.cli import board_options
 from fetalbelt.cli.output import print_table
 from fetalbelt.labels import Labels, read_labels
@@ -35,6 +38,7 @@ CHEST_LEADS = ("Thorax_1", "Thorax_2")
 ADULT_TOLERANCE_S = 0.15
 FLUTTER_S = {"207": ((40, 62), (242, 282))}  # ventricular flutter has no labelled beats
 OFFSET_UV = 300_000
+MOTION_UV = 8
 QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 
 # Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.
@@ -52,6 +56,15 @@ ABLATIONS = {
     "holding the rhythm between faint beats": ("chain.TELLING_ODDS=odds(-99)",),
     "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
 }
+# The same for the ideas that only movement needs.
+MOVEMENT_ABLATIONS = {
+    "nothing": (),
+    "placing unheard beats by the rhythm": ("chain.MOST_UNHEARD_ENERGY=-1",),
+    "keeping a close guess": ("schedule.MOST_ROUNDS=0",),
+}
+# The template of the lead-in is kept for good, and the fetus is never given up.
+TRUE_TEMPLATE = ("template.MEMORY_BEATS=1e9", "trust.KEEP_ODDS=-999", "trust.CLEAR_FETUS_ODDS=-999")
+LEAD_IN_S = 20
 # The tuned constants that matter most, each moved to either side.
 NEIGHBOURS = (
     "filters.HIGH_PASS_HZ=7.0",
@@ -60,8 +73,8 @@ NEIGHBOURS = (
     "whitening.REMEMBERED_SHARE=0.65",
     "whitening.TEMPORAL_LOADING_SHARE=0.01",
     "whitening.TEMPORAL_LOADING_SHARE=0.04",
-    "trust.FIRST_FIND_ODDS=odds(20)",
-    "trust.FIRST_FIND_ODDS=odds(30)",
+    "trust.FIRST_FIND_ODDS=odds(18)",
+    "trust.FIRST_FIND_ODDS=odds(28)",
 )
 
 data_option = click.option(
@@ -201,9 +214,66 @@ def false_rates(data: Path) -> None:
     print_table(("set", "false rate, % of time", "in the worst record"), rows)
 
 
-def replayed(record: Record, fetuses: int = 1, image: Path | None = None) -> Results:
+@main.command()
+@data_option
+@click.option("--seed", default=0)
+def ceiling(data: Path, seed: int) -> None:
+    """F1 under movement, for a board that has first learned the fetus from the clean record."""
+    f1 = []
     with tempfile.TemporaryDirectory() as folder:
-        return replay(record, folder, fetuses=fetuses, image=image)
+        firmware_dir = changed_board(Path(folder), TRUE_TEMPLATE).firmware_dir
+        for case in moving_cases(data, seed):
+            lead_in_uv = read_record(case.path).samples_uv[-LEAD_IN_S * SAMPLE_RATE_HZ :]
+            samples_uv = np.vstack([lead_in_uv, case.record().samples_uv])
+            results = replayed(
+                Record.from_samples(samples_uv, SAMPLE_RATE_HZ), firmware_dir=firmware_dir
+            )
+            found_s = results.beat_times_s() - LEAD_IN_S
+            true_s = case.labels().beat_times_s["fetus1"]
+            f1.append(score_beats(true_s, found_s[found_s >= 0]).f1 or 0)
+    print_table(("mean F1", "worst F1"), [(f"{np.mean(f1):.1f}", f"{min(f1):.1f}")])
+
+
+@main.command()
+@data_option
+@click.option("--seed", default=0)
+def movement_ablation(data: Path, seed: int) -> None:
+    """Switch off one idea at a time: F1 under movement."""
+    rows = []
+    for idea, changes in MOVEMENT_ABLATIONS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            scores = run_cases(
+                moving_cases(data, seed), changed_board(Path(folder), changes), jobs=1
+            )
+        rows.append(
+            (idea, f"{np.mean([one.hearts['fetus1'].beats.f1 or 0 for one in scores]):.1f}")
+        )
+    print_table(("without", "mean F1"), rows)
+
+
+@main.command()
+@data_option
+@click.option("--seed", default=0)
+def strangers(data: Path, seed: int) -> None:
+    """The records that show a fetal rate with the fetus taken out and a stranger's heart added."""
+    stresses, rows = [Stress("stranger", MOTION_UV, data / NOISE_SET)], []
+    cases = find_cases(data / "set-a")
+    for case in cases:
+        results = replayed(stressed_record(without_fetus(case.record()), stresses, seed))
+        if share := np.isfinite(results.rate_trace()[1]).mean():
+            rows.append((case.name, f"{100 * share:.1f}"))
+    print_table((f"record, of {len(cases)}", "false rate, % of time"), rows)
+
+
+def moving_cases(data: Path, seed: int) -> list[Case]:
+    stresses = [Stress("movement", MOTION_UV, data / NOISE_SET)]
+    cases = (case for case in find_cases(data / "set-a") if case.name not in FAULTY_LABELS)
+    return [StressedCase.of(case, stresses, seed) for case in cases]
+
+
+def replayed(record: Record, **options: Any) -> Results:
+    with tempfile.TemporaryDirectory() as folder:
+        return replay(record, folder, **options)
 
 
 def named_cases(data: Path, names: tuple[str, ...]) -> list[Case]:
