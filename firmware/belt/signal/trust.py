@@ -59,6 +59,9 @@ MOST_SPIKE_SHARE = 1.2  # for a heart like no usual fetus, which may be an adult
 SHARPER_SAY, SMALLER_SAY, FASTER_SAY = 2.0, 0.5, 1.0
 LEAST_CONTRAST = 0.4  # a usual fetus has 2.5; with less, the two may have changed places
 REVERSED_CONTRAST = -0.8  # with less, even a blunt heart is likelier hers than the one followed
+ADULT_PERIOD_TICKS = ticks(0.52)  # 115 bpm: a slower heart may be hers
+LEAST_SMALLNESS_RATIO = 1.5  # her height to its height: with less, they are about as tall
+PLAIN_MOTHER_ODDS = odds(20)  # of her usual beat. A heart that comes in with the noise has less
 TRACE_LOCKING = 0.5  # with more, two or three beats to each of hers may be her QRS, P and T waves
 TRACE_ON_QRS_SHARE = 0.35  # one in three of such traces lies on her QRS
 TRACE_HEIGHT_SHARE = 0.02  # the canceller leaves about so much of her
@@ -140,12 +143,16 @@ def judge(
         if looks_fetal and not sought.is_trusted:
             return CLOSE
         return PROMISING if support >= PROMISING_ODDS else REFUSED
-    contrast = (
-        SHARPER_SAY * math.log(own_hz / her_hz)
-        + SMALLER_SAY
-        * math.log(shape.height_uv(mother.template) / shape.height_uv(found.template.qrs))
-        + FASTER_SAY * math.log(mother.period / period)
-    )
+    smallness = shape.height_uv(mother.template) / shape.height_uv(found.template.qrs)
+    contrast = SHARPER_SAY * math.log(own_hz / her_hz) + SMALLER_SAY * math.log(smallness)
+    contrast += FASTER_SAY * math.log(mother.period / period)
+    # Beside a stranger in the noise, she herself can seem sharper and faster than a "mother".
+    is_like_an_adult = period > ADULT_PERIOD_TICKS and smallness < LEAST_SMALLNESS_RATIO
+    if (
+        is_like_an_adult
+        and median(mother.beats.odds[: mother.beats.count] or [0]) < PLAIN_MOTHER_ODDS
+    ):
+        return MAYBE_THE_MOTHER
     if contrast < (LEAST_CONTRAST if looks_fetal else REVERSED_CONTRAST):
         return MAYBE_THE_MOTHER
     if not looks_fetal:

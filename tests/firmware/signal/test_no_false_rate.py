@@ -71,7 +71,7 @@ def test_a_real_mother_in_real_noise_gives_no_fetal_rate(on_board, data_dir, nam
     assert shown_share(results, "mother") > 0.9
 
 
-@pytest.mark.parametrize("name", ["a01", "a05", "a14", "a28"])
+@pytest.mark.parametrize("name", ["a01", "a05", "a14", "a28", "a34"])
 def test_a_strangers_heart_is_not_shown_as_the_fetus(on_board, data_dir, name):
     record = without_fetus(read_record(data_dir / "set-a" / name))
     results = on_board(stressed_record(record, [Stress("stranger", 8, data_dir / "noise")]))
