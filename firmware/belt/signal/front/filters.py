@@ -1,4 +1,4 @@
-"""The causal filters: ADC counts in, band-limited microvolts at the working rate out."""
+"""Causal filters: ADC counts in, microvolts at the working rate out."""
 
 import math
 
@@ -8,14 +8,14 @@ from belt.signal.core.kernels import energies, run_sections
 from belt.signal.core.timeline import DECIMATION, STEP_SAMPLES, ticks
 from shared_spec.constants import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 
-HIGH_PASS_HZ = 10.0  # removes the baseline and most of the T waves
-LOW_PASS_HZ = 80.0  # also the anti-alias filter for the working rate
+HIGH_PASS_HZ = 10.0  # removes the baseline and most T waves
+LOW_PASS_HZ = 80.0  # also the anti-alias filter
 LOW_PASS_POLES = 6  # leave under 2% of what would fold into the band
-DELAY_TICKS = ticks(0.008)  # how much later the centre of a QRS comes out
+DELAY_TICKS = ticks(0.008)  # of a QRS's centre
 
 
 def _section(numerator: tuple[float, float, float], angle: float, quality: float) -> list[float]:
-    """A biquad whose poles are the bilinear image of a resonance at `angle` radians a sample."""
+    """A bilinear biquad for a resonance at `angle` radians a sample."""
     damping = math.sin(angle) / (2 * quality)
     row = numerator + (1 + damping, -2 * math.cos(angle), 1 - damping)
     return [value / (1 + damping) for value in row]
@@ -53,12 +53,12 @@ class Filters:
         self._states = np.zeros((channel_count, 2 * len(self._sections)))
         self._last_counts = np.zeros(channel_count)
         self._last_mask = -1
-        self._leads: np.ndarray | None = None  # let go after each step, when a search needs room
+        self._leads: np.ndarray | None = None  # let go after each step, for a search
         self._blank_masks = bytearray(SAMPLE_RATE_HZ // BLOCK_SAMPLES)
         self.collected = 0  # ADC samples
 
     def add(self, counts: np.ndarray, blank_mask: int) -> None:
-        """Take a block. A set bit of the mask leaves that channel out, as being flat does."""
+        """Take a block. A channel that is flat, or set in the mask, is left out."""
         changes = np.zeros(counts.shape)
         first, rest = changes[0], changes[1:]
         changes += counts

@@ -10,14 +10,14 @@ from belt.signal.core.timeline import STEP_SAMPLES, WORK_RATE_HZ
 
 SPECTRUM_POINTS = 256  # the FFT that holds a step
 BIN_HZ = WORK_RATE_HZ / SPECTRUM_POINTS
-LOWEST_LINE_HZ = 46.0  # below this a line is more likely a heart's than the mains'
+LOWEST_LINE_HZ = 46.0  # a lower line is more likely a heart's
 QUIET_HZ = 66.0, 92.0  # between the mains and its second harmonic
 LOBE_BINS = 2  # the taper spreads a line this far
 NEIGHBOUR_BINS = 4  # a regular heart makes lines too, but no further apart than this
 MOST_SPECTRA = 6  # in the mean: the hum wanders little in so many seconds
 LEAST_PROMINENCE_RATIO = 1.5  # in power, over the highest neighbour, which a heart's lines lack
 CHANCE_PROMINENCE_RATIO = 9.0  # added for one spectrum, which noise makes ragged
-HOLDING_SHARE = 0.5  # of the prominence, once a line is found, so that its notch does not flicker
+HOLDING_SHARE = 0.5  # of the prominence, for a known line: its notch must not flicker
 FLAT_NOISE_UV2 = 1e-3  # a flat channel has no noise to count against
 
 REACH_BINS = LOBE_BINS + NEIGHBOUR_BINS
