@@ -41,7 +41,7 @@ DISCOUNT_STEP_PERCENT = 40  # the discount follows a burst of muscle noise in a 
 CLEAR_PEAK_ODDS = odds(2)  # below this, a peak may be any noise
 SAME_PERIOD_SHARE = 0.08  # the chain finds its own way across so small a difference
 SEGMENTS = (SETTLED - OLDEST) // SEGMENT_TICKS  # that the history holds
-TEACHING_ODDS = odds(-1)  # a beat with less support teaches the template nothing
+TEACHING_ODDS = odds(0)  # a beat with less support may be unheard, and would teach only noise
 
 _matched_filter = MatchedFilter(
     FETAL_QRS_SAMPLES, WHITE_POWER, FETAL_FREEDOM_SHARE, FETAL_MATCH_SHARE, is_faint=True
