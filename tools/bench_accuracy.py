@@ -56,12 +56,6 @@ ABLATIONS = {
     "holding the rhythm between faint beats": ("chain.TELLING_ODDS=odds(-99)",),
     "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
 }
-# The same for the ideas that only movement needs.
-MOVEMENT_ABLATIONS = {
-    "nothing": (),
-    "placing unheard beats by the rhythm": ("chain.MOST_UNHEARD_ENERGY=-1",),
-    "keeping a close guess": ("schedule.MOST_ROUNDS=0",),
-}
 # The template of the lead-in is kept for good, and the fetus is never given up.
 TRUE_TEMPLATE = ("template.MEMORY_BEATS=1e9", "trust.KEEP_ODDS=-999", "trust.CLEAR_FETUS_ODDS=-999")
 LEAD_IN_S = 20
@@ -232,23 +226,6 @@ def ceiling(data: Path, seed: int) -> None:
             true_s = case.labels().beat_times_s["fetus1"]
             f1.append(score_beats(true_s, found_s[found_s >= 0]).f1 or 0)
     print_table(("mean F1", "worst F1"), [(f"{np.mean(f1):.1f}", f"{min(f1):.1f}")])
-
-
-@main.command()
-@data_option
-@click.option("--seed", default=0)
-def movement_ablation(data: Path, seed: int) -> None:
-    """Switch off one idea at a time: F1 under movement."""
-    rows = []
-    for idea, changes in MOVEMENT_ABLATIONS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            scores = run_cases(
-                moving_cases(data, seed), changed_board(Path(folder), changes), jobs=1
-            )
-        rows.append(
-            (idea, f"{np.mean([one.hearts['fetus1'].beats.f1 or 0 for one in scores]):.1f}")
-        )
-    print_table(("without", "mean F1"), rows)
 
 
 @main.command()
