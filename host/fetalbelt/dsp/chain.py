@@ -96,7 +96,11 @@ class _Lattice(NamedTuple):
         costs = self.log_intervals.take(self.earlier[step], axis=0)
         costs -= self.log_intervals[step, :-1, None]
         costs[:, :, -1] = 0
-        return stiffness * np.log(1 + costs * costs)
+        costs *= costs
+        costs += 1
+        np.log(costs, out=costs)
+        costs *= stiffness
+        return costs
 
 
 def _traced(
@@ -106,11 +110,11 @@ def _traced(
     tops, width = scores[rows].max(axis=1), lattice.earlier.shape[1]
     chain, stop = [], len(rows)
     while tops[:stop].max(initial=0) > 0:
-        row = rows[tops[:stop].argmax()]
-        state = scores[row].argmax()
+        row = int(rows[tops[:stop].argmax()])
+        state = int(scores[row].argmax())
         chain.append(row)
         while state < width:
-            row, state = lattice.earlier[row, state], came_from[row, state]
+            row, state = lattice.earlier.item(row, state), came_from.item(row, state)
             chain.append(row)
         latest = lattice.earlier[row, -1]
         stop = int(np.searchsorted(rows, latest, "right")) if latest < len(lattice.order) else 0

@@ -25,7 +25,7 @@ def jade(samples: np.ndarray) -> Separation:
     The strongest source comes first, and each has its largest weight in the channels positive.
     There are as many as the signal has independent channels; for a flat signal, none.
     """
-    centred = samples - samples.mean(axis=0)
+    centred = samples - np.einsum("sc->c", samples) / len(samples)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     kept = variances > _RANK_TOLERANCE * max(variances[-1], _RANK_TOLERANCE)
     deviations, axes = np.sqrt(variances[kept]), axes[:, kept]
@@ -41,7 +41,7 @@ def _cumulant_matrices(white: np.ndarray) -> np.ndarray:
     count = white.shape[1]
     firsts, seconds = np.triu_indices(count)
     rows = np.ascontiguousarray(white.T)
-    products = rows[firsts] * rows[seconds]
+    products = np.concatenate([row * rows[first:] for first, row in enumerate(rows)] or [rows])
     pair = np.zeros((count, count), dtype=int)
     pair[firsts, seconds] = pair[seconds, firsts] = np.arange(len(firsts))
     moments = (products @ products.T / len(white))[pair[:, :, None, None], pair]

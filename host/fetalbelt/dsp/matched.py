@@ -12,6 +12,7 @@ from fetalbelt.dsp.templates import TINY, fitted_complexes, local_templates
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _BLOCK = 96 * GRID  # samples, about 1.5 s, that share a template
+_CACHED_PRODUCTS = 200_000  # so many fit in the processor's cache
 _AMPLITUDE_SPREAD = 0.25  # of a beat about its template
 
 
@@ -73,10 +74,13 @@ def _correlate(samples: np.ndarray, templates: np.ndarray, block: int) -> np.nda
     length = templates.shape[1]
     padded = np.pad(samples, ((length // 2, length // 2 + block), (0, 0)))
     blocks = sliding_window_view(padded, block + length - 1, axis=0)[::block][: len(templates)]
-    products = templates @ blocks
-    return np.einsum("blsl->bs", sliding_window_view(products, length, axis=2)).ravel()[
-        : len(samples)
-    ]
+    outputs = np.empty((len(templates), block))
+    at_once = max(1, _CACHED_PRODUCTS // (length * block))
+    for first in range(0, len(templates), at_once):
+        some = slice(first, first + at_once)
+        products = sliding_window_view(templates[some] @ blocks[some], length, axis=2)
+        np.einsum("blsl->bs", products, out=outputs[some])
+    return outputs.ravel()[: len(samples)]
 
 
 def _log_likelihood_ratio(outputs: np.ndarray, energies: np.ndarray) -> np.ndarray:

@@ -35,9 +35,9 @@ def whitening_filter(noise: np.ndarray) -> np.ndarray:
     count, lags = len(noise), np.arange(_PREDICTION_LAGS + 1)
     moments = np.array([level[lag:].T @ level[: count - lag] / count for lag in lags])
     moments[0] += np.diag(_WHITE_FLOOR * np.diag(moments[0]) + _SMALLEST_POWER)
-    covariance = np.block(
-        [[moments[j - i] if j >= i else moments[i - j].T for j in lags] for i in lags]
-    )
+    both_ways = np.concatenate([moments, moments[:0:-1].swapaxes(1, 2)])
+    blocks = both_ways[lags - lags[:, None]].swapaxes(1, 2)
+    covariance = blocks.reshape(len(lags) * channel_count, -1)
     past, present = slice(channel_count, None), slice(channel_count)
     predictor = np.linalg.solve(covariance[past, past], covariance[past, present])
     taps = np.vstack([np.eye(channel_count), -predictor])
@@ -62,28 +62,31 @@ def local_precision(noise: np.ndarray, cancelled_marks: np.ndarray) -> np.ndarra
     It follows bursts of muscle noise and artefacts, and expects the usual residue at each QRS
     complex of a cancelled heart.
     """
-    count, channel_count = noise.shape
-    padded = np.pad(noise, ((0, -count % GRID), (0, 0))).reshape(-1, GRID, channel_count)
-    products = (padded.transpose(0, 2, 1) @ padded / GRID).reshape(len(padded), -1)
+    count, size = noise.shape
+    # The cells lie along the last axis, as NumPy is slow over a short one.
+    padded = np.pad(noise, ((0, -count % GRID), (0, 0))).reshape(-1, GRID, size).T.copy()
+    products = np.einsum("isc,jsc->ijc", padded, padded).reshape(size * size, -1) / GRID
     local = products
     for _ in range(2):
-        local = ndimage.uniform_filter1d(local, to_samples(_LOCAL_WINDOW_S) // GRID | 1, axis=0)
-    powers = local[:, :: channel_count + 1].sum(axis=1)
-    usual = local[powers <= np.quantile(powers, 0.75)].mean(axis=0)
-    covariances = (1 - _USUAL_SHARE) * local + _USUAL_SHARE * usual
+        local = ndimage.uniform_filter1d(local, to_samples(_LOCAL_WINDOW_S) // GRID | 1)
+    powers = local[:: size + 1].sum(axis=0)
+    is_usual = powers <= np.quantile(powers, 0.75)
+    covariances = (1 - _USUAL_SHARE) * local
+    covariances += _USUAL_SHARE * (local @ (is_usual / is_usual.sum()))[:, None]
     if len(cancelled_marks):
-        covariances += _residue(products, local, cancelled_marks / GRID - 0.5, channel_count)
-    floor = (1e-6 * np.median(powers) + _SMALLEST_POWER) * np.eye(channel_count)
-    return _inverses(covariances.reshape(-1, channel_count, channel_count) + floor)
+        covariances += _residue((products - local).T, cancelled_marks / GRID - 0.5, size).T
+    covariances[:: size + 1] += 1e-6 * np.median(powers) + _SMALLEST_POWER
+    return _inverses(covariances.reshape(size, size, -1))
 
 
-def _inverses(covariances: np.ndarray) -> np.ndarray:
-    """Gauss-Jordan on all at once: for tiny matrices, LAPACK's time goes into each call."""
-    size = covariances.shape[1]
-    if size > _MOST_INVERTED_AT_ONCE:
-        return np.linalg.inv(covariances)
-    stack = covariances.transpose(1, 2, 0).copy()
-    for pivot in range(size):
+def _inverses(stack: np.ndarray) -> np.ndarray:
+    """Of (size, size, count), which it overwrites, as (count, size, size).
+
+    Gauss-Jordan on all at once: for tiny matrices, LAPACK's time goes into each call.
+    """
+    if len(stack) > _MOST_INVERTED_AT_ONCE:
+        return np.linalg.inv(stack.transpose(2, 0, 1))
+    for pivot in range(len(stack)):
         column = stack[:, pivot].copy()
         stack[:, pivot], stack[pivot, pivot] = 0, 1
         row = stack[pivot] / column[pivot]
@@ -99,13 +102,13 @@ def weighted(samples: np.ndarray, precision: np.ndarray) -> np.ndarray:
     return (cells @ precision).reshape(padded.shape)[: len(samples)]
 
 
-def _residue(products: np.ndarray, local: np.ndarray, marks: np.ndarray, size: int) -> np.ndarray:
+def _residue(excesses: np.ndarray, marks: np.ndarray, size: int) -> np.ndarray:
     """By how much the covariance around the marks exceeds the local one, laid at each mark."""
     marks, reach = np.round(marks), to_samples(_RESIDUE_REACH_S) // GRID
-    epochs = cut_around(products - local, marks, reach)
+    epochs = cut_around(excesses, marks, reach)
     energies = np.abs(epochs).sum(axis=(1, 2))
     excess = epochs[energies <= np.quantile(energies, 0.9)].mean(axis=0)
     variances, axes = np.linalg.eigh(excess.reshape(-1, size, size))
     positive = (axes * np.maximum(variances, 0)[:, None]) @ axes.transpose(0, 2, 1)
     laid = np.broadcast_to(positive.reshape(excess.shape), epochs.shape)
-    return add_epochs(laid, marks - reach, len(products))
+    return add_epochs(laid, marks - reach, len(excesses))

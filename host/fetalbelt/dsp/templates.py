@@ -25,18 +25,18 @@ def local_templates(
     if it is faint.
     """
     flat = epochs.reshape(len(marks), -1)
-    misfits = np.sum((flat - _median(flat)) ** 2, axis=1) + TINY
+    misfits = _row_energies(flat - _median(flat)) + TINY
     weights = np.median(misfits) / np.maximum(misfits, np.median(misfits))
 
     def means(centres: np.ndarray, memory_s: float) -> np.ndarray:
         distances = np.abs(centres[:, None] - marks)
         nearness = np.exp(-distances / to_samples(memory_s)) + _DISTANT_WEIGHT
         shares = weights * nearness * (distances > left_out)
-        return shares @ flat / (shares.sum(axis=1, keepdims=True) + TINY)
+        return shares / (shares.sum(axis=1, keepdims=True) + TINY) @ flat
 
     def misfit(memory_s: float) -> float:
         tried = slice(None, None, -(-len(marks) // _MOST_TRIED_BEATS))
-        return weights[tried] @ np.sum((flat[tried] - means(marks[tried], memory_s)) ** 2, axis=1)
+        return weights[tried] @ _row_energies(flat[tried] - means(marks[tried], memory_s))
 
     templates = means(places, min(_MEMORIES_S, key=misfit)).reshape(-1, *epochs.shape[1:])
     return templates * signal.windows.tukey(epochs.shape[1], _TAPERED_SHARE)[:, None]
@@ -55,6 +55,10 @@ def fitted_complexes(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.n
 
 def median_complex(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.ndarray:
     return _median(cut_around(samples, marks, reach))
+
+
+def _row_energies(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
 
 
 def _median(epochs: np.ndarray) -> np.ndarray:

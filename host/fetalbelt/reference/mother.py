@@ -25,8 +25,7 @@ from fetalbelt.dsp.tracking import (
 )
 from fetalbelt.reference.shapes import Shape, shape_of
 
-# The second band finds a small maternal QRS under slow artefacts.
-_SEARCH_BANDS_HZ = (ADULT.blind_band_hz, (12.0, 35.0))
+_SECOND_BAND_HZ = (12.0, 35.0)  # finds a small maternal QRS under slow artefacts
 _CONTENDER_SHARE = 0.5  # of the best score; a rhythm with less is chance
 _MATCHED_PASSES = 2
 _PLAIN_CONTRAST = 5.0  # a chain through the jolts of a movement finds up to 4
@@ -66,13 +65,12 @@ class Mother(NamedTuple):
 
 def find_mother(samples: np.ndarray) -> Mother:
     """Of the clear rhythms in JADE's sources, the one whose complexes hold the most slow power."""
-    powers = []
-    for band_hz in _SEARCH_BANDS_HZ:
-        band = band_pass(samples, *band_hz)
-        powers += [np.sum(band**2, axis=1), *(band @ jade(levelled(band)).separating).T ** 2]
+    slow, powers = band_pass(samples, *ADULT.blind_band_hz), []
+    for band in (slow, band_pass(samples, *_SECOND_BAND_HZ)):
+        sources = jade(levelled(band)).separating.T @ band.T
+        powers += [np.einsum("sc,sc->s", band, band), *sources**2]
     tracks = blind_tracks(np.array(powers), ADULT)
     least_score = _CONTENDER_SHARE * max(track.score for track in tracks)
-    slow = band_pass(samples, *ADULT.blind_band_hz)
     contenders = [track for track in tracks if track.score >= least_score]
     return follow_mother(
         samples, max(contenders, key=lambda track: complex_power(slow, track.marks))
@@ -100,7 +98,7 @@ def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
 
 def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:
     """Large complexes between the normal ones, which resemble each other."""
-    power = moving_mean(np.sum(slow**2, axis=1), ADULT.qrs_s)
+    power = moving_mean(np.einsum("sc,sc->s", slow, slow), ADULT.qrs_s)
     least_power = _ECTOPIC_POWER_SHARE * np.median(np.interp(marks, np.arange(len(slow)), power))
     refractory = to_samples(ADULT.rhythm.shortest_s)
     peaks, _ = signal.find_peaks(power, height=least_power, distance=refractory)

@@ -4,7 +4,7 @@ Tracked one at a time, two twins of much the same shape trade beats where their 
 """
 
 import math
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
@@ -20,12 +20,11 @@ _MOST_SHAPE_EVIDENCE = 3.0  # from one beat, which noise or the other twin may h
 _USUAL_CHANGE = 0.015
 _BROKEN_RHYTHM_COST = 12.0
 _BEAM = 24
+_SHORTEST, _LONGEST = to_samples(FETAL.rhythm.shortest_s), to_samples(FETAL.rhythm.longest_s)
 
-
-class _Hypothesis(NamedTuple):
-    cost: float
-    latest: tuple[tuple[float, float], ...]  # for each twin: its last mark, and the interval to it
-    owners: tuple[int, ...]
+_Latest = tuple[float, float]  # a twin's last mark, and the interval to it
+# Its cost, each twin's latest beat, and a bit for each beat: set if that is the second twin's.
+_Hypothesis = tuple[float, _Latest, _Latest, int]
 
 
 def untangled(tracks: list[Track], signals: list[np.ndarray], noise: np.ndarray) -> list[Track]:
@@ -39,7 +38,9 @@ def untangled(tracks: list[Track], signals: list[np.ndarray], noise: np.ndarray)
     shapes = _shapes(tracks, signals, noise)[order]
     owners = np.repeat([0, 1], [len(track.marks) for track in tracks])[order]
     for _ in range(_ROUNDS):
-        owners = _best_owners(marks, _shape_evidence(shapes, owners))
+        before, owners = owners, _best_owners(marks, _shape_evidence(shapes, owners))
+        if np.array_equal(owners, before):
+            break
     return [
         Track(marks[owners == twin], contrasts[owners == twin], track.score)
         for twin, track in enumerate(tracks)
@@ -71,24 +72,29 @@ def _shape_evidence(shapes: np.ndarray, owners: np.ndarray) -> np.ndarray:
 
 def _best_owners(marks: np.ndarray, evidence: np.ndarray) -> np.ndarray:
     """A beam search over the ways to give each beat to a twin."""
-    beam = [_Hypothesis(0.0, ((-math.inf, math.inf),) * 2, ())]
+    rhythm_cost = cache(_rhythm_cost)  # most hypotheses share their intervals
+    never = (-math.inf, math.inf)
+    beam: list[_Hypothesis] = [(0.0, never, never, 0)]
     for mark, for_second in zip(marks.tolist(), evidence.tolist(), strict=True):
-        grown = []
-        for cost, latest, owners in beam:
-            for twin, (last_mark, last_interval) in enumerate(latest):
-                added = _rhythm_cost(mark - last_mark, last_interval) - twin * for_second
-                now = (*latest[:twin], (mark, mark - last_mark), *latest[twin + 1 :])
-                grown.append(_Hypothesis(cost + added, now, (*owners, twin)))
+        grown: list[_Hypothesis] = []
+        for cost, first, second, owners in beam:
+            to_first, to_second = (mark, mark - first[0]), (mark, mark - second[0])
+            first_cost = cost + rhythm_cost(to_first[1], first[1])
+            second_cost = cost + (rhythm_cost(to_second[1], second[1]) - for_second)
+            grown.append((first_cost, to_first, second, 2 * owners))
+            grown.append((second_cost, first, to_second, 2 * owners + 1))
         # Of hypotheses with the same latest beats, only the cheapest can win.
-        cheapest = {hypothesis.latest: hypothesis for hypothesis in sorted(grown, reverse=True)}
-        beam = sorted(cheapest.values())[:_BEAM]
-    return np.array(beam[0].owners)
+        cheapest: dict[tuple[_Latest, _Latest], _Hypothesis] = {}
+        for hypothesis in sorted(grown):
+            cheapest.setdefault(hypothesis[1:3], hypothesis)
+        beam = list(cheapest.values())[:_BEAM]
+    return np.array([beam[0][-1] >> bit & 1 for bit in reversed(range(len(marks)))])
 
 
 def _rhythm_cost(interval: float, last_interval: float) -> float:
-    if interval < to_samples(FETAL.rhythm.shortest_s):
+    if interval < _SHORTEST:
         return math.inf
-    if max(interval, last_interval) > to_samples(FETAL.rhythm.longest_s):
+    if max(interval, last_interval) > _LONGEST:
         return _BROKEN_RHYTHM_COST
     change = math.log(interval / max(last_interval, 1)) / _USUAL_CHANGE
     return FETAL.rhythm.stiffness * math.log1p(change**2)

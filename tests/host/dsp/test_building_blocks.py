@@ -2,11 +2,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from fetalbelt.dsp import anfis
 from fetalbelt.dsp.chain import RhythmModel, best_chain
 from fetalbelt.dsp.epochs import add_epochs, cut_epochs
-from fetalbelt.dsp.filters import clean
+from fetalbelt.dsp.filters import band_pass, clean
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.pan_tompkins import pan_tompkins
 from fetalbelt.dsp.qrs import on_one_wave
@@ -16,6 +17,15 @@ from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import FETUS, TWIN, generate
 
 TIMES_S = np.arange(10_000) / 500
+
+
+@pytest.mark.parametrize("shape", [(3000, 4), (3000,), (151, 2), (2, 1)])
+def test_the_band_pass_is_scipys_zero_phase_filter_with_mirrored_edges(shape):
+    samples = 100 + np.random.default_rng(0).normal(size=shape)
+    sides = ((5, "highpass"), (40, "lowpass"))
+    sections = np.vstack([signal.butter(2, hz, kind, fs=500, output="sos") for hz, kind in sides])
+    expected = signal.sosfiltfilt(sections, samples, 0, "even", min(len(samples) - 1, 1000))
+    np.testing.assert_allclose(band_pass(samples, 5, 40), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
