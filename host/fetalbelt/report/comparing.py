@@ -14,6 +14,8 @@ from fetalbelt.scoring import HeartScore, outside, score, true_rate_bpm
 from fetalbelt.verify.running import fetus_count, run_reference
 from shared_spec.constants import HEART_NAMES
 
+_ROW_MB = 220e-6  # of a beat or a rate, with its share of the rows of reasons
+
 
 class Comparison(NamedTuple):
     score: HeartScore
@@ -30,7 +32,8 @@ def reference_labels(
 ) -> Labels:
     """The reference's beats, for each heart that it or the board finds."""
     recording, results = read_recording(folder), results or read_results(folder)
-    run = run_reference(recording, fetus_count(recording, results), jobs, on_progress)
+    held_mb = _ROW_MB * (len(results.beats) + len(results.rates))
+    run = run_reference(recording, fetus_count(recording, results), jobs, on_progress, held_mb)
     beats_s = {name: np.zeros(0) for name in {rate.heart for rate in results.rates if rate.bpm}}
     beats_s |= {name: heart.beat_times_s for name, heart in run.hearts.items()}
     return Labels(

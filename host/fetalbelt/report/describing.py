@@ -1,7 +1,7 @@
 """Takes every measure of a results folder."""
 
 from dataclasses import dataclass, field
-from operator import attrgetter
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,14 +20,12 @@ from fetalbelt.parts import OnProgress
 from fetalbelt.reasons import ReasonTally
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
 from fetalbelt.records.streams import rechunk
-from fetalbelt.report.comparing import Comparison, compare, reference_labels
+from fetalbelt.report.comparing import Comparison, reference_labels
 from fetalbelt.report.examples import Example, ecg_examples
-from fetalbelt.results import Results, read_results
-from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
+from fetalbelt.report.tables import Columns, read_tables
+from shared_spec.constants import SAMPLE_RATE_HZ
 
-_UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss
 _BLOCK_SAMPLES = 600 * SAMPLE_RATE_HZ
-_BY_TIME = attrgetter("time_s")
 _NO_ACTIVITY = analysis.UterineActivity(np.zeros(0), [], "no_samples")
 
 
@@ -162,45 +160,42 @@ def describe(
     path = Path(folder)
     needs_recording = reference or path.is_file() or (path / RECORDING_FILE).exists()
     recording = read_recording(path) if needs_recording else None
-    results = recording.results() if recording else read_results(path)
-    least_s = recording.duration_s - _UNREPORTED_S if recording else 0.0
-    named = {row.heart for rows in (results.beats, results.rates) for row in rows}
-    names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
-    truths = {"labels": labels} if labels else {}
-    if recording and reference:
-        truths["reference"] = reference_labels(recording.path, results, jobs, on_progress)
+    run = partial(reference_labels, path, jobs=jobs, on_progress=on_progress)
+    tables = read_tables(recording or path, labels, run if reference else None)
     shapes: dict[str, analysis.Morphology | None] = {}
     uterus, streamed = _NO_ACTIVITY, recording if recording and not recording.is_log else None
     if streamed:
-        fetuses = [name for name in names if name in FETUS_NAMES]
-        uterus, shapes = _raw_measures(streamed, results, fetuses, on_progress)
-    signals = _Signals(results, least_s, shapes, streamed, uterus)
-    hearts = {name: _heart(name, signals, gestation_weeks) for name in names}
+        uterus, shapes = _raw_measures(streamed, tables.hearts, on_progress)
+    signals = _Signals(shapes, streamed, uterus)
+    hearts = {
+        name: _heart(name, columns, signals, gestation_weeks)
+        for name, columns in tables.hearts.items()
+    }
     traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
-    reasons = ReasonTally()
-    reasons.add(results.rates, results.hearing)
     return Description(
         folder=recording.path.parent if recording else path,
         recording=recording,
-        summary=results.summary,
+        summary=tables.summary,
         duration_s=recording.duration_s if recording else traced_s,
         hearts=hearts,
-        comparisons={truth: compare(results, beats) for truth, beats in truths.items()},
+        comparisons=tables.comparisons,
         uterus=uterus,
         gestation_weeks=gestation_weeks,
-        reasons=reasons,
+        reasons=tables.reasons,
     )
 
 
 def _raw_measures(
-    recording: Recording, results: Results, fetuses: list[str], on_progress: OnProgress | None
+    recording: Recording, hearts: dict[str, Columns], on_progress: OnProgress | None
 ) -> tuple[analysis.UterineActivity, dict[str, analysis.Morphology | None]]:
     """What needs the raw samples, which are read a block at a time."""
     powers = BandPowers(len(recording.channel_names), SAMPLE_RATE_HZ)
     averagers = {}
-    for name in fetuses:
+    for name in filter(hearts.__contains__, FETUS_NAMES):
         [twin] = set(FETUS_NAMES) - {name}
-        averagers[name] = ComplexAverager(*map(results.beat_times_s, (name, MOTHER_NAME, twin)))
+        averagers[name] = ComplexAverager(
+            *(hearts[one].beats_s if one in hearts else () for one in (name, MOTHER_NAME, twin))
+        )
     first = 0
     for block_uv in rechunk(recording.usable_chunks(), _BLOCK_SAMPLES):
         powers.add(first / SAMPLE_RATE_HZ, block_uv)
@@ -214,23 +209,20 @@ def _raw_measures(
 
 
 class _Signals(NamedTuple):
-    results: Results
-    least_s: float  # that a trace lasts
     shapes: dict[str, analysis.Morphology | None]
     streamed: Recording | None  # holds the fetal ECGs, of which a day takes 173 MB each
     uterus: analysis.UterineActivity
 
 
-def _heart(name: str, signals: _Signals, gestation_weeks: float | None) -> Heart:
-    results, least_s, shapes, streamed, uterus = signals
-    trace = analysis.even_trace(*results.rate_trace(name), least_s)
-    beats_s, is_fetus = results.beat_times_s(name), name in FETUS_NAMES
+def _heart(name: str, columns: Columns, signals: _Signals, gestation_weeks: float | None) -> Heart:
+    shapes, streamed, uterus = signals
+    trace, beats_s, qualities = columns
+    is_fetus = name in FETUS_NAMES
     baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
     decelerations = [
         _classed(episode, trace, baseline, uterus)
         for episode in analysis.decelerations(trace, baseline)
     ]
-    qualities = [beat.quality for beat in sorted(results.beats, key=_BY_TIME) if beat.heart == name]
     ecg_uv = streamed.fetal_ecg_uv(name, np.float32) if streamed and is_fetus else None
     if ecg_uv is not None and np.isnan(ecg_uv).all():
         ecg_uv = None

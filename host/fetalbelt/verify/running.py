@@ -19,7 +19,6 @@ from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats
 _SETTLING_S = 2.0  # filters ring after lost samples
-_TABLES_MB_PER_HOUR = 3.0  # one heart's beats and rates from the board, which the caller holds
 
 
 class ReferenceRun(NamedTuple):
@@ -51,8 +50,13 @@ def fetus_count(recording: Recording, board: Results) -> int:
 
 
 def run_reference(
-    recording: Recording, fetuses: int, jobs: int | None, on_progress: OnProgress | None
+    recording: Recording,
+    fetuses: int,
+    jobs: int | None,
+    on_progress: OnProgress | None,
+    held_mb: float = 0.0,
 ) -> ReferenceRun:
+    """`jobs` and `held_mb` are those of `in_parts`."""
     recording.require_samples()
     gap_edges: list[int] = []
 
@@ -68,7 +72,6 @@ def run_reference(
     stream = partial(bridge_gaps, chunks(), SAMPLE_RATE_HZ)
     record = Record(str(recording.path), recording.channel_names, recording.sample_count, stream)
     method = partial(reference, fetuses=fetuses)
-    held_mb = _TABLES_MB_PER_HOUR * (1 + fetuses) * recording.duration_s / 3600
     hearts = in_parts(
         record, method, SEGMENT_S, jobs=jobs, held_mb=held_mb, on_progress=on_progress
     )

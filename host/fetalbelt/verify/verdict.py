@@ -73,10 +73,12 @@ def verify(
         >>> fetalbelt.verify("out/mine").verdict
         'agree'
     """
-    recording, board = read_recording(folder), read_results(folder)
+    recording = read_recording(folder)
     recording.check_size()
-    fetuses = fetus_count(recording, board)
+    # The tables are read again later, as a day of them takes the room of two workers.
+    fetuses = fetus_count(recording, read_results(folder))
     run = run_reference(recording, fetuses, jobs, on_progress)
+    board = read_results(folder)
     host = ReferenceResults(run.hearts, recording.sample_count, fetuses)
     judged = judge(
         board, host, _FetalEcgs(recording, FETUS_NAMES[:fetuses]), thresholds, run.excluded_s
