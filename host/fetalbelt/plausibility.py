@@ -38,9 +38,10 @@ def _doubts(
         f"Its sampling rate, or the unit of its times, may be wrong: it was read at {rate_hz:g} Hz"
     )
     mother, fetus = (median_bpm.get(heart) for heart in HEART_NAMES[MOTHER : MOTHER + 2])
-    swing_uv = _swing_uv(record)
+    start_uv = next(record.chunks())  # the first minute
+    swing_uv = _swing_uv(start_uv)
     is_in_scale = _SWINGS_UV[0] <= swing_uv <= _SWINGS_UV[1]
-    qrs_hz = _qrs_hz(record, mother) if mother and record.duration_s >= _SHORTEST_S else np.nan
+    qrs_hz = _qrs_hz(start_uv, mother) if mother and record.duration_s >= _SHORTEST_S else np.nan
     has_usual_fetus = fetus and _USUAL_FETUS_BPM[0] <= fetus <= _USUAL_FETUS_BPM[1]
     if record.duration_s < _SHORTEST_S:
         yield (
@@ -81,9 +82,9 @@ def _are_off(mother_bpm: float, fetus_bpm: float | None, qrs_hz: float) -> bool:
     return mother_bpm < _USUAL_MOTHER_BPM[0] and is_slow_too
 
 
-def _qrs_hz(record: Record, mother_bpm: float) -> float:
-    """The RMS frequency of the tallest beats' median, in the first minute. NaN without any."""
-    ecg_uv = clean(next(record.chunks()), *_QRS_BAND_HZ)
+def _qrs_hz(samples_uv: np.ndarray, mother_bpm: float) -> float:
+    """The RMS frequency of the tallest beats' median. NaN without any."""
+    ecg_uv = clean(samples_uv, *_QRS_BAND_HZ)
     interval = 60 * SAMPLE_RATE_HZ / mother_bpm
     reach = round(_QRS_REACH_SHARE * interval)
     power = ndimage.uniform_filter1d(np.sum(ecg_uv**2, axis=1), _QRS_SMOOTHING_SAMPLES)
@@ -96,8 +97,7 @@ def _qrs_hz(record: Record, mother_bpm: float) -> float:
     return float(step_uv / spread_uv * SAMPLE_RATE_HZ / (2 * np.pi)) if spread_uv else np.nan
 
 
-def _swing_uv(record: Record) -> float:
-    """The usual range of a second, in the first minute of the usual lead."""
-    start_uv = next(record.chunks())
-    seconds = np.array_split(start_uv, max(1, len(start_uv) // SAMPLE_RATE_HZ))
+def _swing_uv(samples_uv: np.ndarray) -> float:
+    """The usual range of a second, in the usual lead."""
+    seconds = np.array_split(samples_uv, max(1, len(samples_uv) // SAMPLE_RATE_HZ))
     return float(np.median([np.ptp(second, axis=0) for second in seconds]))
