@@ -5,7 +5,8 @@ ECG from maternal ECG signal", Int. J. Comput. Appl. 3(8), 2010.
 
 The paper cancels in one synthetic abdominal lead, and stops there. To serve real records, these
 methods first remove mains and baseline wander, cancel in every abdominal channel, and then find
-the fetal beats in the JADE source with the best quality index. The mother's are the chest lead's.
+the fetal beats in the JADE source with the best quality index, unless they keep step with the
+mother's. Hers are the chest lead's.
 """
 
 from collections.abc import Callable

@@ -22,6 +22,7 @@ from fetalbelt.methods.sources import (
     Analysis,
     Subspace,
     is_same_heart,
+    may_be_a_fetus,
     named_hearts,
     separate,
 )
@@ -57,7 +58,8 @@ def sdss_pf(
     - Before two sets of beats are compared, their steady shift is taken out: one source may show
       a heart's R wave and another its S wave, more than 20 ms later.
     - It does not say which heart is the mother. Here she is the one with the most power at 5 to
-      20 Hz. The fetuses are numbered as they were found, and any further subspace is dropped.
+      20 Hz. The fetuses are numbered as they were found. A subspace whose beats keep step with hers
+      or could be noise is dropped, as is any further one.
     """
     return _sdss(record, fetuses, beat_filter, analysis, stopping)
 
@@ -83,7 +85,8 @@ def _sdss(
         if not subspaces:
             return {}
         mother = max(subspaces, key=Subspace.adult_band_power)
-        return named_hearts(mother, [other for other in subspaces if other is not mother][:fetuses])
+        others = [other for other in subspaces if may_be_a_fetus(other.track, mother)]
+        return named_hearts(mother, others[:fetuses])
 
     check_fetus_count(fetuses)
     return in_segments(record, analysis.segment_s, find)

@@ -8,12 +8,16 @@ from fetalbelt.dsp.beat_filters import AdaptiveFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.limits import Limited, within
+from fetalbelt.dsp.locking import locked_share
 from fetalbelt.dsp.qrs import detect_qrs, shared_beat_count
 from fetalbelt.dsp.quality import quality_index
 from fetalbelt.dsp.tracking import ADULT, Track, is_convincing
 from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, Hearts, HeartSignal, as_heart
 
 _RUN_UP_S = 1.0
+# Of the beats that keep step with hers. A fetus has a tenth by chance. Her residue has a half even
+# where the detector takes two of its waves by turns.
+_RESIDUE_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def with_fetuses(mother: Subspace, residual: np.ndarray, count: int, analysis: A
             break
         track = detect_qrs(sources[index])
         is_seen = any(is_same_heart(track, s.track, analysis.allowed_difference) for s in found)
-        if not is_seen and is_convincing(track, len(residual)):
+        if not is_seen and may_be_a_fetus(track, mother):
             found.append(Subspace(track, np.zeros_like(residual)))
             found[-1].add(sources[index], directions[index])
     return named_hearts(mother, found[1:])
@@ -88,6 +92,12 @@ def with_fetuses(mother: Subspace, residual: np.ndarray, count: int, analysis: A
 def named_hearts(mother: Subspace, fetuses: list[Subspace]) -> Hearts:
     pairs = zip((MOTHER_NAME, *FETUS_NAMES), (mother, *fetuses), strict=False)
     return {name: subspace.as_heart() for name, subspace in pairs}
+
+
+def may_be_a_fetus(track: Track, mother: Subspace) -> bool:
+    """Whether it is more than noise, and than what is left of her P, QRS and T waves."""
+    is_residue = locked_share(track.marks, mother.track.marks) > _RESIDUE_SHARE
+    return is_convincing(track, len(mother.ecg_uv)) and not is_residue
 
 
 def is_same_heart(new: Track, seen: Track, allowed_difference: float) -> bool:

@@ -10,7 +10,8 @@ Four are those that SDSS is compared with in Kotas 2016, section 3.2. The fifth 
 All depart from the papers in their pre-filter and QRS detector as `sdss_pf` does, and in choosing
 sources by rule where the papers choose by eye. The mother's beats are detected in the source that
 puts the most power at 5 to 20 Hz into the channels. A source is maternal if her median beat
-explains `maternal_share` of its power. The fetal ones have the best quality index.
+explains `maternal_share` of its power. The fetal ones have the best quality index, of those whose
+beats do not keep step with hers.
 """
 
 from collections.abc import Callable

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
+from fetalbelt.dsp.locking import locked_share
 from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.pulses import pulse_tracks
 from fetalbelt.dsp.tracking import (
@@ -32,8 +32,6 @@ _AT_USUAL_RATES = FETAL._replace(
 )
 _FAINT_STARTS = 4
 # What keeps step with a cancelled heart is its residue. By chance, a tenth of the beats do.
-_LOCK_WINDOW_S = 0.03
-_LOCK_STEP_S = 0.006
 _LOCKED_SHARE = 0.6  # above the half that a fetus at twice another heart's rate can reach
 _FAINT_LOCKED_SHARE = 0.24
 # Muscle spikes repeat their shape too, but a chain through them stumbles.
@@ -131,7 +129,7 @@ class FetusSearch:
         return bool(is_slow and is_large and shape.sharpness < FETAL_SHARPNESS)
 
     def _lock(self, track: Track) -> float:
-        return max(_locked_share(track.marks, marks) for marks in self._others)
+        return max(locked_share(track.marks, marks) for marks in self._others)
 
 
 def _best(tracks: Iterable[Track]) -> Track:
@@ -141,18 +139,3 @@ def _best(tracks: Iterable[Track]) -> Track:
 def _is_crowded(track: Track) -> bool:
     low, high = (share * np.median(track.contrasts) for share in _RIVAL_SHARES)
     return bool(track.rival_contrast > np.clip(_CHANCE_RIVAL_CONTRAST, low, high))
-
-
-def _locked_share(marks: np.ndarray, others: np.ndarray) -> float:
-    """The share of the marks that keep their distance from the nearest of the others.
-
-    They may keep one distance throughout, or that of the mark before: a residue can move from
-    one wave to another.
-    """
-    if len(marks) < 2 or len(others) == 0:
-        return 0.0
-    distances = distances_to_nearest(marks, others)
-    in_step = np.mean(np.abs(np.diff(distances)) < to_samples(_LOCK_STEP_S))
-    ordered = np.sort(distances)
-    ends = np.searchsorted(ordered, ordered + to_samples(_LOCK_WINDOW_S))
-    return float(max(in_step, np.max(ends - np.arange(len(marks))) / len(marks)))

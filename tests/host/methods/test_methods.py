@@ -6,6 +6,7 @@ import pytest
 from fetalbelt import methods
 from fetalbelt.bench import find_cases
 from fetalbelt.bench.chest import LINEAR_CEILING, cancelled_snr_db
+from fetalbelt.bench.controls import without_fetus
 from fetalbelt.dsp.filters import clean
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
@@ -43,6 +44,20 @@ def test_each_method_finds_nothing_in_a_flat_line(method):
     results = run(method, Record.from_samples(np.full((3000, 4), 7.0), 500), np.zeros(3000))
     assert results.beats == []
     assert {rate.bpm for rate in results.rates} == {None}
+
+
+@pytest.mark.parametrize("method", ["sdss-pf", "sdss-af", "ica-pf", "af-ica", "ica-pf-ica"])
+def test_what_is_left_of_a_real_mother_is_not_taken_for_a_fetus(data_dir, method):
+    results = extract(without_fetus(read_record(data_dir / "set-a" / "a01")), method=method)
+    assert results.median_bpm("mother") == pytest.approx(80, abs=5)
+    assert results.median_bpm("fetus1") is None
+
+
+def test_what_a_chest_lead_leaves_of_her_is_not_taken_for_a_fetus(data_dir):
+    results = run("anfis", data_dir / "nifecgdb" / "ecgca998.edf", "Thorax_1")
+    hers_bpm, its_bpm = (results.rate_trace(heart)[1] for heart in ("mother", "fetus1"))
+    assert np.isfinite(hers_bpm).mean() > 0.5
+    assert not (np.abs(its_bpm / hers_bpm - 1) < 0.05).any()
 
 
 @pytest.mark.parametrize("method", ["sdss-pf", "sdss-af", "ica-pf-ica"])
