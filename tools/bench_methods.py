@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """The host's methods beside their papers, and their speed, growth and memory.
 
-.venv/bin/python tools/bench_methods.py [papers] [speed] [growth] [memory] [snr] [chest]
+.venv/bin/python tools/bench_methods.py [PART]...
 
-`papers` and `chest` need records in $FETALBELT_DATA. Times are CPU time.
+`papers`, `chest` and `real-speed` need records in $FETALBELT_DATA. Times are CPU time.
 """
 
 import os
@@ -86,11 +86,29 @@ def speed() -> None:
     for method in ("reference", "sdss-pf"):
         seconds = method_seconds(method, generate(300).record, repeats=3)
         print(f"{method}: {300 / seconds:.0f} times real time, on 300 s")
+    twins = generate(300, fetuses=[FETUS, TWIN]).record
+    seconds = cpu_seconds(partial(extract, twins, fetuses=2), repeats=3)
+    print(f"reference: {300 / seconds:.0f} times real time, on 300 s of twins")
     samples = clean(generate(60).record.samples_uv, 5)
     fast_ica = FastICA(whiten="unit-variance", random_state=0)
     for name, separate in (("JADE", jade), ("FastICA", fast_ica.fit)):
         milliseconds = 1000 * cpu_seconds(partial(separate, samples), repeats=5)
         print(f"{name}: {milliseconds:.1f} ms for 60 s of four channels")
+
+
+def real_speed() -> None:
+    """Without the reading of the files, which depends on their format."""
+    for name in ("adfecgdb", "set-a"):
+        records = [
+            Record.from_samples(case.record().samples_uv, SAMPLE_RATE_HZ)
+            for case in find_cases(_data_set(name))
+        ]
+        lengths_s = np.array([record.duration_s for record in records])
+        times_s = np.array([method_seconds("reference", record, repeats=3) for record in records])
+        print(
+            f"reference: {lengths_s.sum() / times_s.sum():.0f} times real time, on {name}; "
+            f"{min(lengths_s / times_s):.0f} on its slowest record"
+        )
 
 
 def growth() -> None:
@@ -217,7 +235,8 @@ def chest() -> None:
 
 
 PARTS: dict[str, Callable[..., None]] = {
-    part.__name__: part for part in (memory, speed, growth, snr, chest, papers)
+    part.__name__.replace("_", "-"): part
+    for part in (memory, speed, real_speed, growth, snr, chest, papers)
 }
 
 
