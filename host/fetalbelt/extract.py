@@ -23,7 +23,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 __all__ = ["ECG_VERSION", "extract"]
 
-_FURTHER_MB = 200.0  # allowed for a twin's ECG, or for the longer segments of a paper's method
+_FURTHER_MB = 200.0  # allowed for the longer segments of a paper's method
 
 
 def extract(
@@ -90,7 +90,7 @@ def extract(
             parameters_of(method, parameters).get("segment_s", SEGMENT_S),
             chest_uv=_chest_samples(chest, path, record, reading),
             jobs=jobs,
-            held_mb=0.0 if (method, fetuses) == (DEFAULT_METHOD, 1) else _FURTHER_MB,
+            held_mb=0.0 if method == DEFAULT_METHOD else _FURTHER_MB,
             on_ecg=None if out_dir is None else ecg_file.add,
             on_progress=on_progress,
         )
