@@ -20,7 +20,7 @@ from fetalbelt.bench.cases import (
 from fetalbelt.bench.controls import without_fetus
 from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.running import OnBoard, run_cases
-from fetalbelt.bench.stress import Stress, StressedCase, stressed_record
+from fetalbelt.bench.stress import DISTURBANCES, Stress, StressedCase, stressed_record
 from fetalbelt.cli import board_options
 from fetalbelt.cli.output import print_table
 from fetalbelt.labels import Labels, read_labels
@@ -38,7 +38,7 @@ CHEST_LEADS = ("Thorax_1", "Thorax_2")
 ADULT_TOLERANCE_S = 0.15
 FLUTTER_S = {"207": ((40, 62), (242, 282))}  # ventricular flutter has no labelled beats
 OFFSET_UV = 300_000
-MOTION_UV = 8
+[MOTION_UV] = DISTURBANCES["movement"].usual_strengths
 QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 
 # Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.

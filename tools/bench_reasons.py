@@ -42,9 +42,8 @@ def print_reasons(data: Path) -> None:
     rng = np.random.default_rng(0)
 
     def noisy(record: Record, name: str, rms_uv: float) -> np.ndarray:
-        noise = movement._noise(data / movement.NOISE_SET, name)
-        pairs = [movement._shuffled(noise, TRIAL_SAMPLES, rng) for _ in range(2)]
-        return record.samples_uv + rms_uv * np.hstack(pairs)
+        folder, shape = data / movement.NOISE_SET, record.samples_uv.shape
+        return record.samples_uv + rms_uv * movement.shuffled_noise(folder, name, shape, rng)
 
     def stressed(record: Record, name: str, strength: float) -> np.ndarray:
         stress = Stress(name, strength, data / movement.NOISE_SET)

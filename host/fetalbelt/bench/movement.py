@@ -20,15 +20,19 @@ def movement_uv(
     folder: Path, shape: tuple[int, int], motion_uv: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Motion of that RMS with some muscle, and bursts of both. No heart's rhythm is left in it."""
-    count, channels = shape
-    parts = (
-        share
-        * np.hstack([_shuffled(_noise(folder, name), count, rng) for _ in range(0, channels, 2)])
-        for name, share in _SHARES.items()
-    )
-    times_s = np.arange(count) / SAMPLE_RATE_HZ + rng.uniform(0, _BURST_EVERY_S)
+    parts = (share * shuffled_noise(folder, name, shape, rng) for name, share in _SHARES.items())
+    times_s = np.arange(shape[0]) / SAMPLE_RATE_HZ + rng.uniform(0, _BURST_EVERY_S)
     gain = np.where(times_s % _BURST_EVERY_S < _BURST_S, _BURST_GAIN, 1)
-    return (motion_uv * gain[:, None] * sum(parts))[:, :channels]
+    return motion_uv * gain[:, None] * sum(parts)
+
+
+def shuffled_noise(
+    folder: Path, name: str, shape: tuple[int, int], rng: np.random.Generator
+) -> np.ndarray:
+    """One of the noise records in random pieces, with an RMS of 1 in each channel."""
+    count, channels = shape
+    pairs = [_shuffled(_noise(folder, name), count, rng) for _ in range(0, channels, 2)]
+    return np.hstack(pairs)[:, :channels]
 
 
 def stranger_uv(
