@@ -19,7 +19,7 @@ def to_samples(seconds: float) -> int:
 def band_pass(samples: np.ndarray, low_hz: float | None, high_hz: float | None) -> np.ndarray:
     """Butterworth, forwards and backwards. None leaves that side open.
 
-    This is SciPy's `sosfiltfilt` with mirrored edges, which solves for its first state each time.
+    It equals SciPy's `sosfiltfilt` with mirrored edges, but keeps the first state between calls.
     """
     sections, settled = _band_filter(low_hz, high_hz)
     count, padding = len(samples), min(len(samples) - 1, to_samples(_EDGE_S))

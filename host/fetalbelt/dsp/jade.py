@@ -41,6 +41,7 @@ def _cumulant_matrices(white: np.ndarray) -> np.ndarray:
     count = white.shape[1]
     firsts, seconds = np.triu_indices(count)
     rows = np.ascontiguousarray(white.T)
+    # Each row times itself and the later ones. A flat signal has no rows.
     products = np.concatenate([row * rows[first:] for first, row in enumerate(rows)] or [rows])
     pair = np.zeros((count, count), dtype=int)
     pair[firsts, seconds] = pair[seconds, firsts] = np.arange(len(firsts))
