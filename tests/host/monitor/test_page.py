@@ -112,6 +112,8 @@ def test_rates_from_the_belts_log_appear_on_the_strip(board, monitor, show):
     page = show(monitor)
     page.keyboard.press("Home")
     wait_for_bpm(page, slice(3, 6), 50, 210, lambda bpm: np.allclose(bpm, 138, atol=3))
+    # A log tells of the past. Live rates that came later would overwrite it.
+    monitor.until("rate", lambda rate: rate["time_s"] > 20)
     with monitor._changed:
         monitor._gaps.fill = lambda _: [Rate(n / 4, "fetus1", 170, 1, "ok") for n in range(80)]
         monitor._fill(None)
