@@ -10,6 +10,7 @@ from scipy import linalg
 from fetalbelt.dsp.epochs import add_epochs, cut_epochs
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.limits import Limited, within
+from fetalbelt.dsp.templates import row_energies
 
 _FEWEST_BEATS = 3
 _FADE = 20  # samples
@@ -74,7 +75,7 @@ class ProjectiveFilter(Limited):
 
     def _subspace(self, vectors: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
         deviations = vectors - vectors.mean(axis=0)
-        order = np.argsort(np.einsum("ij,ij->i", deviations, deviations))
+        order = np.argsort(row_energies(deviations))
         neighbours = vectors[order[: max(1, round(len(order) * (1 - self.rejected_share)))]]
         mean = neighbours.mean(axis=0)
         return mean, _principal_axes(neighbours - mean, dimensions)

@@ -25,7 +25,7 @@ def local_templates(
     if it is faint.
     """
     flat = epochs.reshape(len(marks), -1)
-    misfits = _row_energies(flat - _median(flat)) + TINY
+    misfits = row_energies(flat - _median(flat)) + TINY
     weights = np.median(misfits) / np.maximum(misfits, np.median(misfits))
 
     def means(centres: np.ndarray, memory_s: float) -> np.ndarray:
@@ -36,7 +36,7 @@ def local_templates(
 
     def misfit(memory_s: float) -> float:
         tried = slice(None, None, -(-len(marks) // _MOST_TRIED_BEATS))
-        return weights[tried] @ _row_energies(flat[tried] - means(marks[tried], memory_s))
+        return weights[tried] @ row_energies(flat[tried] - means(marks[tried], memory_s))
 
     templates = means(places, min(_MEMORIES_S, key=misfit)).reshape(-1, *epochs.shape[1:])
     return templates * signal.windows.tukey(epochs.shape[1], _TAPERED_SHARE)[:, None]
@@ -57,7 +57,8 @@ def median_complex(samples: np.ndarray, marks: np.ndarray, reach: int) -> np.nda
     return _median(cut_around(samples, marks, reach))
 
 
-def _row_energies(rows: np.ndarray) -> np.ndarray:
+def row_energies(rows: np.ndarray) -> np.ndarray:
+    """Each row's sum of squares. NumPy's `sum` is slow over short rows."""
     return np.einsum("ij,ij->i", rows, rows)
 
 

@@ -19,7 +19,7 @@ from fetalbelt.dsp.anfis import hybrid_learning, outputs_for, swarm_tuning
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.dsp.qrs import detect_qrs
-from fetalbelt.dsp.templates import FEWEST_BEATS, TINY
+from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, row_energies
 from fetalbelt.dsp.tracking import ADULT
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
@@ -138,7 +138,7 @@ def lms_estimate(abdomen: np.ndarray, chest: np.ndarray, settings: Lms = LMS) ->
     """The part of the (samples, channels) abdominal signal that the chest lead explains."""
     padded = np.pad(chest, (settings.taps // 2, (settings.taps - 1) // 2))
     windows = np.lib.stride_tricks.sliding_window_view(padded, settings.taps)
-    energies = np.einsum("ij,ij->i", windows, windows) + TINY
+    energies = row_energies(windows) + TINY
     # No step may overshoot its own sample: a QRS has many times the mean power.
     steps = np.minimum(settings.step / energies.mean(), 1 / energies)
     weights, estimate = np.zeros((settings.taps, abdomen.shape[1])), np.zeros_like(abdomen)

@@ -11,7 +11,7 @@ from fetalbelt.dsp.filters import band_pass, moving_mean, to_samples
 from fetalbelt.dsp.jade import jade
 from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.qrs import on_r_peaks
-from fetalbelt.dsp.templates import TINY, fitted_complexes, median_complex
+from fetalbelt.dsp.templates import TINY, fitted_complexes, median_complex, row_energies
 from fetalbelt.dsp.tracking import (
     ADULT,
     NO_MARKS,
@@ -68,7 +68,7 @@ def find_mother(samples: np.ndarray) -> Mother:
     slow, powers = band_pass(samples, *ADULT.blind_band_hz), []
     for band in (slow, band_pass(samples, *_SECOND_BAND_HZ)):
         sources = jade(levelled(band)).separating.T @ band.T
-        powers += [np.einsum("sc,sc->s", band, band), *sources**2]
+        powers += [row_energies(band), *sources**2]
     tracks = blind_tracks(np.array(powers), ADULT)
     least_score = _CONTENDER_SHARE * max(track.score for track in tracks)
     contenders = [track for track in tracks if track.score >= least_score]
@@ -98,7 +98,7 @@ def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
 
 def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:
     """Large complexes between the normal ones, which resemble each other."""
-    power = moving_mean(np.einsum("sc,sc->s", slow, slow), ADULT.qrs_s)
+    power = moving_mean(row_energies(slow), ADULT.qrs_s)
     least_power = _ECTOPIC_POWER_SHARE * np.median(np.interp(marks, np.arange(len(slow)), power))
     refractory = to_samples(ADULT.rhythm.shortest_s)
     peaks, _ = signal.find_peaks(power, height=least_power, distance=refractory)
