@@ -1,5 +1,6 @@
 """Scores the board or a method on whole data sets."""
 
+from fetalbelt.bench._labour.cases import labour_cases, run_labour
 from fetalbelt.bench.cases import Case, find_cases
 from fetalbelt.bench.running import CaseScore, OnBoard, OnHost, run_cases
 from fetalbelt.bench.stress import Stress, StressedCase
@@ -14,8 +15,10 @@ __all__ = [
     "Stress",
     "StressedCase",
     "find_cases",
+    "labour_cases",
     "mean_figures",
     "run_cases",
+    "run_labour",
     "stress_figures",
     "twin_mixtures",
     "twin_summary",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +18,8 @@ from fetalbelt.results import Results
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, HeartScore, score
 from fetalbelt.workers import core_count, worker_pool
 from shared_spec.constants import CANCELLERS
+
+_Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True)
@@ -74,17 +76,27 @@ def run_cases(
     The detector looks for as many fetuses as a case has labels for, unless `fetuses` says. With
     more than one job, a script must call this under `if __name__ == "__main__":`.
     """
-    report = on_progress or (lambda done, total: None)
     tasks = [(case, detector, tolerance_s, fetuses, out_dir) for case in cases]
-    jobs = min(jobs or core_count(), len(cases))
+    return _in_parallel(_run_case, tasks, jobs, on_progress)
+
+
+def _in_parallel(
+    work: Callable[..., _Outcome],
+    tasks: Sequence[tuple],
+    jobs: int | None,
+    on_progress: Callable[[int, int], None] | None,
+) -> list[_Outcome]:
+    """Each task holds the arguments of one call."""
+    report = on_progress or (lambda done, total: None)
+    jobs = min(jobs or core_count(), len(tasks))
     if jobs <= 1:
-        scores = []
+        outcomes = []
         for task in tasks:
-            scores.append(_run_case(*task))
-            report(len(scores), len(tasks))
-        return scores
+            outcomes.append(work(*task))
+            report(len(outcomes), len(tasks))
+        return outcomes
     with worker_pool(jobs) as pool:
-        futures = [pool.submit(_run_case, *task) for task in tasks]
+        futures = [pool.submit(work, *task) for task in tasks]
         for done, future in enumerate(as_completed(futures), 1):
             future.result()  # the first failure ends the run
             report(done, len(tasks))

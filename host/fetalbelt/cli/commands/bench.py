@@ -1,5 +1,5 @@
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,14 @@ from fetalbelt.bench import (
     OnBoard,
     OnHost,
     find_cases,
+    labour_cases,
     run_cases,
+    run_labour,
     twin_summary,
     write_twin_set,
 )
+from fetalbelt.bench._labour.cases import DRAWS, SIZES_UV
+from fetalbelt.bench._labour.scenarios import SCENARIOS
 from fetalbelt.bench.cases import read_peers, swept
 from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.running import CaseScore, Detector
@@ -23,6 +27,7 @@ from fetalbelt.bench.stress import DISTURBANCES, Stress, parse_stresses
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
+from fetalbelt.cli._bench_labour import labour_rows, print_labour
 from fetalbelt.cli.bench_ctg import bench_ctg
 from fetalbelt.cli.bench_stress import print_stress, stress_rows
 from fetalbelt.cli.bench_tables import figures_of, print_costs, print_records, print_twins
@@ -41,6 +46,17 @@ STRESS = "stress"
 CTG, CTG_SET = "ctg", "ctg-traces"
 DEFAULT_SETS = ("adfecgdb", "set-a")
 DEFAULT_STRESS_SETS = ("set-a",)
+_LABOUR = "labour"
+_LABOUR_OPTIONS = {"scenarios", "sizes_uv", "draws"}
+_NOT_FOR_LABOUR = {
+    "peer_file",
+    "chest",
+    "sweep",
+    "fetuses",
+    "tolerance_ms",
+    "twin_dir",
+    "disturbances",
+}
 _BOARD_OPTIONS = ("canceller", "image", "firmware_dir", "uf2")
 _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
 
@@ -107,6 +123,31 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
     + ", ".join(f"{name} in {one.unit}" for name, one in DISTURBANCES.items())
     + ".  [default: all, at their usual strengths]",
 )
+@click.option(
+    "--scenario",
+    "scenarios",
+    type=click.Choice(list(SCENARIOS)),
+    metavar="NAME",
+    multiple=True,
+    help=f"With labour, repeatable: {', '.join(SCENARIOS)}.  [default: all]",
+)
+@click.option(
+    "--size",
+    "sizes_uv",
+    type=float,
+    metavar="UV",
+    multiple=True,
+    default=SIZES_UV,
+    show_default=True,
+    help="With labour, repeatable: the fetal QRS in its best channel, in µV.",
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(1, 10_000),
+    default=DRAWS,
+    show_default=True,
+    help="With labour: how many cases of each scenario and size, still and moving.",
+)
 @click.option("--jobs", type=click.IntRange(1), help="Records at a time.  [default: one a core]")
 @options.json_option
 def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
@@ -118,12 +159,20 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
     `bench stress [SET]...` scores the records again and again, with a disturbance added each time.
     Its default is set-a.
 
+    `bench labour [SET]...` sets the records' complexes and noise to emergencies: a rate that
+    collapses, races or stops, a lead that fails, and artefacts with a rhythm.
+
     `bench ctg [SET]...` compares the report's baseline and episodes with those of WMFB, on rate
     traces. Its default is ctg-traces.
     """
     if sets[:1] in ((CTG,), (CTG_SET,)):
         _ctg(sets[1:] if sets[0] == CTG else sets, given, as_json)
         return
+    if sets[:1] == (_LABOUR,):
+        _labour(sets[1:] or DEFAULT_SETS, given, as_json)
+        return
+    if _are_any_given(_LABOUR_OPTIONS):
+        raise click.UsageError("--scenario, --size and --draws go with `bench labour` only.")
     is_stress = sets[:1] == (STRESS,)
     if given["disturbances"] and not is_stress:
         raise click.UsageError("--disturbance goes with `bench stress` only.")
@@ -146,18 +195,53 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
 
 
 def _ctg(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
-    source_of = click.get_current_context().get_parameter_source
-    if any(source_of(name) == ParameterSource.COMMANDLINE for name in given.keys() - {"data_dir"}):
+    if _are_any_given(given.keys() - {"data_dir"}):
         raise click.UsageError("`bench ctg` takes only --data and --json.")
     bench_ctg({name: _folder(name, given["data_dir"]) for name in sets or (CTG_SET,)}, as_json)
 
 
-def _detector(given: dict[str, Any], is_stress: bool) -> Detector:
+def _labour(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
+    if _are_any_given(_NOT_FOR_LABOUR) or TWINS in sets:
+        raise click.UsageError(
+            "`bench labour` makes its own twins and disturbances, and scores rates. It takes none "
+            "of --peers, --chest, --sweep, --fetuses, --tolerance-ms, --write and --disturbance."
+        )
+    detector, data_dir = _detector(given, is_seeded=True), given["data_dir"]
+    records = [case for name in sets for case in _read_as_given(_folder(name, data_dir), given)]
+    try:
+        noise_folder = _folder(NOISE_SET, data_dir)
+    except InputError as error:
+        noise_folder = None
+        click.echo(f"Leaving out movement and the artefacts. {error}", err=True)
+    chosen = {name: tuple(dict.fromkeys(given[name])) for name in ("scenarios", "sizes_uv")}
+    cases = labour_cases(records, noise_folder, draws=given["draws"], seed=given["seed"], **chosen)
+    with progress_bar(_LABOUR) as show_progress:
+        scores = run_labour(
+            cases,
+            detector,
+            out_dir=given["out_dir"] and given["out_dir"] / _LABOUR,
+            jobs=given["jobs"],
+            on_progress=show_progress,
+        )
+    rows = labour_rows(scores)
+    if as_json:
+        print_json({"detector": detector, "seed": given["seed"], **rows, "cases": scores})
+    else:
+        donors = len({case.path for case in cases})
+        click.echo(f"labour: {len(cases)} cases from {donors} records, seed {given['seed']}")
+        print_labour(rows)
+
+
+def _are_any_given(names: Iterable[str]) -> bool:
     source_of = click.get_current_context().get_parameter_source
+    return any(source_of(name) == ParameterSource.COMMANDLINE for name in names)
+
+
+def _detector(given: dict[str, Any], is_seeded: bool) -> Detector:
     foreign = set(_BOARD_OPTIONS if given["method"] else _HOST_OPTIONS)
-    if is_stress:
-        foreign.discard("seed")  # it seeds the disturbances too
-    if any(source_of(name) == ParameterSource.COMMANDLINE for name in foreign):
+    if is_seeded:
+        foreign.discard("seed")  # it seeds the signals too
+    if _are_any_given(foreign):
         raise click.UsageError(
             "--canceller, --image, --uf2 and --firmware set up the board; "
             "--set, --chest and --seed set up a --method. Give those of one kind."
@@ -285,11 +369,15 @@ def _cases(name: str, folder: Path, scratch: Path, given: dict[str, Any]) -> lis
         with progress_bar("Making the twin mixtures"):
             write_twin_set(folder, scratch)
         folder = scratch
+    cases = _read_as_given(folder, given)
+    return list(swept(cases)) if given["sweep"] else cases
+
+
+def _read_as_given(folder: Path, given: dict[str, Any]) -> list[Case]:
     channels = given["channels"] and tuple(given["channels"])
     reading = {
         "rate_hz": given["rate_hz"],
         "unit": given["unit"],
         "label_rate_hz": given["label_rate"],
     }
-    cases = [replace(case, channels=channels, **reading) for case in find_cases(folder)]
-    return list(swept(cases)) if given["sweep"] else cases
+    return [replace(case, channels=channels, **reading) for case in find_cases(folder)]

@@ -1,0 +1,1 @@
+"""`bench labour`: real complexes and real noise, set to emergencies of the rate."""
