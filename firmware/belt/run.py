@@ -78,9 +78,9 @@ class Run:
         arguments = [self.options[name] for name in names]
         with Tightly():
             if self.state == STATE_REPLAY and "stages" in self.options:
-                from belt.taps import TappedPipeline
+                from belt.taps import Taps
 
-                return TappedPipeline(self._sender, arguments)
+                return Taps(self._sender, arguments).pipeline
             return Pipeline(*arguments)
 
     def _report(self, findings: "Findings") -> None:

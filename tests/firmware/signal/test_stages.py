@@ -284,18 +284,19 @@ def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):
     assert np.all(np.std(leads, axis=0) > 0.1)
 
 
-@pytest.mark.parametrize("search", ["find_mother", "first_guess"])
-def test_a_search_that_runs_out_of_memory_is_counted_and_tried_again(on_micropython, search):
+@pytest.mark.parametrize(("heart", "search"), [("mother", "find_mother"), ("fetus", "first_guess")])
+def test_a_search_that_runs_out_of_memory_is_counted_and_tried_again(on_micropython, heart, search):
     (count, hearts) = on_micropython(
         f"""
         from belt.signal import pipeline
-        sound = pipeline.{search}
+        from belt.signal.{heart} import stage
+        sound = stage.{search}
 
         def fail_once(*arguments):
-            pipeline.{search} = sound
+            stage.{search} = sound
             raise MemoryError
 
-        pipeline.{search} = fail_once
+        stage.{search} = fail_once
         stages = pipeline.Pipeline(4, 0.05)
         found = [stages.push(counts[at : at + 125]) for at in range(0, len(counts), 125)]
         show(stages.searches_out_of_memory)

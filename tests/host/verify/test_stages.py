@@ -30,6 +30,7 @@ FAULTS = {
     ),
     "every third beat of hers lost": (
         "maternal_beats",
+        "from belt.signal.mother.detector import MaternalDetector\n"
         "_detect, _turns = MaternalDetector.detect, iter([1, 1, 0] * 99)\n"
         "MaternalDetector.detect = lambda *given: [at for at in _detect(*given) if next(_turns)]",
     ),
@@ -41,8 +42,7 @@ FAULTS = {
     ),
     "the second JADE dropped": (
         "fetal_sources",
-        "_jade = jade\n"
-        "jade = lambda block, n: np.eye(n) if isinstance(block, FetalBlock) else _jade(block, n)",
+        "from belt.signal.fetus import stage\nstage.jade = lambda block, count: np.eye(count)",
     ),
 }
 
