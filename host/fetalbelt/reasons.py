@@ -5,10 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fetalbelt.naming import FETUS_TITLES
 from fetalbelt.results import Hearing, Rate
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
 IRREGULAR_TEXT = "Irregular rhythm"
+_SEEK_CARE = "This does not show that there is no heartbeat: if in doubt, get medical care now."
+_LOST_S = 30.0  # with no rate. The board finds a fetus again sooner, once a movement is over
 _STEP_S = RATE_PERIOD_SAMPLES / SAMPLE_RATE_HZ
 _LONGEST_HOLD_S = 6.0  # a board that catches up at its start tells of so much at once
 
@@ -45,7 +48,7 @@ _EXPLANATIONS = {
     "no_fetus": Explanation(
         "Quiet signal, no fetus heard",
         "Move the electrodes around the fetus, and wait half a minute after each move. "
-        "This does not show that there is no heartbeat: if in doubt, get medical care now.",
+        + _SEEK_CARE,
     ),
     "unsure": Explanation(
         "Beats too faint to be sure",
@@ -66,6 +69,8 @@ class ReasonTally:
         self._latest: dict[str, Hearing] = {}
         self._missing: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._irregular: Counter[str] = Counter()
+        self._shown_s: dict[str, float] = {}  # when each heart last had a rate
+        self._lost_s: defaultdict[str, float] = defaultdict(float)
 
     def add(self, rates: Iterable[Rate], hearing: Iterable[Hearing]) -> None:
         """Rates, with what the board said of them. It may be called for each part in turn."""
@@ -80,7 +85,11 @@ class ReasonTally:
             is_told = count and rate.time_s - rows[count - 1].time_s <= _LONGEST_HOLD_S
             if rate.bpm is None:
                 self._missing[rate.heart][(is_told and rows[count - 1].reason) or rate.status] += 1
-            elif is_told:
+                lost_s = rate.time_s - self._shown_s.get(rate.heart, rate.time_s)
+                self._lost_s[rate.heart] = max(lost_s, self._lost_s[rate.heart])
+                continue
+            self._shown_s[rate.heart] = rate.time_s
+            if is_told:
                 self._irregular[rate.heart] += rows[count - 1].is_irregular
 
     def no_rate_s(self, heart: str) -> dict[str, float]:
@@ -90,6 +99,15 @@ class ReasonTally:
     def irregular_s(self, heart: str) -> float | None:
         """None if the board never said."""
         return self._irregular[heart] * _STEP_S if heart in self._latest else None
+
+    def longest_lost_s(self, heart: str) -> float:
+        """The longest time on end with no rate, once it had had one."""
+        return self._lost_s[heart]
+
+
+def _advice_when_lost(heart: str, lost_s: float) -> str:
+    """Noise may be blamed while a heart has stopped, so this is said whatever the reason."""
+    return _SEEK_CARE if heart in FETUS_TITLES and lost_s > _LOST_S else ""
 
 
 def _time_s(row: Hearing) -> float:

@@ -248,6 +248,7 @@ def _last_facts(board: Board, tally: _Tally) -> dict[str, Any]:
         "rate_shown_percent": {heart: tally.shown_percent(heart) for heart in hearts},
         "no_rate_s": {heart: tally.reasons.no_rate_s(heart) for heart in hearts},
         "irregular_s": {heart: tally.reasons.irregular_s(heart) for heart in hearts},
+        "longest_lost_s": {heart: tally.reasons.longest_lost_s(heart) for heart in hearts},
         "retries": board.retries,
         "damaged_frames": board.damaged_frames,
         "complete": True,

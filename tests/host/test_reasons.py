@@ -37,6 +37,16 @@ def test_a_reason_holds_until_the_next_but_not_through_a_gap():
     assert (tally.irregular_s("fetus1"), tally.irregular_s("mother")) == (3, None)
 
 
+@pytest.mark.parametrize(("heard_s", "lost_s"), [(20, 40), (0, 0), (40, 20)])
+def test_a_fetus_that_stays_lost_gets_advice_whatever_the_reason(tmp_path, heard_s, lost_s):
+    told = [hearing(time_s, "muscle" * (time_s >= heard_s)) for time_s in range(60)]
+    write_results(tmp_path, Results([], rates(0, heard_s, 140) + rates(heard_s, 60), hearing=told))
+    printed = CliRunner().invoke(cli, ["report", str(tmp_path)]).output
+    for text in (printed, (tmp_path / "report.html").read_text("utf-8")):
+        assert ("get medical care now" in text) == (lost_s > 30)
+        assert (f"heard, and then lost for {lost_s} s" in text) == (lost_s > 30)
+
+
 def test_results_without_hearing_leave_no_earlier_table_behind(tmp_path):
     write_results(tmp_path, Results([], [], hearing=[hearing(0, "hum")]))
     assert read_results(tmp_path).hearing == [hearing(0, "hum")]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fetalbelt.errors import InputError
 from fetalbelt.naming import FETUS_TITLES, HEART_TITLES, USUAL_FETAL_BPM
+from fetalbelt.reasons import _advice_when_lost
 from fetalbelt.results import Rate
 
 _LOSS_S = 10.0  # shorter drop-outs show on the strip, and need no notice
@@ -42,6 +43,7 @@ class HeartWatch:
         self._heart, self._limits = heart, limits
         self._latest_s = 0.0
         self._shown_s: float | None = None
+        self._was_heard = False
         self._coincident_s = -math.inf
         self._side = ""
         self._outside_since_s = self._outside_until_s = -math.inf
@@ -54,13 +56,15 @@ class HeartWatch:
         if has_lapsed:
             self._side = ""
         if rate.bpm is not None:
+            self._was_heard = True
             self._follow_range(rate.time_s, rate.bpm)
         if rate.bpm is not None or self._shown_s is None:
             self._shown_s = rate.time_s
 
     def notices(self) -> list[Notice]:
         title, found = HEART_TITLES[self._heart], []
-        if self._shown_s is not None and self._latest_s - self._shown_s > _LOSS_S:
+        blank_s = 0.0 if self._shown_s is None else self._latest_s - self._shown_s
+        if blank_s > _LOSS_S:
             found.append(("signal_loss", f"{title}: no rate for over {_LOSS_S:g} s"))
         if self._heart in FETUS_TITLES:
             if self._latest_s - self._coincident_s < _COINCIDENCE_HOLD_S:
@@ -68,7 +72,10 @@ class HeartWatch:
             for_s = self._limits.for_s
             if self._side and self._outside_until_s - self._outside_since_s >= for_s:
                 found.append(("out_of_range", f"{title}: {self._side} for {for_s:g} s or more"))
-        return [Notice(kind, self._heart, text) for kind, text in found]
+        notices = [Notice(kind, self._heart, text) for kind, text in found]
+        if advice := _advice_when_lost(self._heart, blank_s * self._was_heard):
+            notices.append(Notice("lost", self._heart, f"{title}: heard, and now lost", advice))
+        return notices
 
     def _follow_range(self, time_s: float, bpm: float) -> None:
         low, high = self._limits.low_bpm, self._limits.high_bpm

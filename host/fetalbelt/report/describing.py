@@ -109,6 +109,7 @@ class Description:
             "signal_loss_spans_s": heart.signal_loss.spans_s,
             "no_rate_s": self.reasons.no_rate_s(name),
             "irregular_s": self.reasons.irregular_s(name),
+            "longest_lost_s": self.reasons.longest_lost_s(name),
             **heart.variability._asdict(),
         }
         if name == MOTHER_NAME:

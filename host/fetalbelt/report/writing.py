@@ -17,7 +17,7 @@ from fetalbelt.naming import (
     clock_text,
 )
 from fetalbelt.plots.style import HEART_COLOURS, UTERUS_COLOUR
-from fetalbelt.reasons import IRREGULAR_TEXT, explain
+from fetalbelt.reasons import IRREGULAR_TEXT, _advice_when_lost, explain
 from fetalbelt.report import figures
 from fetalbelt.report.describing import Description
 from fetalbelt.report.strips import STRIP_S, strips
@@ -73,6 +73,7 @@ def _render(description: Description) -> str:
         "colours": HEART_COLOURS | {"uterus": UTERUS_COLOUR},
         "no_activity_texts": NO_ACTIVITY_TEXTS,
         "explain": explain,
+        "advice_when_lost": _advice_when_lost,
         "irregular_text": IRREGULAR_TEXT,
         "shaded_bpm": USUAL_FETAL_BPM,
         "strip_s": STRIP_S,

@@ -48,7 +48,8 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
         [_row(results.summary, heart) for heart in hearts],
     )
     for heart in hearts:
-        print_reasons(heart, *(results.summary[key][heart] for key in ("no_rate_s", "irregular_s")))
+        keys = "no_rate_s", "irregular_s", "longest_lost_s"
+        print_reasons(heart, *(results.summary[key][heart] for key in keys))
     if "instructions_per_s" in results.summary:
         click.echo(_COSTS.format(**results.summary))
     if "load_percent" in results.summary:

@@ -84,7 +84,7 @@ def command(
     rows += [[title, *(_cell(one.get(key)) for one in rhythms)] for key, title in _RHYTHM.items()]
     print_table(["", *hearts], rows)
     for name, heart in hearts.items():
-        print_reasons(name, heart["no_rate_s"], heart["irregular_s"])
+        print_reasons(name, heart["no_rate_s"], heart["irregular_s"], heart["longest_lost_s"])
     if measures["contractions"] is None:
         click.echo(NO_ACTIVITY_TEXTS[measures["uterine_activity"]])
     else:
