@@ -18,7 +18,7 @@ from fetalbelt.dsp.tracking import Track
 from fetalbelt.errors import InputError
 from fetalbelt.records import Record
 from fetalbelt.results import Beat, Rate, Results
-from fetalbelt.scoring import match_beats
+from fetalbelt.scoring import LONGEST_INTERVAL_S, match_beats
 from shared_spec.constants import (
     HEART_NAMES,
     MAX_FETUSES,
@@ -49,6 +49,8 @@ class HeartSignal:
     # (sources, channels): the directions its sources have in the channels, for the methods that
     # separate sources. Of a record longer than a segment, those of the first one with this heart.
     subspace: np.ndarray | None = None
+    # From each beat to the next, or NaN, if the method says itself which rates it is sure of.
+    rates_bpm: np.ndarray | None = None
 
 
 # By their names in `beats.csv`. A heart that was not found is not there.
@@ -171,6 +173,10 @@ def rates_bpm(name: str, hearts: Hearts, times_s: np.ndarray) -> np.ndarray:
     if name not in hearts:
         return np.full(len(times_s), np.nan)
     heart, mother = hearts[name], hearts.get(MOTHER_NAME)
+    if heart.rates_bpm is not None:
+        is_held = np.diff(heart.beat_times_s, append=np.inf) <= LONGEST_INTERVAL_S
+        held_bpm = np.r_[np.nan, np.where(is_held, heart.rates_bpm, np.nan)]
+        return held_bpm[np.searchsorted(heart.beat_times_s, times_s, "right")]
     cancelled_s = mother.beat_times_s if mother and name != MOTHER_NAME else np.zeros(0)
     return supported_rate_bpm(heart.beat_times_s, heart.qualities, times_s, cancelled_s)
 
@@ -212,6 +218,9 @@ def _with_beats(joined: HeartSignal, part: HeartSignal, start: int, stop: int) -
         joined.beat_times_s.max(initial=-np.inf) + _JOINT_GUARD_S,
     )
     new = (after_s <= part.beat_times_s) & (part.beat_times_s < stop / SAMPLE_RATE_HZ)
+    if part.rates_bpm is not None:
+        before_bpm = np.zeros(0) if joined.rates_bpm is None else joined.rates_bpm
+        joined = replace(joined, rates_bpm=np.r_[before_bpm, part.rates_bpm[new]])
     return replace(
         joined,
         beat_times_s=np.r_[joined.beat_times_s, part.beat_times_s[new]],

@@ -14,11 +14,15 @@ from fetalbelt.extraction import (
     FETUS_NAMES,
     MOTHER_NAME,
     Hearts,
+    HeartSignal,
     as_heart,
     check_fetus_count,
     in_segments,
 )
 from fetalbelt.records import Record
+from fetalbelt.reference._confidence import NOBODY, Watcher, graded
+from fetalbelt.reference._features import RATE_INTERVALS
+from fetalbelt.reference._live import Live
 from fetalbelt.reference.fetus import FetusSearch
 from fetalbelt.reference.mother import Mother, find_mother, follow_mother
 from fetalbelt.reference.shapes import FETAL_SHARPNESS, shape_of
@@ -48,16 +52,25 @@ def reference(record: Record, fetuses: int = 1) -> Hearts:
     4. In the rest, each fetus in turn is found in JADE's sources, and refined by a matched filter
        that follows the noise in each band and channel.
     5. Her ECG is learned again without the fetal beats, and each fetus again without the others.
+    6. A fitted model says which tracks are fetal hearts, and which beats and rates are right.
 
     A fetus's `ecg_uv` is the signal less the other hearts, so it still holds the noise.
     """
+    return _watched(record, fetuses, NOBODY)
+
+
+def _watched(record: Record, fetuses: int, watcher: Watcher) -> Hearts:
     check_fetus_count(fetuses)
     fetal_marks: list[np.ndarray] = []
 
     def find(span: slice) -> Hearts:
-        shared = [marks[marks >= span.start] - span.start for marks in fetal_marks]
-        earlier = [Track(marks, np.zeros_like(marks), 0.0) for marks in shared]
-        hearts = _find(record.samples_uv[span], fetuses, earlier)
+        live = Live.of(record.samples_uv[span])
+        places = span.start + live.places
+        watcher.segment(places)
+        shared = [np.unique(places.searchsorted(own[own >= span.start])) for own in fetal_marks]
+        earlier = [Track(1.0 * marks, np.zeros(len(marks)), 0.0) for marks in shared]
+        hearts = _find(live.samples_uv, fetuses, earlier, watcher) if len(places) else {}
+        hearts = {name: live.restored(heart) for name, heart in hearts.items()}
         found = [hearts[name] for name in FETUS_NAMES if name in hearts]
         fetal_marks[:] = [span.start + fetus.beat_times_s * SAMPLE_RATE_HZ for fetus in found]
         return hearts
@@ -65,7 +78,7 @@ def reference(record: Record, fetuses: int = 1) -> Hearts:
     return in_segments(record, SEGMENT_S, find)
 
 
-def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
+def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track], watcher: Watcher) -> Hearts:
     filtered_uv = clean(samples_uv, *_BAND_HZ)
     if np.abs(filtered_uv).max() < _LEAST_UV:
         return {}
@@ -88,14 +101,20 @@ def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track]) -> Hearts:
     maternal = mother.ecg(samples - _complexes(residual, tracks), _PFTAB)
     residual = samples - maternal
     # One heart alone is hers, so without her there is no fetus.
-    tracks = _second_look(residual, mother, tracks, earlier) if mother.is_followed else []
+    tracks = _second_look(residual, mother, tracks, earlier, watcher) if mother.is_followed else []
 
     hearts = (
         {MOTHER_NAME: as_heart(mother.track, maternal * scales_uv)} if mother.track.score else {}
     )
-    for name, track in zip(FETUS_NAMES, tracks, strict=False):
+    names = iter(FETUS_NAMES)
+    for track in tracks:
         ecg = residual - _complexes(residual, [other for other in tracks if other is not track])
-        hearts[name] = as_heart(on_r_peaks(ecg, track, FETAL), ecg * scales_uv)
+        own, marks = _main_components(ecg, FETAL), on_r_peaks(ecg, track, FETAL).marks
+        marks, chances, rates_bpm = graded(own, marks, mother.track.marks, watcher)
+        if len(marks):
+            hearts[next(names)] = HeartSignal(
+                marks / SAMPLE_RATE_HZ, chances, ecg * scales_uv, rates_bpm=rates_bpm
+            )
     return hearts
 
 
@@ -110,18 +129,25 @@ def _first_look(
 
 
 def _second_look(
-    residual: np.ndarray, mother: Mother, tracks: list[Track], earlier: list[Track]
+    residual: np.ndarray,
+    mother: Mother,
+    tracks: list[Track],
+    earlier: list[Track],
+    watcher: Watcher,
 ) -> list[Track]:
     """The convincing fetuses, the clearest first."""
     for round_number in range(_TWIN_ROUNDS if len(tracks) > 1 else 1):
         for index, track in enumerate(tracks):
-            search = _search(residual, mother, tracks[:index] + tracks[index + 1 :])
+            search = _search(residual, mother, tracks[:index] + tracks[index + 1 :], watcher)
             tracks[index] = (
-                search.refined(track) if round_number else search.thorough(track, earlier)
+                search._accepted(search.refined(track))
+                if round_number
+                else search.thorough(track, earlier)
             )
         if sum(len(track.marks) > 0 for track in tracks) > 1:
             tracks = _untangled(residual, tracks)
-    return sorted((track for track in tracks if len(track.marks)), key=lambda track: -track.score)
+    found = (track for track in tracks if len(track.marks) > RATE_INTERVALS)
+    return sorted(found, key=lambda track: -track.score)
 
 
 def _untangled(residual: np.ndarray, twins: list[Track]) -> list[Track]:
@@ -130,10 +156,12 @@ def _untangled(residual: np.ndarray, twins: list[Track]) -> list[Track]:
     return untangled(twins, signals, residual - _complexes(residual, twins))
 
 
-def _search(residual: np.ndarray, mother: Mother, others: list[Track]) -> FetusSearch:
+def _search(
+    residual: np.ndarray, mother: Mother, others: list[Track], watcher: Watcher = NOBODY
+) -> FetusSearch:
     marks = [track.marks for track in (mother.track, *others)]
     own = _main_components(residual - _complexes(residual, others), FETAL)
-    return FetusSearch(own, marks, mother.shape)
+    return FetusSearch(own, marks, mother.shape, watcher)
 
 
 def _main_components(samples: np.ndarray, model: HeartModel) -> np.ndarray:

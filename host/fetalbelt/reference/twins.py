@@ -13,6 +13,7 @@ from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.noise import whiten, whitening_filter
 from fetalbelt.dsp.templates import FEWEST_BEATS
 from fetalbelt.dsp.tracking import FETAL, Track
+from fetalbelt.reference._following import ANY_RATE
 
 _ROUNDS = 3
 _SHAPE_DIMENSIONS = 12
@@ -20,7 +21,7 @@ _MOST_SHAPE_EVIDENCE = 3.0  # from one beat, which noise or the other twin may h
 _USUAL_CHANGE = 0.015
 _BROKEN_RHYTHM_COST = 12.0
 _BEAM = 24
-_SHORTEST, _LONGEST = to_samples(FETAL.rhythm.shortest_s), to_samples(FETAL.rhythm.longest_s)
+_SHORTEST, _LONGEST = to_samples(ANY_RATE.rhythm.shortest_s), to_samples(ANY_RATE.rhythm.longest_s)
 
 _Latest = tuple[float, float]  # a twin's last mark, and the interval to it
 # Its cost, each twin's latest beat, and a bit for each beat: set if that is the second twin's.
