@@ -27,7 +27,7 @@ from fetalbelt.labels import Labels, read_labels
 from fetalbelt.records import Record, read_lead, read_record
 from fetalbelt.replay import replay
 from fetalbelt.results import Results
-from fetalbelt.scoring import match_beats, outside, score, score_beats
+from fetalbelt.scoring import score, score_beats
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 FIRMWARE = Path(__file__).resolve().parent.parent / "firmware"
@@ -39,7 +39,6 @@ ADULT_TOLERANCE_S = 0.15
 FLUTTER_S = {"207": ((40, 62), (242, 282))}  # ventricular flutter has no labelled beats
 OFFSET_UV = 300_000
 [MOTION_UV] = DISTURBANCES["movement"].usual_strengths
-QUALITY_EDGES = (0.3, 0.6, 0.8, 0.9, 0.95, 1.01)
 
 # Each sets constants of the firmware, as "module.NAME=value", so that one idea is switched off.
 ABLATIONS = {
@@ -51,25 +50,18 @@ ABLATIONS = {
         "whitening.REMEMBERED_SHARE=0.97",
         "whitening.MOST_REMEMBERED_RATIO=1e9",
     ),
-    "leaving a beat out of its own template": ("matching.SAME_BEAT_SAMPLES=0",),
-    "the discount for spiky noise": ("tracker.MOST_DISCOUNT_ODDS=0",),
-    "holding the rhythm between faint beats": ("chain.TELLING_ODDS=odds(-99)",),
-    "the test for keeping step": ("trust.CHANCE_LOCKING=0.999999", "trust.REGAIN_LOCKING=2"),
+    "the confidence model": (
+        "fetus/stage.REJECT_LOG_ODDS=-999",
+        "fetus/stage.ACCEPT_LOG_ODDS=-999",
+    ),
 }
 # The template of the lead-in is kept for good, and the fetus is never given up.
-TRUE_TEMPLATE = ("template.MEMORY_BEATS=1e9", "trust.KEEP_ODDS=-999", "trust.CLEAR_FETUS_ODDS=-999")
-LEAD_IN_S = 20
-# The tuned constants that matter most, each moved to either side.
-NEIGHBOURS = (
-    "filters.HIGH_PASS_HZ=7.0",
-    "filters.HIGH_PASS_HZ=14.0",
-    "whitening.REMEMBERED_SHARE=0.35",
-    "whitening.REMEMBERED_SHARE=0.65",
-    "whitening.TEMPORAL_LOADING_SHARE=0.01",
-    "whitening.TEMPORAL_LOADING_SHARE=0.04",
-    "trust.FIRST_FIND_ODDS=odds(18)",
-    "trust.FIRST_FIND_ODDS=odds(28)",
+TRUE_TEMPLATE = (
+    "template.MEMORY_BEATS=1e9",
+    "fetus/stage.REJECT_LOG_ODDS=-999",
+    "fetus/stage.CLEAR_SUPPORT=-9999",
 )
+LEAD_IN_S = 20
 
 data_option = click.option(
     "--data",
@@ -98,46 +90,6 @@ def ablation(data: Path) -> None:
         false_share = 100 * np.isfinite(np.concatenate(traces)).mean()
         rows.append((idea, f"{f1.mean():.1f}", f"{f1.min():.1f}", f"{false_share:.1f}"))
     print_table(("without", "mean F1", "worst F1", "false rate, % of time"), rows)
-
-
-@main.command()
-@data_option
-def cross_validation(data: Path) -> None:
-    """Score each hard record with the settings that do best on the other nine."""
-    settings = ("as shipped", *NEIGHBOURS)
-    f1 = []
-    for changes in ((), *zip(NEIGHBOURS, strict=True)):
-        with tempfile.TemporaryDirectory() as folder:
-            f1.append(hard_f1(data, changed_board(Path(folder), changes)))
-    table = np.array(f1)
-    chosen = (table.sum(axis=1, keepdims=True) - table).argmax(axis=0)
-    rows = [(name, f"{row.mean():.1f}") for name, row in zip(settings, table, strict=True)]
-    rows.append(("left out", f"{table[chosen, np.arange(table.shape[1])].mean():.1f}"))
-    print_table(("settings", "mean F1"), rows)
-
-
-@main.command()
-@data_option
-def quality(data: Path) -> None:
-    """The share of fetal beats that are right, in each band of their quality."""
-    qualities, is_right = [], []
-    for case in find_cases(data / "set-a"):
-        if case.name not in FAULTY_LABELS:
-            true_s = case.labels().beat_times_s["fetus1"]
-            beats = [beat for beat in OnBoard()(case, 1, None).beats if beat.heart == "fetus1"]
-            times_s = np.array([beat.time_s for beat in beats])
-            right = np.isin(np.arange(len(beats)), match_beats(true_s, times_s).detected_indices)
-            # Some records lack labels at either end.
-            labelled = outside(times_s, [(0, true_s[0] - 0.1), (true_s[-1] + 0.1, np.inf)])
-            qualities += np.array([beat.quality for beat in beats])[labelled].tolist()
-            is_right += right[labelled].tolist()
-    counts = np.histogram(qualities, QUALITY_EDGES)[0]
-    rights = np.histogram(qualities, QUALITY_EDGES, weights=np.array(is_right, float))[0]
-    rows = [
-        (f"from {edge:.2f}", str(count), f"{100 * right / count:.2f}" if count else "")
-        for edge, count, right in zip(QUALITY_EDGES, counts, rights, strict=False)
-    ]
-    print_table(("quality", "beats", "right, %"), rows)
 
 
 @main.command()

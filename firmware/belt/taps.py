@@ -28,7 +28,7 @@ class Taps:
         self._sender = sender
         self.pipeline = Pipeline(*arguments + [self._show])
 
-    def _show(self, name: str, output: "Any", unmixing: "Any" = None) -> None:
+    def _show(self, name: str, output: "Any", unmixing: "Any" = None, *_: "Any") -> None:
         stage = STAGE_NAMES.index(name) if name in STAGE_NAMES else None
         if stage in (FILTERED, NOTCHED):
             self._send(stage, NOW - STEP_TICKS, output)

@@ -1,12 +1,12 @@
 """The signal pipeline: ADC counts in; beats, rates and the fetal ECG out.
 
-filter -> JADE -> maternal QRS -> PFTAB | AICF -> whiten -> JADE -> fetal QRS -> trust -> rate
+filter -> JADE -> maternal QRS -> PFTAB | AICF -> whiten -> JADE -> fetal QRS -> model -> rate
 """
 
 from ulab import numpy as np
 
 from belt.signal.core.history import History
-from belt.signal.core.timeline import FINAL, STEP_TICKS
+from belt.signal.core.timeline import FINAL, OLDEST, STEP_TICKS
 from belt.signal.fetus.stage import FetalStage
 from belt.signal.front.filters import Filters
 from belt.signal.front.hum import HumCanceller
@@ -15,7 +15,6 @@ from belt.signal.mother.stage import MaternalStage
 from belt.signal.output.ecg import fetal_ecg
 from belt.signal.output.findings import Findings, Reporter
 from belt.signal.output.hearing import Listener
-from belt.signal.schedule import Schedule
 from shared_spec.constants import CANCELLERS, FETUS1, MOTHER, SAMPLE_RATE_HZ
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -38,12 +37,11 @@ class Pipeline:
         show: "Callable[..., None]" = lambda *output: None,
     ) -> None:
         self.history = history = History(channel_count)
-        self._schedule = Schedule(history)
         self.filters = Filters(channel_count, microvolts_per_count)
         self.hum = HumCanceller()
-        self.mother = MaternalStage(history, self._schedule, canceller, show)
+        self.mother = MaternalStage(history, canceller, show)
         self.whitener = Whitener(channel_count)
-        self.fetuses = FetalStage(history, self._schedule, self.mother, fetus_count, show)
+        self.fetuses = FetalStage(history, self.mother, fetus_count, show)
         self.reporter = Reporter(1 + fetus_count)
         self.listener = Listener(history, fetus_count)
         self._show = show
@@ -71,8 +69,8 @@ class Pipeline:
 
     def _step(self, findings: Findings) -> None:
         history, mother, whitener = self.history, self.mother, self.whitener
-        fetuses = self.fetuses.fetuses
-        for stage in (self._schedule, mother, whitener, self.fetuses, self.reporter):
+        fetuses = self.fetuses
+        for stage in (mother, whitener, fetuses, self.reporter):
             stage.advance()
 
         leads, blank_masks, length = self.filters.output()
@@ -82,38 +80,31 @@ class Pipeline:
         history.append(leads, blank_masks, length)
         del leads
 
-        beats = mother.cancel(fetuses.trusted_beats())
-        if beats is not None:
-            if self._schedule.starts_canceller() and beats:
-                whitener.forget_from(beats[0] - STEP_TICKS)
-            self.fetuses.follow(whitener.fit(history))
-            mother.canceller.learn(fetuses.taken_out(history))
+        new_from = mother.cancel(fetuses.reported_beats())
+        if new_from is not None:
+            whitener.forget_from(new_from)
+            fetuses.detect(whitener.fit(history))
+            mother.canceller.learn(fetuses.residual_for(None))
         self._show("residual", history)
         self._report(findings)
-        noise, hum_uv = whitener.lag_covariances(), self.hum.amplitude_uv()
-        hearing = self.listener.listen(
-            noise,
-            hum_uv,
-            mother.is_steady(),
-            fetuses.all,
-            findings.rates,
-            self.reporter.irregular_mask,
-        )
+        hum_uv, rated = self.hum.amplitude_uv(), (findings.rates, self.reporter.irregular_mask)
+        hearing = self.listener.listen(whitener, hum_uv, mother, fetuses.all, *rated)
         findings.hearing = hearing or findings.hearing  # a flush takes several steps
 
     def _report(self, findings: Findings) -> None:
-        history, reporter, fetuses = self.history, self.reporter, self.fetuses.fetuses
+        history, reporter, fetuses = self.history, self.reporter, self.fetuses
         findings.beats += reporter.beats(MOTHER, self.mother.detector.beats)
-        if not self._schedule.reports_fetuses(bool(self.fetuses.weak())):
+        # A fetus that is found in the first seconds then still gets its rates from the start.
+        if fetuses.wanted() and history.start >= OLDEST + STEP_TICKS and history.end > FINAL:
             return
         start, end = history.within(FINAL - STEP_TICKS, FINAL)
         for heart, fetus in enumerate(fetuses.all, FETUS1):
             findings.beats += reporter.beats(heart, fetus.beats, fetus.template.r_offset)
-            if fetus.is_trusted and start < end:
-                residual = fetuses.residual_for(fetus, history)
+            if fetus.acquisition.is_reported() and start < end:
+                residual = fetuses.residual_for(fetus)
                 noise = self.whitener.noise_covariance()
                 ecg = fetal_ecg(residual, fetus.template.qrs, noise, start, end)
                 findings.ecg.append((heart, reporter.sample_index(start), ecg))
         hearts = [self.mother.detector.beats] + [fetus.beats for fetus in fetuses.all]
-        are_in_step = [False] + [fetus.is_in_step for fetus in fetuses.all]
+        are_in_step = [False] + [fetus.is_in_step() for fetus in fetuses.all]
         findings.rates += reporter.rates(hearts, are_in_step, history.end)

@@ -93,7 +93,7 @@ def _truth(case: SuiteCase, labels: Labels | None, verification: Verification) -
     if labels is None:
         return Labels({heart: one.reference_s for heart, one in verification.traces.items()})
     if case.is_synthetic:  # a fetus that was not made is known to be absent
-        return Labels({FETUS_NAMES[0]: np.empty(0)} | labels.beat_times_s)
+        return Labels({FETUS_NAMES[0]: np.empty(0)} | labels.beat_times_s, labels.excluded_s)
     return labels
 
 

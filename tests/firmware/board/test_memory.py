@@ -13,9 +13,10 @@ MAX_GROWTH_BYTES = 4_000
 
 
 def test_the_heap_stays_within_its_budget_and_does_not_grow():
-    heap = probe_heap(generate(80, seed=1).record, 80)
+    heap, other = (probe_heap(generate(80, seed=seed).record, 80) for seed in (1, 2))
     assert heap.allocated_bytes.mean() <= MAX_ALLOCATED_BYTES_PER_S
-    assert max(heap.most_live_bytes) <= MAX_LIVE_BYTES
+    # A sample whose bits look like an address keeps garbage alive, in one signal at a time.
+    assert max(map(min, heap.most_live_bytes, other.most_live_bytes)) <= MAX_LIVE_BYTES
     floors = heap.least_live_bytes
     assert min(floors[-20:]) - min(floors[20:40]) <= MAX_GROWTH_BYTES
 

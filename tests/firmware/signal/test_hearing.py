@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from fetalbelt.records import read_record
 from fetalbelt.synthetic import FETUS, generate
 from fetalbelt.synthetic.hum import room_hum_uv
 
@@ -42,6 +43,14 @@ def hum_uv(shape, amplitude_uv):
 def test_a_missing_fetal_rate_has_its_cause_for_a_reason(on_board, reason, change):
     results = on_board(change(generate(16, fetuses=[], seed=1).record.samples_uv))
     assert {row.reason for row in told(results, "fetus1", 10)} == {reason}
+
+
+@pytest.mark.parametrize(
+    ("name", "leads"), [("adult/s0010_re", ["i", "ii", "v2", "v5"]), ("mitdb/200", ["MLII", "V1"])]
+)
+def test_noise_that_would_not_hide_a_usual_fetus_is_not_blamed(on_board, data_dir, name, leads):
+    results = on_board(read_record(data_dir / f"{name}.hea", leads).samples_uv[: 38 * RATE_HZ])
+    assert next(iter(results.summary["no_rate_s"]["fetus1"])) == "no_fetus"
 
 
 def test_a_burst_is_blamed_until_the_rate_returns_and_no_longer(on_board):

@@ -50,7 +50,7 @@ def test_real_twins_are_told_apart(on_board, data_dir):
             scores = score(on_board(mixture.record, fetuses=2), mixture.labels, TWIN_TOLERANCE_S)
             errors += [heart.beats.error_rate for heart in scores.values()]
     assert len(errors) == 10
-    assert np.mean(errors) <= 3.4
+    assert np.mean(errors) <= 3.0
 
 
 @pytest.mark.parametrize(

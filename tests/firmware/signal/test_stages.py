@@ -164,70 +164,6 @@ def test_whitening_leaves_coloured_shared_noise_white(on_micropython):
     assert np.abs(correlations - np.eye(8)).max() < 0.12
 
 
-CHAIN = """
-from belt.signal.core.beats import Candidates
-from belt.signal.core.chain import best_chain
-from belt.signal.core.matching import add_best
-candidates = Candidates(20)
-for at in range(len(places)):
-    add_best(candidates, 0, places[at : at + 1], odds[at : at + 1])
-show([beat[0] / 16 for beat in best_chain(candidates, (0, 16 * 1100), 0, 16 * 100)[1]])
-"""
-
-
-@pytest.mark.parametrize(
-    ("changes", "added", "removed"),
-    [
-        pytest.param({550: -1}, [], [], id="a faint beat on the rhythm is kept"),
-        pytest.param({600: 8}, [], [], id="a strong peak off the rhythm is not"),
-        pytest.param({550: -9}, [], [550], id="a beat that is plainly absent is not invented"),
-        pytest.param({550: -9, 520: 12}, [520], [550], id="a clear premature beat is reported"),
-    ],
-)
-def test_the_chain_weighs_evidence_against_rhythm(on_micropython, changes, added, removed):
-    regular = range(50, 1100, 100)
-    places, odds = np.array(sorted((dict.fromkeys(regular, 6) | changes).items())).T
-    (chain,) = on_micropython(CHAIN, places=places, odds=odds)
-    assert chain == sorted({*regular, *added} - {*removed})
-
-
-@pytest.mark.parametrize(("energy", "placed"), [(4, [450, 550]), (60, [])], ids=["drowned", "loud"])
-def test_the_rhythm_places_beats_only_where_noise_would_drown_them(on_micropython, energy, placed):
-    heard = [at for at in range(150, 1000, 100) if at not in (450, 550)]
-    (chain,) = on_micropython(
-        f"""
-        from belt.signal.core.beats import Candidates
-        from belt.signal.core.chain import best_chain
-        candidates = Candidates(20)
-        for at in {heard}:
-            candidates.positions[candidates.count], candidates.odds[candidates.count] = 16 * at, 60
-            candidates.count += 1
-        chain = best_chain(candidates, (1600, 16000), 0, 1600, 0, bytes([{energy}] * 18))[1]
-        show([[position // 16, own > 0] for position, own, _, _ in chain])
-        """
-    )
-    assert chain == sorted([[at, True] for at in heard] + [[at, False] for at in placed])
-
-
-@pytest.mark.parametrize(
-    ("gaps", "quality", "mean"),
-    [
-        pytest.param([490, 310, 490, 310, 490], 999, 418, id="sure bigeminy"),
-        pytest.param([490, 310, 490, 310, 490], 980, None, id="doubtful bigeminy"),
-        pytest.param([430, 430, 740, 430, 430], 980, None, id="doubtful pause"),
-        pytest.param([430, 430, 330, 530, 430], 980, 430, id="misplaced beat"),
-    ],
-)
-def test_no_irregularity_is_smoothed_away(on_micropython, gaps, quality, mean):
-    (used,) = on_micropython(
-        f"""
-        from belt.signal.trust import rate_intervals
-        show(rate_intervals([4 * gap for gap in {gaps}], [1700] * 6, {quality}, False))
-        """
-    )
-    assert (np.mean(used) / 4 if used else None) == mean
-
-
 def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     rng = np.random.default_rng(5)
     noise = np.abs(rng.normal(size=512))
@@ -243,28 +179,6 @@ def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
     )
     assert period / 16 == pytest.approx(110, abs=1)
     assert index > 3 * noise_index
-
-
-@pytest.mark.parametrize(
-    ("quality", "bpm"),
-    [pytest.param(980, 150, id="it may be missed"), pytest.param(1000, 125, id="it is a pause")],
-)
-def test_a_lacking_beat_lowers_the_rate_only_among_sure_ones_and_silence_blanks_it(
-    on_micropython, quality, bpm
-):
-    (rates,) = on_micropython(
-        f"""
-        from belt.signal.core.beats import Beats
-        from belt.signal.output.rates import rates_at
-        beats = Beats()
-        beats.replace_from(0, [(16 * at, 60, 60, 1600) for at in range(0, 1001, 100) if at != 500])
-        for at in range(beats.count):
-            beats.qualities[at] = {quality}
-        positions = [16 * at for at in (250, 500, 1100, 1400)]
-        show([bpm for bpm, _, _ in rates_at(beats, positions, is_mother=False)])
-        """
-    )
-    assert rates == [bpm, bpm, 150, None]
 
 
 def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 TINY = 1e-12  # keeps a division by an energy finite
+QUIET_UV2 = 0.005  # under the amplifier's noise: an empty channel is not endlessly quiet
 SHIFT_SAMPLES = 6  # enough to move a wave of 40 Hz between samples with under 1% of error
 SHIFT_LEAD_IN_SAMPLES = SHIFT_SAMPLES // 2 - 1  # of those, before the one that is moved
 

@@ -1,7 +1,7 @@
-"""Beats, and the places that may hold one, in arrays of whole numbers that are made once.
+"""Beats, and the places that may hold one, in arrays of whole numbers that are made once."""
 
-Evidence is in natural log odds: 0 is even, and each 1 makes a thing 2.7 times as likely.
-"""
+# Evidence is a log-likelihood ratio (LLR), ln(p(signal | beat) / p(signal | none)), in nats:
+# 0 is even, and each 1 makes a beat 2.7 times as likely.
 
 from array import array
 
@@ -11,31 +11,23 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    Chain = list[tuple[int, int, int, int]]  # each beat's position, odds, support and period
+    Chain = list[tuple[int, int, int, int]]  # each beat's position, LLR, support and period
 
-ODDS_STEPS = 10  # log odds are kept in tenths
-
-
-def odds(log_odds: float) -> int:
-    return round(log_odds * ODDS_STEPS)
-
-
+NAT = 10  # LLRs and costs are kept in tenths
 REFRACTORY_TICKS = ticks(0.18)  # no heart beats again so soon
 MOST_BEATS = 56  # fill the history, even a refractory time apart
-MOST_SUPPORT_ODDS = odds(6)  # one beat's say in whether there is a heart
-LEAST_SUPPORT_ODDS = odds(-3)  # and against: a hidden beat is no proof of none
-RARE_BEAT_TICKS = ticks(0.8)  # beats further apart are so few that each has more say
-STEADY_PERMILLE = 15  # half of a fetus's intervals differ less from the last; few in noise do
+MOST_SUPPORT = 6 * NAT  # one beat may be an artefact, so it proves no more of a heart
+SPIKE_LLR = 8 * NAT  # a muscle's spikes often match a fetal template so well
 
 
 class Candidates:
-    """Rising positions, each with the log odds that its signal gives for a beat."""
+    """Rising positions, each with the LLR of a beat there."""
 
     def __init__(self, capacity: int) -> None:
         self.count = 0
         self.positions = array("H", bytes(2 * capacity))
-        self.odds = array("h", bytes(2 * capacity))
-        self._columns = [self.positions, self.odds]
+        self.llrs = array("h", bytes(2 * capacity))
+        self._columns = [self.positions, self.llrs]
 
     def advance(self) -> None:
         self.drop_before(OLDEST + STEP_TICKS)
@@ -72,57 +64,61 @@ class Candidates:
 
 
 class Beats(Candidates):
-    """One heart's beats.
+    """One heart's beats."""
 
-    A beat's *support* is its odds, less the price of its interval. Its period is the interval
-    expected after it, or 0 for an ectopic beat. Its quality is -1 until `trust` has graded it.
-    """
+    # A beat's *support* is its LLR less the cost of its interval. Its period is the interval
+    # expected after it. `confidence` gives it two qualities, in thousandths: the probability that
+    # it is right, and that the rate up to the next beat is. They are -1 until then.
 
     def __init__(self) -> None:
         super().__init__(MOST_BEATS)
-        self.supports, self.periods, self.qualities = (self.odds[:] for _ in range(3))
-        self._columns += [self.supports, self.periods, self.qualities]
+        self.supports, self.periods = self.llrs[:], self.llrs[:]
+        self.qualities, self.rate_qualities = self.llrs[:], self.llrs[:]
+        self._columns += [self.supports, self.periods, self.qualities, self.rate_qualities]
 
     def replace_from(self, start: int, chain: "Chain") -> None:
         at = self.index(start)
-        for position, own_odds, support, period in chain[: MOST_BEATS - at]:
-            most = MOST_SUPPORT_ODDS * max(period, RARE_BEAT_TICKS) // RARE_BEAT_TICKS
-            self.positions[at], self.odds[at], self.periods[at] = position, own_odds, period
-            self.supports[at] = max(LEAST_SUPPORT_ODDS, min(support, most))
-            self.qualities[at] = -1
-            at += 1
+        earliest = max(start, self.positions[at - 1] + REFRACTORY_TICKS if at else OLDEST)
+        for position, llr, support, period in chain:
+            if position >= earliest and at < MOST_BEATS:
+                self.positions[at], self.llrs[at], self.periods[at] = position, llr, period
+                self.supports[at] = support
+                self.qualities[at] = self.rate_qualities[at] = -1
+                at += 1
         self.count = at
 
-    def last_before(self, position: int, period: int) -> tuple[int, int]:
-        """The last beat in rhythm and its period. Without one, 0 and the period given."""
-        for at in range(self.index(position) - 1, -1, -1):
-            if self.periods[at]:
-                return self.positions[at], self.periods[at]
-        return 0, period
+    def support(self, start: int, end: int) -> int:
+        """The LLR that the beats in this stretch are a heart's."""
+        total, supports = 0, self.supports
+        for at in range(self.index(start), self.index(end)):
+            total += supports[at] if supports[at] < MOST_SUPPORT else MOST_SUPPORT
+        return total
 
-    def total_support(self, start: int = 0) -> int:
-        """Log odds that the beats from `start` on are a heart's."""
-        return sum(self.supports[self.index(start) : self.count])
+    def evidence(self, start: int, end: int) -> int:
+        """The same, against their being spikes: however plain, those would keep no rhythm."""
+        own = range(self.index(start), self.index(end))
+        return sum([self.supports[at] - max(0, self.llrs[at] - SPIKE_LLR) for at in own])
 
-    def steady_count(self) -> int:
-        """How many beats were heard just one more interval after the last."""
-        gaps = intervals(self.all())
-        return sum(
-            [
-                1000 * abs(gaps[at] - gaps[at - 1]) < STEADY_PERMILLE * gaps[at]
-                for at in range(1, len(gaps))
-                if self.odds[at + 1] >= 0
-            ]
-        )
+    def heard(self) -> list[int]:
+        """The positions of those that the signal speaks for, and not the rhythm alone."""
+        return [position for position, llr in zip(self.all(), self.llrs) if llr >= 0]
 
-    def mean_support(self, start: int, end: int) -> int:
-        """The same for one beat, on average over those that were due in this stretch."""
-        first, stop = self.index(start), self.index(end)
-        if first >= stop:
-            return 0
-        period = max(REFRACTORY_TICKS, max(self.periods[first:stop]))
-        due_ticks = max((stop - first) * period, end - start - period)
-        return sum(self.supports[first:stop]) * period // due_ticks
+    def around(self, at: int) -> tuple[int, int]:
+        """The start and the stop of three beats to either side of the interval after this one.
+
+        There are fewer beside a silence of two steps, which no rate spans.
+        """
+        positions, start, stop = self.positions, at, at + 1
+        while start > max(0, at - 2) and positions[start] - positions[start - 1] < 2 * STEP_TICKS:
+            start -= 1
+        last = min(self.count, at + 4)
+        while stop < last and positions[stop] - positions[stop - 1] < 2 * STEP_TICKS:
+            stop += 1
+        return start, stop
+
+    def period(self) -> int:
+        """The usual one, or a step if there are no beats."""
+        return median(self.periods[: self.count] or [STEP_TICKS])
 
 
 def intervals(positions: "Sequence[int]") -> list[int]:

@@ -21,6 +21,7 @@ class History:
         self._signal = np.zeros((NOW // SAMPLE_TICKS + AHEAD_SAMPLES, channel_count))
         # For each block, a bit for each channel that holds nothing.
         self._blank_masks = bytearray(b"\xff" * (NOW // BLOCK_TICKS))
+        self.leads_changed = False  # in the newest step: one has come or gone
         self._all_live = np.ones(channel_count)
 
     def append(self, leads: np.ndarray, blank_masks: bytearray, length: int) -> None:
@@ -32,6 +33,8 @@ class History:
         self._signal[-STEP_SAMPLES:] = 0.0
         newest = self.view(NOW - STEP_TICKS, STEP_SAMPLES)
         newest += leads
+        before = self._blank_masks[-1:] if self.start < NOW else b""
+        self.leads_changed = len(set(blank_masks + before)) > 1
         self._blank_masks[:] = self._blank_masks[STEP_BLOCKS:] + blank_masks
         self.start = max(0, self.start - STEP_TICKS)
         self.end += length * SAMPLE_TICKS - STEP_TICKS
@@ -50,17 +53,14 @@ class History:
         """A copy of `length` samples from exactly `start`."""
         return arrays.cut(self._signal, start, length)
 
-    def live(self, position: int) -> np.ndarray:
-        """1 for each channel that has signal there, else 0. It must not be changed."""
-        mask = self._blank_masks[max(self.start, min(position, self.end - 1)) // BLOCK_TICKS]
+    def live(self, position: int, duration: int = 0) -> np.ndarray:
+        """1 for each channel that has signal all that time, else 0. It must not be changed."""
+        mask = 0
+        for at in range(position, position + duration + 1, BLOCK_TICKS):
+            mask |= self._blank_masks[max(self.start, min(at, self.end - 1)) // BLOCK_TICKS]
         if not mask:
             return self._all_live
         return np.array([1 - (mask >> channel & 1) for channel in range(self.channel_count)])
-
-    def changes_channels(self, start: int) -> bool:
-        """Whether a channel has gone or come back since then."""
-        masks = self._blank_masks[max(start, self.start) // BLOCK_TICKS : self.end // BLOCK_TICKS]
-        return len(set(masks)) > 1
 
     def within(self, start: int, end: int) -> tuple[int, int]:
         """The part of a stretch that holds signal."""

@@ -1,9 +1,8 @@
-"""JADE: joint approximate diagonalisation of fourth-order cumulant matrices.
+"""JADE: joint approximate diagonalisation of fourth-order cumulant matrices."""
 
-After Cardoso and Souloumiac (1993). Departures, both for the chip's sake: whitening is by
-Cholesky factor, which differs from the usual one by a rotation that JADE finds anyway; and all
-n(n+1)/2 cumulant matrices are diagonalised, which is cheaper than finding the n largest.
-"""
+# After Cardoso and Souloumiac (1993). Departures, both for the chip's sake: whitening is by
+# Cholesky factor, which differs from the usual one by a rotation that JADE finds anyway; and all
+# n(n+1)/2 cumulant matrices are diagonalised, which is cheaper than finding the n largest.
 
 import math
 

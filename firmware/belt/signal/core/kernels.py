@@ -1,9 +1,8 @@
-"""The few operations that nearly all of the arithmetic goes through.
+"""The few operations that nearly all of the arithmetic goes through."""
 
-A signal has a row for each sample and a column for each channel, and every array is dense. On a
-Cortex-M a product then takes 8 instructions in `thumb`'s loops, against 28 to 43 in ulab's.
-Elsewhere, ulab does the same work.
-"""
+# A signal has a row for each sample and a column for each channel, and every array is dense. On a
+# Cortex-M a product then takes 8 instructions in `thumb`'s loops, against 28 to 43 in ulab's.
+# Elsewhere, ulab does the same work.
 
 import struct
 
@@ -34,12 +33,12 @@ def mix(signal: np.ndarray, taps: np.ndarray, every: int = 1) -> np.ndarray:
         rows = (count + every - 1) // every
         out = np.zeros((rows, outputs))
         _add_product(out, signal, taps, (rows, outputs, terms, channels * every, 1, 0, outputs))
-    elif (
-        outputs == every == 1 and terms > channels
-    ):  # a long filter, which costs less channel by channel
-        out = np.zeros((count, 1))
-        for channel in range(channels):
-            correlate(signal[:, channel : channel + 1], taps[channel::channels].copy(), out)
+    elif every == 1 and terms > channels * channels:  # a long filter costs less channel by channel
+        out = np.zeros((count, outputs))
+        for at in range(outputs):
+            for channel in range(channels):
+                lead, weights = signal[:, channel : channel + 1], taps[channel::channels, at].copy()
+                correlate(lead, weights, out[:, at : at + 1])
     else:
         out = np.dot(signal[:count:every], taps[:channels])
         for lag, first in enumerate(range(channels, terms, channels), 1):

@@ -3,33 +3,29 @@
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.beats import ODDS_STEPS, REFRACTORY_TICKS, Candidates, odds
+from belt.signal.core.beats import NAT, REFRACTORY_TICKS, Candidates
 from belt.signal.core.kernels import correlate, mix, power, products
 from belt.signal.core.timeline import SAMPLE_TICKS
+from belt.signal.core.tracker import STOP_COST
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
 AMPLITUDE_SPREAD_SHARE = 0.25  # breathing and contractions change a beat's size
-LEAST_AMPLITUDE_SHARE = 0.5  # a smaller wave is not the beat
-NOISE_PRIOR_VALUES = 10.0  # the expected noise level counts as this many values seen
-FAINT_PRIOR_VALUES = 30.0  # more beside a faint heart, whose own beats hardly move that level
-SAME_BEAT_SAMPLES = 2.5  # a peak this near to a beat that was learned from is that beat
-ABSENT_ODDS = odds(-4)  # below this a beat is plainly absent, however well it would fit the rhythm
-CERTAIN_ODDS = odds(12)  # no more, so that no single artefact outweighs the rhythm
+PRIOR_VALUES = 30  # the noise's expected level counts as much as so many values seen
+LEAST_LLR = -4 * NAT  # a peak with less is no better than a miss
 # A peak needs a neighbour. And each stretch is whitened its own way, so each may put a peak on
 # their border just inside the other.
 OVERLAP_SAMPLES = 2
-OVERLAP_TICKS = OVERLAP_SAMPLES * SAMPLE_TICKS
-MOST_CANDIDATES = 7  # from one stretch: each costs time in the chain
-DECISIVE_ODDS = odds(9)  # no rhythm makes up for so much less evidence than a neighbour has
+MOST_CANDIDATES = 7  # from one stretch: each costs time in the tracker
 
 
 class MatchedFilter:
-    """`noise_power` is what whitened noise is expected to have. Of its values, the share `freedom`
-    is independent. A peak under `least_match`, as a share of the beat, is not weighed. The
-    template of a faint heart is noisy, so only its main direction is matched."""
+    # `noise_power` is what whitened noise is expected to have. Of its values, the share `freedom`
+    # is independent. A peak under `least_match`, as a share of the beat, is not weighed, and none
+    # gets over `most_llr`. The template of a faint heart is noisy, so only its main direction is
+    # matched.
 
     def __init__(
         self,
@@ -37,21 +33,23 @@ class MatchedFilter:
         noise_power: float,
         freedom: float,
         least_match: float,
+        most_llr: int,
         is_faint: bool = False,
     ) -> None:
-        self._is_faint = is_faint
-        self._prior_values = FAINT_PRIOR_VALUES if is_faint else NOISE_PRIOR_VALUES
-        self._ones = np.ones(length)
-        self._noise_power, self._freedom, self._least_match = noise_power, freedom, least_match
+        self._ones, self._is_faint = np.ones(length), is_faint
+        self._noise_power, self._freedom = noise_power, freedom
+        self._least_match, self._most_llr = least_match, most_llr
 
-    def weigh(
+    def add(
         self,
+        candidates: Candidates,
+        start: int,
         white: np.ndarray,
         expected: np.ndarray,
         live_count: int,
         learned: "Sequence[tuple[float, float]]" = (),
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The rows of `white` at which the beat `expected` may start, and their log odds.
+    ) -> None:
+        """Add the places where the beat `expected` may be. At `start`, it would begin in row 0.
 
         A template fits the noise that it was learned from. So `learned` gives the rows of such
         beats and the share of each in the template, which is weighed there without that share.
@@ -66,36 +64,38 @@ class MatchedFilter:
         energy = arrays.energy(shape)
         at = arrays.peaks(match, self._least_match * energy + arrays.TINY)
         if not len(at):
-            return None
+            return
         rows, matches = arrays.vertices(match, at)
         if learned:
-            own = sum((abs(rows - row) < SAME_BEAT_SAMPLES) * share for row, share in learned)
+            own = sum((abs(rows - row) <= OVERLAP_SAMPLES) * share for row, share in learned)
             own_match = self._sums(power(source), at) * own
             rest = 1.0 - own
             energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
             matches = (matches - own_match) / rest
-        seen = self._sums(power(white), at)
-        return rows, self._log_odds(matches, seen, energy, live_count * len(shape))
+        llrs = self._llrs(matches, self._sums(power(white), at), energy, live_count * len(shape))
+        add_best(candidates, start, rows, llrs, self._most_llr)
 
     def _sums(self, values: np.ndarray, at: np.ndarray) -> np.ndarray:
         return np.take(arrays.flat(correlate(values, self._ones)), at)
 
-    def _log_odds(
+    def _llrs(
         self, match: np.ndarray, seen: np.ndarray, energy: "np.ndarray | float", values: int
     ) -> np.ndarray:
-        """Of a beat to none, when the noise's level just there is unknown.
+        """Of a beat of amplitude a to none, in n values x of noise whose level there is unknown.
 
-        It compares the energy seen with what is left once the beat is taken out. An artefact leaves
-        much behind, so it says little either way.
+            LLR = f (n + m) / 2  ln((|x|^2 + m p) / (|x - a t|^2 + m p))  -  (a - 1)^2 / (2 s^2)
+
+        t is the template, p the noise power, f the freedom, s the amplitude's spread and m is
+        PRIOR_VALUES. An artefact leaves much behind, so it says little either way.
         """
-        stiffness = self._noise_power / AMPLITUDE_SPREAD_SHARE**2
-        prior = self._prior_values * self._noise_power
-        amplitude = np.maximum((match + stiffness) / (energy + stiffness), LEAST_AMPLITUDE_SHARE)
+        spread = AMPLITUDE_SPREAD_SHARE
+        stiffness, prior = self._noise_power / spread**2, PRIOR_VALUES * self._noise_power
+        amplitude = np.maximum((match + stiffness) / (energy + stiffness), 1 - 2 * spread)
         left = np.maximum((amplitude * energy - match - match) * amplitude + seen, 0.0)
         fit = np.log((seen + prior) / (left + prior))
-        fit *= self._freedom * (values + self._prior_values) / 2
+        fit *= self._freedom * (values + PRIOR_VALUES) / 2
         amplitude -= 1.0
-        return fit - amplitude * amplitude * (0.5 / AMPLITUDE_SPREAD_SHARE**2)
+        return fit - amplitude * amplitude * (0.5 / spread**2)
 
 
 def _main_direction(qrs: np.ndarray) -> np.ndarray:
@@ -109,27 +109,23 @@ def _main_direction(qrs: np.ndarray) -> np.ndarray:
 
 
 def add_best(
-    candidates: Candidates,
-    start: int,
-    rows: np.ndarray,
-    log_odds: np.ndarray,
-    most_odds: int = CERTAIN_ODDS,
+    candidates: Candidates, start: int, rows: np.ndarray, llrs: np.ndarray, most_llr: int
 ) -> None:
-    """Add the best of some peaks that follow those so far. Row 0 is at `start`."""
-    values = [min(round(value), most_odds) for value in (log_odds * ODDS_STEPS).tolist()]
-    floor = ABSENT_ODDS
-    if len(values) > MOST_CANDIDATES:
-        floor = max(floor, sorted(values)[-MOST_CANDIDATES])
+    """Add the best of some peaks that follow those so far. Row 0 is at `start`.
+
+    No rhythm makes up for far less evidence than a close neighbour has.
+    """
+    values = [min(round(value), most_llr) for value in (llrs * NAT).tolist()]
+    floor = max(LEAST_LLR, sorted(values)[-MOST_CANDIDATES:][0])
     places = (rows * SAMPLE_TICKS).tolist()
     kept = [(round(place), value) for place, value in zip(places, values) if value >= floor]
     for place, value in kept:
         for other_place, other_value in kept:
-            if other_value >= value + DECISIVE_ODDS and abs(other_place - place) < REFRACTORY_TICKS:
+            if other_value >= value + STOP_COST and abs(other_place - place) < REFRACTORY_TICKS:
                 break
         else:
             at = candidates.count
-            if at < len(candidates.odds) and not (
-                at and candidates.positions[at - 1] >= start + place
-            ):
-                candidates.positions[at], candidates.odds[at] = start + place, value
+            is_later = not at or candidates.positions[at - 1] < start + place
+            if at < len(candidates.llrs) and is_later:
+                candidates.positions[at], candidates.llrs[at] = start + place, value
                 candidates.count += 1

@@ -1,4 +1,4 @@
-"""What a QRS template says about itself: where its R peak is, and how sharp it is."""
+"""What a QRS template says about itself: where its R peak is, and its bandwidth."""
 
 import math
 
@@ -10,6 +10,9 @@ from belt.signal.core.timeline import SAMPLE_TICKS, WORK_RATE_HZ, samples
 from belt.signal.front.filters import high_pass
 
 EARLIER_LOBE_SAMPLES = samples(0.08)  # of two like lobes the earlier is the R wave, the later the S
+FETAL_BANDWIDTH_HZ = 24.0  # most adults' waves are blunter, and most fetuses' sharper
+FAINTEST_UV = 1.5  # the amplifier's noise. In less, the least trace of hum or of her has a rhythm
+TALLEST_UV = 300.0  # after the filters, hardly an abdomen gives a taller QRS
 PEAK_EXPONENT = 4  # a soft maximum, so that the peak never jumps between lobes
 
 _high_pass = np.array([high_pass(WORK_RATE_HZ)])
@@ -27,17 +30,17 @@ def r_peak(template: np.ndarray) -> int:
     return round(SAMPLE_TICKS * np.dot(weights, rows) / (np.sum(weights) + arrays.TINY))
 
 
-def sharpness_hz(template: np.ndarray) -> float:
+def bandwidth_hz(template: np.ndarray) -> float:
     """Root mean square frequency: near 17 Hz for an adult QRS, near 30 Hz for a fetal one."""
     ratio = arrays.energy(template[1:] - template[:-1]) / (arrays.energy(template) + arrays.TINY)
-    return math.sqrt(ratio) * WORK_RATE_HZ / (2 * math.pi)
+    return math.sqrt(ratio + arrays.TINY) * WORK_RATE_HZ / (2 * math.pi)
 
 
 def height_uv(template: np.ndarray) -> float:
-    return np.max(abs(template))
+    return max(np.max(template), -np.min(template))
 
 
-def likeness(first: np.ndarray, second: np.ndarray) -> float:
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
     """The correlation of two templates."""
     energies = arrays.energy(first) * arrays.energy(second)
     return np.sum(first * second) / math.sqrt(energies + arrays.TINY)

@@ -1,12 +1,11 @@
-"""The time axis that all stages share.
+"""The time axis that all stages share."""
 
-Stages work at half the ADC's rate, one step of a second at a time, on a history of fixed length.
-A *position* is a place in that history, so it moves back at every step and never grows large. It
-is a whole number of *ticks*, because MicroPython puts every float on the heap.
-
-    0  OLDEST                            OPEN          FINAL  SETTLED  NOW
-    |  | segment | segment | ... | segment | segment | ... | segment |  |
-"""
+# Stages work at half the ADC's rate, one step of a second at a time, on a history of fixed length.
+# A *position* is a place in that history, so it moves back at every step and never grows large. It
+# is a whole number of *ticks*, because MicroPython puts every float on the heap.
+#
+#     0  OLDEST                            OPEN          FINAL  SETTLED  NOW
+#     |  | segment | segment | ... | segment | segment | ... | segment |  |
 
 from shared_spec.constants import SAMPLE_RATE_HZ
 

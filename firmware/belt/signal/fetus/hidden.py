@@ -1,17 +1,16 @@
-"""A fetus at exactly twice the mother's rate, with every other beat inside her QRS.
+"""A fetus at exactly twice the mother's rate, with every other beat inside her QRS."""
 
-Those beats join her mean beat and are cancelled with it. The others are left, one between each two
-of hers. They give a template, and with that the hidden beat can be sought in her mean.
-"""
+# Those beats join her mean beat and are cancelled with it. The others are left, one between each
+# two of hers. They give a template, and with that the hidden beat can be sought in her mean.
 
 from ulab import numpy as np
 
 from belt.signal.core import arrays, shape
-from belt.signal.core.beats import intervals, median, odds
+from belt.signal.core.beats import SPIKE_LLR, intervals, median
 from belt.signal.core.kernels import products
 from belt.signal.core.timing import phase_locking
 from belt.signal.fetus.template import RUN_UP_TICKS
-from belt.signal.fetus.tracker import Fetus
+from belt.signal.fetus.track import Fetus
 from belt.signal.mother.aicf import HIDING_TICKS, P_WAVE_TICKS, complex_of
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -19,9 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 LEFT_BEATS = 5  # fewer give too noisy a template
-LEFT_BEAT_ODDS = odds(8)  # beats are only added among clear ones. Fainter ones are noise in gaps
 EXACT_LOCKING = 0.97  # with less, the hidden beats would have averaged out of her mean
-LEFT_SHARPNESS_HZ = 24.0  # her P and T waves are far blunter
 EMPTIED_RATIO = 0.9  # her QRS's volume shrinks by more when a second heart is taken out of it
 VOLUME_LOADING_SHARE = 1e-5  # the volume lies in the faintest directions
 
@@ -30,11 +27,11 @@ def hidden_beat(
     found: Fetus, maternal: "Sequence[int]", mean_beat: np.ndarray
 ) -> tuple[int, np.ndarray] | None:
     """How far it lies from her R peak, and the change that takes it out of her mean beat."""
-    beats = [at for at, own in zip(found.beats.all(), found.beats.odds) if own > LEFT_BEAT_ODDS]
+    beats = [at for at, own in zip(found.beats.all(), found.beats.llrs) if own > SPIKE_LLR]
     if (
         len(beats) < LEFT_BEATS
         or phase_locking(beats, maternal) < EXACT_LOCKING
-        or shape.sharpness_hz(found.template.qrs) < LEFT_SHARPNESS_HZ
+        or shape.bandwidth_hz(found.template.qrs) < shape.FETAL_BANDWIDTH_HZ
     ):
         return None
     midpoints = [position + gap // 2 for position, gap in zip(beats, intervals(beats))]

@@ -1,16 +1,16 @@
-"""The quality index of Kotas 2016: how periodic the QRS energy of a source is.
+"""The quality index of Kotas 2016: how periodic the QRS energy of a source is."""
 
-The paper divides the peak of the detection function's autocorrelation by the trough before it.
-Here the function's slow changes are removed first and the peak is normalised, which also ranks
-sources that are barely above the noise.
-"""
+# The paper divides the peak of the detection function's autocorrelation by the trough before it.
+# Here the function's slow changes are removed first and the peak is normalised, which also ranks
+# sources that are barely above the noise.
 
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.chain import LONGEST_PERIOD_TICKS, SHORTEST_PERIOD_TICKS
+from belt.signal.core.beats import REFRACTORY_TICKS
 from belt.signal.core.kernels import correlate, run_sections
 from belt.signal.core.timeline import SAMPLE_TICKS, SETTLED, ticks
+from belt.signal.core.tracker import LONGEST_PERIOD_TICKS
 
 POOLED_SAMPLES = 5  # a detection function needs no finer time than a QRS is long
 POOLED_TICKS = POOLED_SAMPLES * SAMPLE_TICKS
@@ -40,7 +40,7 @@ def rhythm(detection: np.ndarray, known: np.ndarray) -> list[tuple[float, int]]:
     run_sections(padded[: len(known)], _without_bursts, np.zeros((1, 2)))
     values *= known
     lags = arrays.flat(correlate(padded, values))
-    shortest = SHORTEST_PERIOD_TICKS // POOLED_TICKS - 1
+    shortest = REFRACTORY_TICKS // POOLED_TICKS
     at = arrays.peaks(lags[shortest : longest + 1], 0.0)
     if not len(at):
         return [(0.0, 0)]

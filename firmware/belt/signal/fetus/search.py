@@ -3,12 +3,12 @@
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.beats import Candidates
-from belt.signal.core.chain import best_chain
+from belt.signal.core.beats import MOST_SUPPORT, Candidates
 from belt.signal.core.history import History
 from belt.signal.core.kernels import correlate, energies, mix, power
 from belt.signal.core.matching import MOST_CANDIDATES, add_best
 from belt.signal.core.timeline import SAMPLE_TICKS, SEGMENT_SAMPLES, SEGMENT_TICKS, SETTLED, ticks
+from belt.signal.core.tracker import Tracker
 from belt.signal.fetus import rhythm
 from belt.signal.front.whitening import Segment, quiet_uv
 
@@ -24,20 +24,16 @@ HER_RHYTHM_SHARE = 0.5  # of a source's index: a notch rings after her beats, an
 HER_PERIOD_SHARE = 0.04  # a period so near to hers is hers
 IMPULSE_RATIO = 6.0  # to the mean power; fourth moments would see nothing but a larger spike
 GAP_TICKS = ticks(0.03)  # around another heart's QRS, which lends its rhythm even when blanked
-LEAST_PEAK_SPREADS = 1.0  # lower peaks are mostly noise
-EVEN_PEAK_SPREADS = 1.4  # a rough line from a peak's height to its log odds begins here
-ODDS_PER_SPREAD = 3.0  # and rises so fast
-MOST_PEAK_ODDS = 6.0  # with no template, a tall peak may be any spike
+GUESS_SPREADS = 3.0  # a: the height of a fetus that a search can find, in its source's noise
 
 # A QRS of two lobes, and for every third search the rarer one of three.
 _any_fetal_qrs = np.array([1.0, 1, 0, -1, -1]), np.array([-1.0, -1, 1, 2, 1, -1, -1])
 
 
 class FetalBlock:
-    """The whitened residual through a filter for any fetal QRS, in pieces for JADE.
+    """The whitened residual through a filter for any fetal QRS, in pieces for JADE."""
 
-    It is the largest thing that a search holds. Bytes are fine enough for it, and save 21 KB.
-    """
+    # It is the largest thing that a search holds. Bytes are fine enough for it, and save 21 KB.
 
     def __init__(
         self, residual: History, segments: list[Segment], maternal: "Sequence[int]", turn: int
@@ -93,7 +89,11 @@ def first_guess(
     if not period:
         return []
     candidates = _peaks(block, unmixing[:, source : source + 1].copy())
-    return best_chain(candidates, block.span, 0, period)[1]
+    tracker = Tracker()
+    for start in range(block.start, SETTLED, SEGMENT_TICKS):
+        tracker.expect(start, GUESS_SPREADS**2)
+    tracker.begin(period)
+    return tracker.follow(candidates, *block.span)
 
 
 def _detection_functions(block: FetalBlock, unmixing: np.ndarray) -> np.ndarray:
@@ -111,16 +111,16 @@ def _detection_functions(block: FetalBlock, unmixing: np.ndarray) -> np.ndarray:
 
 
 def _peaks(block: FetalBlock, weights: np.ndarray) -> Candidates:
-    """Of a source's main polarity, with rough log odds from their heights."""
+    """Of a source's main polarity. In normal noise, one of height x has the LLR a (x - a / 2)."""
     parts = (arrays.flat(mix(piece, weights)) for piece in block)
     if sum(np.dot(part * part, part) for part in parts) < 0:
         weights = -weights
     candidates = Candidates(MOST_CANDIDATES * (SETTLED - block.start) // SEGMENT_TICKS)
     for number, piece in enumerate(block):
         part = arrays.flat(mix(piece, weights))
-        at = arrays.peaks(part, LEAST_PEAK_SPREADS)
+        at = arrays.peaks(part, 1.0)
         if len(at):
             rows, heights = arrays.vertices(part, at)
-            log_odds = np.minimum((heights - EVEN_PEAK_SPREADS) * ODDS_PER_SPREAD, MOST_PEAK_ODDS)
-            add_best(candidates, block.start + number * SEGMENT_TICKS, rows, log_odds)
+            llrs = (heights - GUESS_SPREADS / 2) * GUESS_SPREADS
+            add_best(candidates, block.start + number * SEGMENT_TICKS, rows, llrs, MOST_SUPPORT)
     return candidates

@@ -1,145 +1,163 @@
-"""The fetal stage: the residual in; each fetus's beats out."""
+"""The fetal stage: the residual in; graded beats out."""
 
-from belt.signal import trust
-from belt.signal.core.beats import intervals, median
+from belt.signal import confidence
+from belt.signal.acquisition import Acquisition
+from belt.signal.core import shape
+from belt.signal.core.beats import MOST_SUPPORT, NAT
 from belt.signal.core.history import History
 from belt.signal.core.jade import jade
-from belt.signal.core.timeline import SETTLED, ticks
+from belt.signal.core.timeline import OLDEST, SETTLED, ticks
+from belt.signal.fetus.features import heart_features
 from belt.signal.fetus.hidden import hidden_beat
 from belt.signal.fetus.search import FetalBlock, first_guess
 from belt.signal.fetus.template import RUN_UP_TICKS
-from belt.signal.fetus.tracker import Fetus
+from belt.signal.fetus.track import Fetus
 from belt.signal.fetus.twins import Fetuses
 from belt.signal.front.whitening import Segment, holds_burst
-from belt.signal.mother.search import FEWEST_BEATS
+from belt.signal.mother.search import ADULT_HALF_SAMPLES
 from belt.signal.mother.stage import MaternalStage
-from belt.signal.schedule import Schedule
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-SHORT_SEARCH_START = SETTLED - ticks(6)  # JADE, and a search beside a fetus being followed
+RECENT_START = SETTLED - ticks(6)  # outlasts a movement, and holds enough beats for JADE
+CLEAR_SUPPORT = 25 * NAT  # since then. With less, a search may find a better template
+SEARCH_DEBT_STEPS = 3  # a step of searching costs so many of following
+MOST_DEBT_STEPS = 12  # lets the first few searches follow each other at once
+# The model's log odds of a fetal heart. The fit's weights set where even odds lie.
+ACCEPT_LOG_ODDS = 0.0
+FIRST_LOG_ODDS = 1.0  # more at start-up. Later, noise has had many tries
+CONFIRM_LOG_ODDS = -3.0  # a guess with less is seldom accepted later, and holds up the next search
+REJECT_LOG_ODDS = -6.5  # a heart in a burst of noise still has more
 
 
-class FetalStage:
+class FetalStage(Fetuses):
+    """Follows each known fetus, and searches while one is faint or missing."""
+
     def __init__(
-        self,
-        history: History,
-        schedule: Schedule,
-        mother: MaternalStage,
-        count: int,
-        show: "Callable",
+        self, history: History, mother: MaternalStage, count: int, show: "Callable"
     ) -> None:
-        self.guess = Fetus(history.channel_count)  # what a search is refining
-        self.fetuses = Fetuses(history.channel_count, count)
+        super().__init__(history, count)
+        self.guess = Fetus(history.channel_count)  # a search's, until it is accepted
         self.searches_out_of_memory = 0
-        self._history, self._schedule, self._mother, self._show = history, schedule, mother, show
-        self._sought = self.fetuses.all[0]
+        self._mother, self._show = mother, show
+        self._sought = self.all[0]
+        self._guess_count = self._debt_steps = 0
 
     def advance(self) -> None:
-        self.guess.advance()
-        self.fetuses.advance()
+        for fetus in self.all + [self.guess]:
+            fetus.advance()
+        self._debt_steps = max(0, self._debt_steps - 1)
 
-    def follow(self, segments: list[Segment]) -> None:
-        fetuses, is_steady = self.fetuses, self._mother.is_steady()
-        fetuses.follow(self._history, segments)
-        self._review(is_steady)
-        is_weak = bool(self.weak())
-        is_burst = is_weak and holds_burst(segments, SHORT_SEARCH_START)
-        if self._schedule.seeks_fetus(is_weak, is_steady, is_burst, bool(fetuses.known())):
-            self._seek_fetus(segments)
-        self._grade()
-        fetuses.learn(self._history)
-
-    def weak(self) -> list[Fetus]:
-        return [fetus for fetus in self.fetuses.all if trust.is_weak(fetus, self._history)]
-
-    def _seek_fetus(self, segments: list[Segment]) -> None:
-        """One step of a search: a guess from JADE's sources, or a round of refining it."""
-        schedule = self._schedule
-        short = [segment for segment in segments if segment.start >= SHORT_SEARCH_START]
+    def detect(self, segments: list[Segment]) -> None:
+        """Update each fetus's beats and qualities."""
+        self.follow(segments)
+        for fetus in self.known():
+            if self._history.leads_changed:
+                fetus.acquisition.handle("changed")
+            # The features are dear, and those of a clear heart change slowly.
+            if fetus.acquisition.state != "following" or fetus.acquisition.steps % 4 == 0:
+                self._judge(fetus, fetus)
+            if not _is_clear(fetus):
+                fetus.acquisition.handle("faint")
         try:
-            if not schedule.has_guess:
-                weak = self.weak()
-                lost = [fetus for fetus in weak if not fetus.is_trusted]
-                self._sought = lost[0] if lost else weak[schedule.fetal_failures % len(weak)]
-                self._make_guess(short)
-            elif self.guess.beats.count < FEWEST_BEATS:
-                schedule.round_failed(self._sought.is_trusted)
-            elif self.fetuses.known() and not schedule.is_starting():
-                self._refine_guess(short)
-            else:
-                self._refine_guess(segments)
-        except MemoryError:
+            self._search(segments)
+        except MemoryError:  # a search needs the most memory, and can be tried again
             self.searches_out_of_memory += 1
-            schedule.round_failed(self._sought.is_trusted)
+            self.guess.acquisition.handle("rejected")
+        for fetus in self.all:
+            if fetus.acquisition.is_reported():
+                confidence.grade(fetus.beats, False, self._show)
+                fetus.learn(self.residual_for(fetus))
+            else:
+                confidence.withhold(fetus.beats)
+
+    def wanted(self) -> list[Fetus]:
+        """For a search: the missing ones, or else the faint ones."""
+        faint = [fetus for fetus in self.all if fetus.acquisition.state == "coasting"]
+        return [fetus for fetus in self.all if not fetus.acquisition.is_reported()] or faint
+
+    def _judge(self, fetus: Fetus, place: Fetus) -> None:
+        """Give its acquisition the model's verdict. `place` is the fetus that it stands for."""
+        twin = self.reported_beats(place)
+        features = heart_features(fetus, self._mother.detector, twin)
+        self._show("heart_features", features, fetus, twin)
+        log_odds, mother_log_odds = confidence.heart_log_odds(features)
+        log_odds += FIRST_LOG_ODDS * (self._history.start > OLDEST)
+        period, is_confirming = fetus.beats.period(), fetus.acquisition.state == "confirming"
+        is_tall = shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
+        if log_odds < (CONFIRM_LOG_ODDS if is_confirming else REJECT_LOG_ODDS):
+            fetus.acquisition.handle("rejected")
+        elif log_odds > ACCEPT_LOG_ODDS and is_tall and self._mother.vouches_for(period):
+            fetus.acquisition.handle("accepted")
+        if mother_log_odds > 0 and _is_clear(fetus):
+            self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)
+            fetus.acquisition.handle("rejected")
+
+    def _search(self, segments: list[Segment]) -> None:
+        """One step: a guess from JADE's sources, a round of refining that, or following it."""
+        guess, wanted, is_starting = self.guess, self.wanted(), self._history.start > OLDEST
+        state, recent = guess.acquisition.state, [s for s in segments if s.start >= RECENT_START]
+        if not wanted or (self._mother.is_busy and state != "confirming"):
+            guess.acquisition.handle("rejected")
+            return
+        if state == "searching":
+            # A search in a burst seldom succeeds, so its turn is saved for a quiet time.
+            most_debt = 0 if holds_burst(segments, RECENT_START) else MOST_DEBT_STEPS
+            if self._mother.is_steady() and (self._debt_steps <= most_debt or is_starting):
+                self._sought = wanted[self._guess_count % len(wanted)]
+                self._make_guess(recent)
+                self._add_debt()
+            return
+        sought, residual = self._sought, self.residual_for(self._sought)
+        if state == "refining":
+            guess.relearn(residual, recent if self.reported() and not is_starting else segments)
+            self._add_debt()
+            if self._restore_hidden_beats():
+                return
+        else:
+            guess.weigh(residual, segments[-2:])
+            guess.follow(min(SETTLED, residual.end))
+            guess.learn(residual)
+            self._debt_steps += 1
+        self._judge(guess, sought)
+        if guess.acquisition.is_reported():
+            own, old = (one.beats.support(RECENT_START, SETTLED) for one in (guess, sought))
+            if not sought.acquisition.is_reported() or own > old + 10 * NAT:
+                self.guess = self.adopt(guess, sought)
+                self._guess_count = self._debt_steps = 0
+            self.guess.acquisition = Acquisition()
+
+    def _add_debt(self) -> None:
+        """Following a fetus leaves less time to spare."""
+        self._debt_steps += SEARCH_DEBT_STEPS * (1 + len(self.reported()))
 
     def _make_guess(self, segments: list[Segment]) -> None:
-        residual = self.fetuses.residual_for(self._sought, self._history)
-        maternal, twin = self._mother.detector.beats.all(), self.fetuses.trusted_beats(self._sought)
-        block = FetalBlock(residual, segments, maternal, self._schedule.fetal_failures)
+        guess, residual = self.guess, self.residual_for(self._sought)
+        hers = self._mother.detector.beats
+        block = FetalBlock(residual, segments, hers.all(), self._guess_count)
+        self._guess_count += 1
         unmixing = jade(block, residual.channel_count)
         self._show("fetal_sources", block, unmixing)
-        chain = first_guess(
-            block,
-            unmixing,
-            list(maternal) + list(twin),
-            median(intervals(maternal) or [1]),
-        )
-        self.guess.template.forget()
-        self.guess.beats.replace_from(0, chain)
-        self._schedule.guess_made()
-        if self.guess.beats.total_support() < trust.GUESS_ODDS:
-            self._schedule.round_failed(self._sought.is_trusted)
-
-    def _refine_guess(self, segments: list[Segment]) -> None:
-        guess, sought, fetuses, schedule = self.guess, self._sought, self.fetuses, self._schedule
-        residual = fetuses.residual_for(sought, self._history)
-        spike_odds = guess.relearn(residual, segments)
-        twin = fetuses.trusted_beats(sought)
-        needed = trust.needed_odds(schedule.is_starting(), schedule.late_rounds())
-        verdict = trust.judge(guess, spike_odds, sought, self._mother.detector, twin, needed)
-        if verdict == trust.ACCEPTED and trust.may_be_doubled(guess, residual, segments):
-            verdict = trust.REFUSED
-        if self._restore_hidden_beats():
-            schedule.guess_made()
-        elif verdict == trust.ACCEPTED:
-            self.guess = fetuses.adopt(guess, sought)
-            schedule.fetus_found(all(fetus.is_trusted for fetus in fetuses.all))
-        elif verdict == trust.MAYBE_THE_MOTHER:
-            schedule.doubt_mother()
-            schedule.round_failed(sought.is_trusted)
-        else:
-            schedule.round_failed(
-                sought.is_trusted, verdict != trust.REFUSED, verdict == trust.CLOSE
-            )
+        others = list(hers.all()) + self.reported_beats(self._sought)
+        guess.template.forget()
+        guess.beats.replace_from(0, first_guess(block, unmixing, others, hers.period()))
+        if guess.beats.support(0, SETTLED) > MOST_SUPPORT // 2:
+            guess.acquisition.handle("found")
 
     def _restore_hidden_beats(self) -> bool:
-        guess, maternal = self.guess, self._mother.detector.beats.all()
-        hidden = hidden_beat(guess, maternal, self._mother.canceller.mean_beat)
+        guess, canceller, hers = self.guess, self._mother.canceller, self._mother.detector.beats
+        hidden = hidden_beat(guess, hers.all(), canceller.mean_beat)
         if hidden:
             offset, change = hidden
-            self._mother.canceller.amend(change)
-            for position in maternal:
+            canceller.mean_beat += change
+            for position in hers.all():
                 self._history.subtract(-guess.template.qrs, position + offset - RUN_UP_TICKS)
-            guess.expect_period(self._mother.detector.period // 2)
+            guess.expect_period(hers.period() // 2)
+            guess.acquisition.handle("found")
         return bool(hidden)
 
-    def _review(self, is_steady: bool) -> None:
-        for fetus in self.fetuses.known():
-            was_trusted, twin = fetus.is_trusted, self.fetuses.trusted_beats(fetus)
-            verdict = trust.review(
-                fetus, self._history, self._mother.detector.beats, twin, is_steady
-            )
-            fetus.is_trusted, fetus.is_in_step = verdict
-            if was_trusted and not fetus.is_trusted:
-                self._schedule.fetus_lost()
 
-    def _grade(self) -> None:
-        trust.grade(self._mother.detector.beats, self._history)
-        for fetus in self.fetuses.all:
-            if fetus.is_trusted:
-                trust.grade(fetus.beats, self._history, self._mother.detector.beats)
-            else:
-                trust.withhold(fetus.beats)
+def _is_clear(fetus: Fetus) -> bool:
+    return fetus.beats.support(RECENT_START, SETTLED) >= CLEAR_SUPPORT

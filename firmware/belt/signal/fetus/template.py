@@ -6,7 +6,7 @@ from ulab import numpy as np
 
 from belt.signal.core import arrays, shape
 from belt.signal.core.history import History
-from belt.signal.core.kernels import energies, mix
+from belt.signal.core.kernels import energies, mix, power
 from belt.signal.core.timeline import SAMPLE_TICKS, samples
 from belt.signal.front.whitening import PREDICTING_SAMPLES, Segment
 
@@ -15,53 +15,71 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
 FETAL_HALF_SAMPLES = samples(0.024)  # a fetal QRS lasts about 50 ms
-FETAL_QRS_SAMPLES = 2 * FETAL_HALF_SAMPLES + 1
-RUN_UP_SAMPLES = FETAL_HALF_SAMPLES + PREDICTING_SAMPLES  # before a beat: whitening uses some up
-RUN_UP_TICKS = RUN_UP_SAMPLES * SAMPLE_TICKS
+RUN_UP_TICKS = (FETAL_HALF_SAMPLES + PREDICTING_SAMPLES) * SAMPLE_TICKS  # whitening uses some up
 TAIL_SAMPLES = samples(0.02)  # after the QRS: not matched, but subtracted with the rest
-TEMPLATE_SAMPLES = PREDICTING_SAMPLES + FETAL_QRS_SAMPLES + TAIL_SAMPLES
-MEMORY_BEATS = 60  # enough to lose the noise, and few enough to follow a fetus that turns
-QUIET_SAMPLES = samples(0.06)  # a beat teaches by how quiet it is this far to either side
-EMPTY_ENERGY_UV2 = 0.005  # keeps an empty channel from looking endlessly quiet
-CENTRING_PERCENT = 50  # of its R peak's offset, by which a new beat pulls the template back
-MOST_BEAT_SHARE = 0.5  # of the template, that is ever put down to one beat
+TEMPLATE_SAMPLES = PREDICTING_SAMPLES + 2 * FETAL_HALF_SAMPLES + 1 + TAIL_SAMPLES
+FLANK_SAMPLES = samples(0.06)  # to either side: they show the noise that a beat is in
+RENEWED_SHARE = 0.1  # less of a change hardly moves the R peak
+MEMORY_BEATS = 60  # enough to lose the noise; few enough for a fetus that turns
 
 
 class Template:
+    """A running mean of beats. Each weighs the inverse of the noise around it."""
+
     def __init__(self, channel_count: int) -> None:
-        self.qrs = np.zeros((TEMPLATE_SAMPLES, channel_count))
+        self.mean = np.zeros((TEMPLATE_SAMPLES + 2 * FLANK_SAMPLES, channel_count))  # with flanks
+        self.slope_power = np.zeros((len(self.mean) - 1, 1))  # of the beats, in all channels
+        self.qrs = self.mean[FLANK_SAMPLES:-FLANK_SAMPLES]
         self.r_offset = 0  # from a beat's position to its R peak
         self._weight = np.zeros(channel_count)
+        self._renewed_share = 0.0
 
     def forget(self) -> None:
-        self.qrs[:] = 0.0
-        self._weight[:] = 0.0
+        for values in (self.mean, self.slope_power, self._weight):
+            values[:] = 0.0
         self.r_offset = 0
+
+    def around_r_peak(self, half_samples: int) -> np.ndarray:
+        middle = FLANK_SAMPLES + (RUN_UP_TICKS + self.r_offset) // SAMPLE_TICKS
+        return self.mean[middle - half_samples : middle + half_samples + 1]
 
     def learn(self, residual: History, beats: "Sequence[int]") -> list[tuple[int, float]]:
         """Blend these beats in. Returns where each was cut, and its share of the template."""
-        total, weights = np.zeros(self.qrs.shape), np.zeros(len(self._weight))
-        # A channel that has come off stays as it is, and the others must not move away from it.
+        total, powers = np.zeros(self.mean.shape), np.zeros(self.slope_power.shape)
+        weights, learned = np.zeros(len(self._weight)), []
+        # New beats pull the template half way to its R peak. But a channel that has come off stays
+        # as it is, and the others must not move away from it.
         is_frozen = np.dot(1.0 - residual.live(beats[-1]), self._weight) > 0
-        pull = 0 if is_frozen else self.r_offset * CENTRING_PERCENT // 100
-        learned = []
+        pull = 0 if is_frozen else self.r_offset // 2
         for position in beats:
-            start = position + pull - RUN_UP_TICKS - QUIET_SAMPLES * SAMPLE_TICKS
-            around = residual.cut(start, TEMPLATE_SAMPLES + 2 * QUIET_SAMPLES)
+            start = position + pull - RUN_UP_TICKS - FLANK_SAMPLES * SAMPLE_TICKS
+            beat = residual.cut(start, len(total))
             # One weight for all live channels, or the noise they share would no longer cancel.
-            quietness = math.exp(-np.mean(np.log(energies(around) + EMPTY_ENERGY_UV2)))
+            quietness = math.exp(-np.mean(np.log(energies(beat) + arrays.QUIET_UV2)))
             weight = residual.live(position) * quietness
-            total += around[QUIET_SAMPLES:-QUIET_SAMPLES] * weight
+            slopes = power(beat[1:] - beat[:-1])
+            slopes *= quietness
+            powers += slopes
+            beat *= weight
+            total += beat
             weights += weight
             learned.append((position + pull, quietness))
         self._weight *= (1 - 1 / MEMORY_BEATS) ** len(beats)
         self._weight += weights
-        self.qrs += (total - self.qrs * weights) / (self._weight + arrays.TINY)
-        self.r_offset = shape.r_peak(self.qrs) - RUN_UP_TICKS
-        most = np.max(self._weight) + arrays.TINY
-        return [(at, min(quietness / most, MOST_BEAT_SHARE)) for at, quietness in learned]
+        inverse = 1 / (self._weight + arrays.TINY)
+        least = np.min(inverse)
+        share = np.max(weights) * least
+        total *= inverse
+        self.mean *= 1 - weights * inverse
+        self.mean += total
+        self.slope_power *= 1 - share
+        self.slope_power += powers * least
+        self._renewed_share += share
+        if self._renewed_share > RENEWED_SHARE:
+            self.r_offset, self._renewed_share = shape.r_peak(self.qrs) - RUN_UP_TICKS, 0.0
+        return [(at, min(quietness * least, 0.5)) for at, quietness in learned]
 
 
 def whitened(qrs: np.ndarray, segment: Segment) -> np.ndarray:
-    """A beat that is laid out like a template, as it would look in this segment."""
+    """A template, or a beat cut like one, as it looks in this segment."""
     return mix(qrs[:-TAIL_SAMPLES], segment.taps)

@@ -42,11 +42,10 @@ def _design(microvolts_per_count: float) -> np.ndarray:
 
 
 class Filters:
-    """Filters block after block, until it has a step's worth.
+    """Filters block after block, until it has a step's worth."""
 
-    It filters differences of counts. Those are exact in single precision, so an electrode's offset
-    is gone before anything is rounded.
-    """
+    # It filters differences of counts. Those are exact in single precision, so an electrode's
+    # offset is gone before anything is rounded.
 
     def __init__(self, channel_count: int, microvolts_per_count: float) -> None:
         self._sections = _design(microvolts_per_count)

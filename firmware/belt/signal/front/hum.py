@@ -1,9 +1,8 @@
-"""Finds mains hum wherever the ADC's clock has put it, and notches it while it lasts.
+"""Finds mains hum wherever the ADC's clock has put it, and notches it while it lasts."""
 
-Hum is a few narrow lines. Each is found for itself, in what the stronger ones' notches leave. So
-nothing here knows of 50 or 60 Hz, of harmonics, or of where the sampling has folded them. With no
-line, nothing is filtered.
-"""
+# Hum is a few narrow lines. Each is found for itself, in what the stronger ones' notches leave. So
+# nothing here knows of 50 or 60 Hz, of harmonics, or of where the sampling has folded them. With no
+# line, nothing is filtered.
 
 import math
 

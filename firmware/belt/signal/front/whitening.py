@@ -59,6 +59,7 @@ class Segment:
 class Whitener:
     def __init__(self, channel_count: int) -> None:
         count = channel_count
+        self.noise_uv = 0.0  # of the newest segment
         self._segments: list[Segment] = []
         self._spare = [Segment(count) for _ in range(OLDEST, SETTLED, SEGMENT_TICKS)]
         # Of each channel with each, at each lag.
@@ -106,7 +107,7 @@ class Whitener:
 
     def _fit(self, segment: Segment, residual: History) -> None:
         count = residual.channel_count
-        live = residual.live(segment.start + SEGMENT_TICKS // 2)
+        live = residual.live(segment.start, SEGMENT_TICKS)
         latest = min(NOISE_END, residual.end) - NOISE_SAMPLES * SAMPLE_TICKS
         start = max(residual.start, min(segment.start - AROUND_SAMPLES * SAMPLE_TICKS, latest))
         self._remember(_lag_covariances(residual.view(start, len(_taper)) * live))
@@ -121,7 +122,9 @@ class Whitener:
         segment.taps[:] = taps * live
         segment.live_count = int(np.sum(live))
         gains = np.log(np.diag(taps[-count:]))
-        segment.noise_uv = math.exp(-np.dot(gains, live) / max(1, segment.live_count))
+        self.noise_uv = segment.noise_uv = math.exp(
+            -np.dot(gains, live) / max(1, segment.live_count)
+        )
 
     def _remember(self, fresh: np.ndarray) -> None:
         if not self._segments:
@@ -149,7 +152,7 @@ def _lag_covariances(noise: np.ndarray) -> np.ndarray:
     """`noise` is used up."""
     length, count = noise.shape
     spreads = np.sqrt(energies(noise) * (count / length) + arrays.TINY)
-    noise /= spreads  # so that each channel has the same say
+    noise /= spreads  # so that each channel has the same weight
     reach = len(_impulse_window) // 2
     smooth = np.zeros((length, 1))
     correlate(power(noise), _impulse_window, smooth[reach:-reach])

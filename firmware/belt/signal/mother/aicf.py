@@ -1,9 +1,8 @@
-"""The adaptive impulse correlated filter of Kotas, Leski and Wrobel (2016).
+"""The adaptive impulse correlated filter of Kotas, Leski and Wrobel (2016)."""
 
-It is LMS with an impulse at each of her beats as its reference, so its weights are her mean beat.
-A beat is cancelled as soon as it is found. It is learned from later, when the fetal beats in it are
-known and can be left out.
-"""
+# It is LMS with an impulse at each of her beats as its reference, so its weights are her mean beat.
+# A beat is cancelled as soon as it is found. It is learned from later, when the fetal beats in it
+# are known and can be left out.
 
 import math
 
@@ -13,7 +12,7 @@ from belt.signal.core import arrays
 from belt.signal.core.history import History
 from belt.signal.core.kernels import correlate, energies, power
 from belt.signal.core.timeline import NOW, SAMPLE_TICKS, SETTLED, STEP_TICKS, samples, ticks
-from belt.signal.mother.search import AMPLIFIER_UV2, TEMPLATE_BEATS
+from belt.signal.mother.search import TEMPLATE_BEATS
 
 P_WAVE_TICKS = ticks(0.24)  # from its start to the R peak
 T_WAVE_TICKS = ticks(0.4)  # from there to its end
@@ -80,10 +79,6 @@ class Aicf:
             self._unlearned.append((position, extra))
         return beat, position - P_WAVE_TICKS
 
-    def amend(self, change: np.ndarray) -> None:
-        """Add to the mean beat, as if every beat so far had differed by that."""
-        self.mean_beat += change
-
     def learn(self, residual: History) -> None:
         """From what is left of her beats in a residual that holds no fetus."""
         end = min(LEARN_END, residual.end - T_WAVE_TICKS)
@@ -109,7 +104,7 @@ class Aicf:
 
 def _energy_beside_qrs(history: History, position: int) -> float:
     beat = history.view(position - P_WAVE_TICKS, BEAT_SAMPLES)
-    return max(arrays.energy(beat) - arrays.energy(complex_of(beat)), AMPLIFIER_UV2)
+    return max(arrays.energy(beat) - arrays.energy(complex_of(beat)), arrays.QUIET_UV2)
 
 
 def _without_fetus_in_step(mean: np.ndarray) -> np.ndarray:

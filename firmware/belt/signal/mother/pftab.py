@@ -1,9 +1,8 @@
-"""Projective filtering of time-aligned beats (Kotas, Leski and Wrobel 2016), reduced for the chip.
+"""Projective filtering of time-aligned beats (Kotas, Leski and Wrobel 2016), made small."""
 
-The paper builds a signal subspace for every position in the beat, channel by channel. Here one
-subspace spans the whole QRS in all channels at once. Elsewhere the dimension is zero, as in the
-paper's Q = 2|0, which leaves the mean beat that the AICF keeps.
-"""
+# The paper builds a signal subspace for every position in the beat, channel by channel. Here one
+# subspace spans the whole QRS in all channels at once. Elsewhere the dimension is zero, as in the
+# paper's Q = 2|0, which leaves the mean beat that the AICF keeps.
 
 import math
 
@@ -32,7 +31,7 @@ RIDGE_VALUES = 3.0  # neighbouring samples share their noise, so a fit needs thi
 BEFORE_COMPLEX_SAMPLES = samples(0.4)  # show the noise that the QRS is in
 USUAL_NOISE_SHARE = 0.1  # is always expected, however quiet those samples are
 NOISE_LOADING_SHARE = 0.1  # so few samples cannot show the noise's faint directions
-EMPTY_UV2 = 1e-3  # keeps an empty channel from having all the say
+EMPTY_UV2 = 1e-3  # keeps an empty channel from outweighing the rest
 # ulab's eig() gives NaN in single precision if it goes on to tiny angles. It stops at an
 # absolute limit, so a small trace makes it stop in time.
 EIG_TRACE = 1e-4
@@ -79,7 +78,9 @@ class Pftab(Aicf):
         matches = mix(white, arrays.column(mix(deviation, whitening)))
         amounts = np.dot(root, np.dot(root.T, matches))
         projection = mix(amounts.reshape((1, len(white))), self._directions)
-        return projection.reshape(deviation.shape) * self._complex_window
+        projection = projection.reshape(deviation.shape)
+        projection *= self._complex_window
+        return projection
 
     def _deviation(self, history: History, position: int) -> np.ndarray:
         deviation = history.cut(position - Q_WAVE_TICKS, COMPLEX_SAMPLES)
@@ -101,12 +102,16 @@ class Pftab(Aicf):
         super()._adapt(error, extra, live)
 
     def _store(self, deviation: np.ndarray) -> None:
-        steps = np.clip(arrays.flat(deviation) / DEVIATION_STEP_UV, -32_000, 32_000)
+        """`deviation` is used up."""
+        steps = arrays.flat(deviation)
+        steps /= DEVIATION_STEP_UV
+        if max(np.max(steps), -np.min(steps)) > 32_000:
+            steps = np.clip(steps, -32_000, 32_000)
         self._deviations[self._stored % NEIGHBOURHOOD_BEATS] = np.array(steps, dtype=np.int16)
         self._stored += 1
 
     def _gram(self) -> np.ndarray:
-        """Each channel has an equal say, whatever its gain."""
+        """Each channel has an equal weight, whatever its gain."""
         count, channels = min(self._stored, NEIGHBOURHOOD_BEATS), self.mean_beat.shape[1]
         total = np.zeros((count, count))
         for channel in range(channels):

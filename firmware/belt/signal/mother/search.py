@@ -35,27 +35,30 @@ FEWEST_BEATS = 4  # fewer are hardly a rhythm
 TEMPLATE_BEATS = 12  # more would only take memory
 FETAL_SHARE = 0.6  # with so many of its peaks on known fetal beats, a source is the fetus
 REGULAR_RATIO = 1.3  # an interval further than this from the usual is a miss, or noise
-HUM_SHARPNESS_HZ = 42.0  # beyond any QRS: what is left of mains hum
-AMPLIFIER_UV2 = 0.01  # below the amplifier's noise there is nothing but rounding
+HUM_BANDWIDTH_HZ = 42.0  # beyond any QRS: what is left of mains hum
+ANY_HEART = 3.0  # clearness. Noise has about 2, and hum 1.5
+CLEAR_HEART = 6.0  # to give up her template, which is mostly lost only to passing noise
 
 _smoothing = np.ones(SMOOTHING_SAMPLES)
 
 
 class MaternalBlock:
-    """The signal in which she is sought, in pieces for JADE. Each second has the same say."""
+    """The signal in which she is sought, in pieces for JADE. Each second weighs the same."""
 
     def __init__(self, history: History) -> None:
         self._history = history
 
     def __iter__(self) -> "Iterator[np.ndarray]":
         for start in range(BLOCK_START, NOW, STEP_TICKS):
-            scale = (arrays.energy(self._history.view(start, STEP_SAMPLES)) + AMPLIFIER_UV2) ** -0.5
+            scale = (
+                arrays.energy(self._history.view(start, STEP_SAMPLES)) + arrays.QUIET_UV2
+            ) ** -0.5
             for at in (start, start + SEGMENT_TICKS):
                 yield self._history.view(at, SEGMENT_SAMPLES) * scale
 
 
 def find_mother(
-    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", least_clearness: float
+    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", is_wary: bool
 ) -> tuple[np.ndarray, int] | None:
     """Her QRS template and her period. Of the clear hearts, hers is the largest and the bluntest.
 
@@ -66,9 +69,9 @@ def find_mother(
     # With a neighbour to either side, once they are smoothed.
     length = STEP_SAMPLES + SMOOTHING_SAMPLES + 1
     seconds = [history.view(start - SAMPLE_TICKS, length) for start in starts]
-    # Dividing by this gives each channel the same say, whatever its gain. A burst leaves it be.
+    # Dividing by this gives each channel the same weight, whatever its gain. A burst leaves it be.
     power = np.median(np.array([_smoothed_power(second) for second in seconds]), axis=0)
-    found, best = None, 0.0
+    found, best, least_clearness = None, 0.0, CLEAR_HEART if is_wary else ANY_HEART
     for source in range(history.channel_count):
         weights = unmixing[:, source : source + 1].copy()
         beats, size = _strong_peaks(seconds, weights, starts[0])
@@ -82,9 +85,10 @@ def find_mother(
         height = shape.height_uv(_source(template, weights))
         clearness = height / (size + arrays.TINY) * regular / (NOW - starts[0])
         largeness = np.mean(_smoothed_power(template) / power) ** 0.5
-        sharpness_hz = shape.sharpness_hz(template) + arrays.TINY
-        score = clearness * largeness / sharpness_hz * min(1, len(gaps) / (FEWEST_BEATS - 1))
-        if clearness > least_clearness and score > best and sharpness_hz < HUM_SHARPNESS_HZ:
+        bandwidth_hz = shape.bandwidth_hz(template) + arrays.TINY
+        score = clearness * largeness / bandwidth_hz * min(1, len(gaps) / (FEWEST_BEATS - 1))
+        is_qrs = bandwidth_hz < HUM_BANDWIDTH_HZ and shape.height_uv(template) > shape.FAINTEST_UV
+        if is_qrs and clearness > least_clearness and score > best:
             found, best = (template, period), score
     return found
 
@@ -109,7 +113,7 @@ def _median_beat(history: History, beats: list[int], power: np.ndarray) -> np.nd
 
 def _smoothed_power(signal: np.ndarray) -> np.ndarray:
     smooth = correlate(signal, _smoothing)
-    return energies(smooth) / len(smooth) + AMPLIFIER_UV2
+    return energies(smooth) / len(smooth) + arrays.QUIET_UV2
 
 
 def _strong_peaks(

@@ -1,60 +1,114 @@
-"""The mother's stage: the leads in; her beats and the residual out."""
+"""The mother's stage: the leads in; her beats, with their qualities, and the residual out."""
 
-from belt.signal import trust
+from ulab import numpy as np
+
+from belt.signal import confidence
+from belt.signal.acquisition import Acquisition
+from belt.signal.core.beats import MOST_SUPPORT
 from belt.signal.core.history import History
 from belt.signal.core.jade import jade
-from belt.signal.mother.aicf import Aicf
-from belt.signal.mother.detector import MaternalDetector
+from belt.signal.core.timeline import NOW, STEP_TICKS
+from belt.signal.mother.aicf import P_WAVE_TICKS, Aicf
+from belt.signal.mother.detector import FETAL_PERIOD_TICKS, MaternalDetector
 from belt.signal.mother.pftab import Pftab
-from belt.signal.mother.search import MaternalBlock, find_mother
-from belt.signal.schedule import Schedule
+from belt.signal.mother.search import BLOCK_START, LOOK_START, MaternalBlock, find_mother
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
+FRESH_STEPS = 3  # a search or a check waits for so much new signal
+PLAIN_SUPPORT = 3 * MOST_SUPPORT  # in 6 s, which hold four of her beats at 40 bpm
+
 
 class MaternalStage:
-    def __init__(
-        self, history: History, schedule: Schedule, canceller: str, show: "Callable"
-    ) -> None:
+    """It alone subtracts her from the history, which is then the residual."""
+
+    def __init__(self, history: History, canceller: str, show: "Callable") -> None:
+        self.acquisition = Acquisition()
         self.detector = MaternalDetector(history.channel_count)
         self.canceller = {"pftab": Pftab, "aicf": Aicf}[canceller](history.channel_count)
+        self.is_busy = False  # in this step, which then has no room for a fetal search
         self.searches_out_of_memory = 0
-        self._history, self._schedule, self._show = history, schedule, show
+        self._history, self._show = history, show
 
     def advance(self) -> None:
-        self.detector.advance()
-        self.canceller.advance()
+        for part in (self.acquisition, self.detector, self.canceller):
+            part.advance()
+        self.is_busy = False
 
     def is_steady(self) -> bool:
-        return trust.is_steady(self.detector, self._history)
+        """Whether she has been followed lately, so that any other heart is not hers."""
+        return self.acquisition.state in ("following", "checking")
 
-    def cancel(self, fetal: "Sequence[int]") -> list[int] | None:
-        """Subtract her new beats from the history, and return them. None until she is found."""
-        history, schedule = self._history, self._schedule
-        if schedule.seeks_mother(self.is_steady()):
-            self._seek(fetal)
-        if not schedule.cancels_mother():
+    def vouches_for(self, period: int) -> bool:
+        """Whether a heart with this period cannot be hers. At an adult's, she must be plain."""
+        is_plain = self.detector.beats.support(LOOK_START, NOW) > PLAIN_SUPPORT
+        return self.is_steady() and (is_plain or period < FETAL_PERIOD_TICKS)
+
+    def take(self, template: np.ndarray, period: int) -> None:
+        """Follow this heart from now on. One that looks like hers so far is only checked."""
+        self.acquisition.handle("found" if self.detector.adopt(template, period) else "changed")
+
+    def cancel(self, fetal: "Sequence[int]") -> int | None:
+        """Subtract her new beats, and return the position from which the residual is new.
+
+        There is no residual until she is found. `fetal` are beats that are known not to be hers.
+        """
+        history, acquisition, detector = self._history, self.acquisition, self.detector
+        if history.leads_changed:
+            acquisition.handle("changed")
+        is_due = acquisition.steps % FRESH_STEPS == 1 or history.start
+        # After flat leads, her old template is tried for as long as a search looks back.
+        since = LOOK_START if detector.is_found() else BLOCK_START
+        has_signal = history.start <= since and history.end == NOW and any(history.live(since))
+        if acquisition.state in ("searching", "coasting", "lost") and is_due and has_signal:
+            self._search(fetal)
+        # Finding her and starting to cancel her take a step each, so that neither is long.
+        stand = acquisition.state, acquisition.steps
+        if not detector.is_found() or stand == ("refining", 0):
             return None
-        beats = self.detector.detect(history)
+        beats = detector.detect(history)
         self._show("maternal_beats", beats)
-        if schedule.starts_canceller() and beats:
+        again = self._stale_beats(beats) if stand == ("checking", FRESH_STEPS) else []
+        beats = again + beats
+        is_starting = bool(again or (beats and stand == ("refining", 1)))
+        if is_starting:
             self.canceller.start(history, beats)
+            self.is_busy = True
         for position in beats:
             history.subtract(*self.canceller.estimate(history, position))
+        acquisition.handle("accepted" if detector.is_heard() else "faint")
+        if acquisition.is_reported() and (fetal or not detector.may_be_a_fetus()):
+            confidence.grade(detector.beats, True, self._show)
+        else:
+            confidence.withhold(detector.beats)
+        return beats[0] - STEP_TICKS if is_starting else NOW
+
+    def _stale_beats(self, fresh: list[int]) -> list[int]:
+        """The beats since the change, with her ECG put back, if the templates do not fit them."""
+        history, detector = self._history, self.detector
+        beats = [
+            at
+            for at in detector.cancelled
+            if at > NOW - FRESH_STEPS * STEP_TICKS and at not in fresh
+        ]
+        if not beats or not detector.is_left_in(history, beats):
+            return []
+        for position in beats:
+            history.subtract(-self.canceller.mean_beat, position - P_WAVE_TICKS)
+        detector.relearn(history, beats + fresh)
         return beats
 
-    def _seek(self, fetal: "Sequence[int]") -> None:
-        history = self._history
-        least = trust.CLEAR_HEART if self._schedule.wary_searches else trust.ANY_HEART
+    def _search(self, fetal: "Sequence[int]") -> None:
+        history, self.is_busy = self._history, True
         try:
             block = MaternalBlock(history)
             unmixing = jade(block, history.channel_count)
             self._show("maternal_sources", block, unmixing)
-            found = find_mother(history, unmixing, fetal, least)
+            found = find_mother(history, unmixing, fetal, self.acquisition.state == "coasting")
         except MemoryError:  # a search needs the most memory, and can simply be tried again
             self.searches_out_of_memory += 1
             return
         if found:
-            self._schedule.mother_found(self.detector.adopt(*found))
+            self.take(*found)

@@ -6,7 +6,7 @@ from belt.signal.core import arrays
 from belt.signal.core.history import History
 from belt.signal.core.kernels import mix
 from belt.signal.core.timeline import DECIMATION, SAMPLE_TICKS
-from belt.signal.fetus.template import RUN_UP_SAMPLES
+from belt.signal.fetus.template import RUN_UP_TICKS
 from belt.signal.front.filters import DELAY_TICKS
 from belt.signal.front.whitening import SPATIAL_LOADING_SHARE
 
@@ -19,7 +19,7 @@ def fetal_ecg(
 ) -> np.ndarray:
     """In microvolts at the ADC's rate, with the filters' delay taken out."""
     live = residual.live((start + end) // 2)
-    r_wave = template[RUN_UP_SAMPLES] * live
+    r_wave = template[RUN_UP_TICKS // SAMPLE_TICKS] * live
     whitening = arrays.whitening(noise_covariance, SPATIAL_LOADING_SHARE) * arrays.column(live)
     white = np.dot(r_wave, whitening)
     gain = np.max(abs(r_wave)) / (np.dot(white, white) + arrays.TINY)

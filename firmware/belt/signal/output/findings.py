@@ -2,13 +2,11 @@
 
 from ulab import numpy as np
 
-from belt.signal import trust
 from belt.signal.core.beats import REFRACTORY_TICKS, Beats
 from belt.signal.core.timeline import DECIMATION, FINAL, NOW, SAMPLE_TICKS, STEP_TICKS, ticks
 from belt.signal.front.filters import DELAY_TICKS
 from belt.signal.output.rates import rates_at
 from shared_spec.constants import (
-    MOTHER,
     RATE_COINCIDENT,
     RATE_NO_SIGNAL,
     RATE_OK,
@@ -18,6 +16,10 @@ from shared_spec.constants import (
 )
 
 ADC_SAMPLE_TICKS = SAMPLE_TICKS // DECIMATION
+COINCIDENT_BPM = 5.0  # two hearts so close are flagged, as cardiotocographs do
+# In thousandths, for each heart. A wrong fetal beat is taken to be 4 times worse than none, and a
+# wrong fetal rate 20 times. Less harm comes of hers.
+LEAST_BEAT_QUALITIES, LEAST_RATE_QUALITIES = (500, 800, 800), (900, 950, 950)
 START_UP_S = 10  # until then a missing rate is no news
 MOST_BACKLOG_S = 3  # of rates in a step: those of start-up are spread over a few
 SLACK_TICKS = ticks(0.012)  # a beat on the line may be found again just before it
@@ -59,11 +61,11 @@ class Reporter:
         """Those that have become final. Their R peaks are `r_offset` after their positions."""
         found, unsent_from = [], self._unsent_from[heart]
         for at in range(beats.index(unsent_from), beats.index(FINAL - r_offset)):
-            if beats.qualities[at] > 0:
+            if beats.qualities[at] > LEAST_BEAT_QUALITIES[heart]:
                 r_peak = beats.positions[at] + r_offset - DELAY_TICKS
                 index, rest = divmod(r_peak + ADC_SAMPLE_TICKS // 2, ADC_SAMPLE_TICKS)
                 if self._origin + index >= 0:
-                    quality = beats.qualities[at] / trust.QUALITY_SCALE
+                    quality = beats.qualities[at] / 1000
                     fraction = rest / ADC_SAMPLE_TICKS - 0.5
                     found.append((heart, self._origin + index, fraction, quality))
                 unsent_from = beats.positions[at] + REFRACTORY_TICKS
@@ -84,22 +86,17 @@ class Reporter:
         self.irregular_mask = 0
         if not positions:
             return []
-        traces = [rates_at(beats, positions, heart == MOTHER) for heart, beats in enumerate(hearts)]
+        traces = [
+            rates_at(one, positions, least) for one, least in zip(hearts, LEAST_RATE_QUALITIES)
+        ]
         found = []
         for index, rates in zip(indices, zip(*traces)):
-            for heart, rate in enumerate(rates):
-                bpm, quality, is_irregular = rate
+            for heart, (bpm, quality, is_irregular) in enumerate(rates):
                 if bpm:
                     if is_irregular:
                         self.irregular_mask |= 1 << heart
-                    status = RATE_OK
-                    for other in rates:
-                        if (
-                            other is not rate
-                            and other[0]
-                            and abs(other[0] - bpm) < trust.COINCIDENT_BPM
-                        ):
-                            status = RATE_COINCIDENT
+                    near = [one for one in rates if one[0] and abs(one[0] - bpm) < COINCIDENT_BPM]
+                    status = RATE_COINCIDENT if len(near) > 1 else RATE_OK
                 elif are_in_step[heart]:
                     status = RATE_COINCIDENT
                 else:

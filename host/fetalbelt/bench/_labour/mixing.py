@@ -16,7 +16,7 @@ _COUNT = DURATION_S * SAMPLE_RATE_HZ
 _BREATH_HZ, _BREATH_SHARE, _BEAT_SHARE = 0.27, 0.07, 0.02  # how a complex's size changes
 _QRS_REACH = to_samples(0.05)
 _FETAL_INTERVAL_S, _MATERNAL_INTERVAL_S = 0.43, 0.75  # at which a donor's waves keep their places
-_ARTEFACT_UV, _ARTEFACT_BPM = (15, 80), (100, 180)
+_ARTEFACT_UV = (15, 80)
 
 
 def mixed_uv(
@@ -78,16 +78,13 @@ def _artefact_uv(
     course: Course, channel_count: int, noise_folder: Path, rng: np.random.Generator
 ) -> np.ndarray:
     """One source outside the heart, which repeats at a fetal rate."""
-    intervals_s = np.linspace(1, rng.uniform(0.9, 1.1), 4 * DURATION_S) * 60
-    intervals_s /= rng.uniform(*_ARTEFACT_BPM)
-    intervals_s += rng.normal(0, rng.uniform(0, 0.008), len(intervals_s))
-    times_s = np.cumsum(intervals_s)
-    times_s = times_s[(times_s > course.start_s) & (times_s < DURATION_S)]
+    times_s = course.artefact_s
     waves = ARTEFACTS[course.artefact](noise_folder, len(times_s), rng)
     waves = waves / np.abs(waves).max(axis=1, keepdims=True)
     weights = rng.normal(size=channel_count)
     weights *= rng.uniform(*_ARTEFACT_UV) / np.abs(weights).max()
-    return add_epochs(waves[:, :, None] * weights, times_s * SAMPLE_RATE_HZ, _COUNT)
+    starts = times_s * SAMPLE_RATE_HZ - waves.shape[1] // 2
+    return add_epochs(waves[:, :, None] * weights, starts, _COUNT)
 
 
 def _taps(folder: Path, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the hearts and the leads do. Each scenario draws its rates and its timing at random."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class Course:
     stop_s: float
     lost_leads: int = 0  # how many are missing then
     turn_s: float = 0.0  # how long the first fetus takes to turn, if it does
-    artefact: str = ""  # one of mixing.ARTEFACTS, from `start_s` to the end
+    artefact: str = ""  # one of mixing.ARTEFACTS, which comes at each of `artefact_s`
+    artefact_s: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 class _Draw:
@@ -112,10 +113,12 @@ def _lead_missing(draw: _Draw, start_s: float) -> Course:
 
 
 def _artefact(draw: _Draw, kind: str) -> Course:
-    """In half of the draws it is there from the start. In the others it follows a fetus."""
+    """It has a fetal rate, and either follows a fetus that stops or is there from the start."""
     start_s = draw.quiet.start_s if draw.between() < 0.5 else -np.inf
-    beats_s = draw.quiet.fetal_s[0]
-    return replace(draw.fetus(beats_s[beats_s < start_s]), start_s=start_s, artefact=kind)
+    bpm, beats_s = draw.between(100, 180), draw.quiet.fetal_s[0]
+    own_s = draw.beats_s([(0, bpm), (DURATION_S, bpm * draw.between(0.9, 1.1))], 0.005)
+    course = draw.fetus(beats_s[beats_s < start_s])
+    return replace(course, start_s=start_s, artefact=kind, artefact_s=own_s[own_s > start_s])
 
 
 SCENARIOS: dict[str, Callable[[_Draw], Course]] = {

@@ -1,0 +1,83 @@
+"""The fitted model: features in, probabilities out. `tools/fit_confidence.py` fits it."""
+
+# It asks first whether a track is a fetal heart. Each rival explanation k, such as noise or an
+# adult, has log odds w_k . x against that, for features x (multinomial logistic regression):
+#
+#     P(fetal heart) = 1 / (1 + sum over k of exp(w_k . x))
+#
+# Given a heart, it asks how likely each beat and the rate after it are to be right:
+#
+#     P(right) = 1 / (1 + exp(w . x))
+
+import math
+from collections import namedtuple
+
+from ulab import numpy as np
+
+from belt.signal import coefficients
+from belt.signal.core.beats import NAT, Beats, intervals, median
+from belt.signal.core.timeline import FINAL, OPEN, STEP_TICKS
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+UNHEARD_LLR = -35  # a beat with no peak is not sent if the noise would hide fewer than one in 30
+
+# `fetus/features.py` measures these, and says what each means.
+HeartFeatures = namedtuple(
+    "HeartFeatures",
+    "evidence jitter clutter locking period bandwidth slope_bandwidth bandwidth_ratio period_ratio "
+    "height_ratio repeatability ringing",
+)
+# The beat's own LLR; the least among the beats of its rate; the support of all beats within 2 s;
+# and how uneven the rate's intervals are.
+BeatFeatures = namedtuple("BeatFeatures", "llr weakest support unevenness")
+
+_rivals = np.array([weights for _, weights in coefficients.RIVALS])
+_fetal, _maternal = np.array(coefficients.FETAL_ERRORS), np.array(coefficients.MATERNAL_ERRORS)
+del coefficients.RIVALS, coefficients.FETAL_ERRORS, coefficients.MATERNAL_ERRORS  # frees 3 KB
+
+
+def compressed(llr: int) -> float:
+    """Real noise has heavy tails, so beyond about 10 nats more evidence proves less and less."""
+    return math.asinh(llr / (10 * NAT))
+
+
+def heart_log_odds(features: HeartFeatures) -> tuple[float, float]:
+    """That the track is a fetal heart; and that it is the mother, taken for another."""
+    logs = np.dot(_rivals, np.array([1.0] + list(features)))
+    odds = np.exp(np.clip(logs, -30, 30))
+    return -math.log(np.sum(odds)), math.log(odds[0] / (1 + np.sum(odds[1:])))
+
+
+def grade(beats: Beats, is_mother: bool, show: "Callable") -> None:
+    """Give their qualities to the beats that are about to be sent, or to give a rate."""
+    weights, first = _maternal if is_mother else _fetal, beats.index(OPEN)
+    while first and beats.qualities[first - 1] < 0:
+        first -= 1
+    for at in range(max(0, first - 1), min(beats.count, beats.index(FINAL) + 1)):
+        position, llr, (start, stop) = beats.positions[at], beats.llrs[at], beats.around(at)
+        features = BeatFeatures(
+            compressed(5 * llr),
+            min(beats.llrs[start:stop]) / (10 * NAT),
+            compressed(beats.support(position - 2 * STEP_TICKS, position + 2 * STEP_TICKS)),
+            _unevenness(intervals(beats.positions[start:stop]) or [1]),
+        )
+        show("beat_features", features, beats, at)
+        beat_odds, rate_odds = np.exp(np.dot(weights, np.array((1.0,) + features[:]))).tolist()
+        beats.qualities[at] = int(1000 / (1 + beat_odds)) if llr > UNHEARD_LLR else 0
+        beats.rate_qualities[at] = int(1000 / (1 + rate_odds))
+
+
+def _unevenness(gaps: list[int]) -> float:
+    """How far an interval is from the usual one. A missed beat gives more than a premature one."""
+    usual, kinds = median(gaps), (gaps[::2], gaps[1::2]) if len(gaps) > 3 else (gaps,)
+    alternating = max([max(kind) / min(kind) for kind in kinds])  # as in bigeminy
+    return math.log(min(alternating, max(max(gaps) / usual, usual / min(gaps))))
+
+
+def withhold(beats: Beats) -> None:
+    """The beats just chosen are of a heart that is lost."""
+    for at in range(beats.index(OPEN), beats.count):
+        beats.qualities[at] = beats.rate_qualities[at] = 0

@@ -1,0 +1,48 @@
+"""Real complexes and noise on the emulated board, when a heart or a lead does something new."""
+
+import numpy as np
+import pytest
+
+from fetalbelt.bench import OnBoard, find_cases, labour_cases, run_labour
+from fetalbelt.records import Record, read_record
+from fetalbelt.scoring import score_beats
+
+
+def figures_of(data_dir, scenario):
+    records = find_cases(data_dir / "adfecgdb")
+    cases = labour_cases(records, data_dir / "noise", scenarios=[scenario], sizes_uv=[15], draws=1)
+    (score,) = run_labour([case for case in cases if not case.is_moving], OnBoard(), jobs=1)
+    return score.figures
+
+
+@pytest.mark.parametrize("scenario", ["block", "collapse", "jump-up", "slow-start", "twin-down"])
+def test_a_clear_fetus_in_trouble_has_its_right_rate(data_dir, scenario):
+    figures = figures_of(data_dir, scenario)
+    assert figures.emergency_right_s >= 0.9 * figures.emergency_s > 0
+    assert figures.longest_wrong_s <= 3
+
+
+@pytest.mark.parametrize("scenario", ["gone", "flat", "burst", "spike"])
+def test_nothing_is_shown_of_a_fetus_that_is_not_in_the_leads(data_dir, scenario):
+    figures = figures_of(data_dir, scenario)
+    assert figures.mother_shown_s > 30
+    assert (figures.false_s, figures.false_beats) == (0, 0)
+
+
+@pytest.mark.parametrize("missing_s", [0.1, 0.9, 3, 30])
+def test_both_hearts_are_right_again_after_a_lead_was_missing(on_board, data_dir, missing_s):
+    samples_uv = read_record(data_dir / "set-a/a04").samples_uv.copy()
+    whole = on_board(samples_uv)
+    samples_uv[5000 : 5000 + round(500 * missing_s), 0] = np.nan
+    results = on_board(Record.from_samples(samples_uv, 500))
+    for heart in ("mother", "fetus1"):
+        beats_s = whole.beat_times_s(heart), results.beat_times_s(heart)
+        assert score_beats(*beats_s, excluded_s=[(0, 20 + missing_s)]).f1 >= 97
+
+
+def test_a_restless_mother_is_not_given_a_racing_rate(on_board, data_dir):
+    """Her rate is 75 to 110 bpm wherever her beats can be seen."""
+    samples_uv = read_record(data_dir / "uterus/ice001").samples_uv[: 500 * 180, :4]
+    _, bpm = on_board(samples_uv).rate_trace("mother")
+    assert np.isfinite(bpm).mean() > 0.3
+    assert np.nanmax(bpm) < 130
