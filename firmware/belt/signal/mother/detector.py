@@ -119,7 +119,7 @@ class MaternalDetector:
         stop = NOW if end == SCAN_END else end + ADULT_HALF_TICKS + overlap
         signal = history.view(first, (stop - first) // SAMPLE_TICKS)
         # Whitening by this very stretch turns down a channel the moment it gets noisy.
-        live = history.live((start + end) // 2)
+        live = history.live(start, end - start)
         covariance = products(signal) * (arrays.column(live / len(signal)) * live)
         covariance += np.eye(len(live)) * arrays.QUIET_UV2
         whitening = arrays.whitening(covariance, ADULT_LOADING_SHARE) * live
