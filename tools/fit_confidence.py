@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 from fetalbelt.bench.running import _in_parallel
 from fetalbelt.cli.output import print_table, progress_bar
 from fetalbelt.errors import FetalbeltError
+from tools.bench_accuracy import data_option
 from tools.fitting import model
 from tools.fitting.rows import FETUS, UNNAMED, BeatRow, TrackRow, beat_rows, track_rows
 from tools.fitting.trials import FOLDS, Trial, all_trials
@@ -33,12 +34,7 @@ Rows = tuple[int, list[TrackRow], list[BeatRow]]  # of one trial, after its fold
 
 @click.command(help=__doc__)
 @click.argument("name", metavar="DETECTOR", type=click.Choice(["board", "reference"]))
-@click.option(
-    "--data",
-    envvar="FETALBELT_DATA",
-    required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-)
+@data_option
 @click.option("--every", type=click.IntRange(1), default=1, help="Use only one trial in so many.")
 @click.option("--out", type=click.Path(path_type=Path), help="Write there, not into the detector.")
 def main(name: str, data: Path, every: int, out: Path | None) -> None:

@@ -54,7 +54,6 @@ class BeatRow(NamedTuple):
     is_mother: bool
     is_beat_right: bool
     is_rate_right: bool | None  # None if there is no rate
-    duration_s: float
 
 
 def track_rows(seen: list[TrackSeen], truth: Truth) -> list[TrackRow]:
@@ -90,9 +89,7 @@ def beat_rows(seen: list[BeatSeen], truth: Truth) -> list[BeatRow]:
         elif not heart:
             is_known &= ~_are_in_flutter(times_s, truth.maternal_s)
         rows += [
-            BeatRow(
-                one.features, not heart, beat, rate if one.bpm else None, one.until_s - one.time_s
-            )
+            BeatRow(one.features, not heart, beat, rate if one.bpm else None)
             for one, beat, rate, known in zip(own, are_beats, are_rates, is_known, strict=True)
             if known
         ]
