@@ -48,10 +48,15 @@ def main(name: str, data: Path, every: int, out: Path | None) -> None:
 
 
 def rows_of(name: str, trial: Trial) -> Rows:
+    detector = import_module(f"tools.fitting.{name}")
     with threadpool_limits(1):
         truth = trial.truth()
-        tracks, beats = import_module(f"tools.fitting.{name}").observe(truth)
-    return trial.fold, track_rows(tracks, truth), beat_rows(beats, truth)
+        tracks, beats = detector.observe(truth)
+    return (
+        trial.fold,
+        track_rows(tracks, truth, detector.FALSE_TRACK_WEIGHT),
+        beat_rows(beats, truth),
+    )
 
 
 def fit(detector: ModuleType, trials: list[Rows], out: Path | None) -> None:

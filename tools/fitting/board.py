@@ -19,31 +19,24 @@ from tools.fitting.trials import Truth
 
 COEFFICIENTS = Path(__file__).parents[2] / "firmware/belt/signal/coefficients.py"
 TRACK_FEATURES = [
-    "evidence",
-    "jitter",
-    "clutter",
-    "locking",
-    "period",
-    "bandwidth",
-    "slope_bandwidth",
-    "bandwidth_ratio",
-    "period_ratio",
-    "height_ratio",
-    "repeatability",
-    "ringing",
+    *("evidence", "jitter", "clutter", "locking", "period", "bandwidth"),
+    *("bandwidth_ratio", "period_ratio", "height_ratio"),
+    *("slope_bandwidth", "rotation", "variation", "ringing"),
 ]
 BEAT_FEATURES = ["llr", "weakest", "support", "unevenness"]
+FALSE_TRACK_WEIGHT = 20.0  # searches go on for hours, and one false find among them is too many
 # What each rival explanation may rest on. The firmware expects the mother first.
+_TRACK = "evidence jitter clutter"  # how well it is followed, on which its shape's noise depends
 RIVALS = {
-    "mother": "period bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
-    "noise": "evidence- jitter+ period bandwidth slope_bandwidth",
-    "muscle": "evidence- jitter+ clutter+ period slope_bandwidth+",
-    "trace": "evidence jitter clutter locking+ bandwidth- height_ratio",
-    "adult": "jitter period bandwidth- slope_bandwidth bandwidth_ratio- height_ratio",
-    "tap": "period bandwidth- slope_bandwidth bandwidth_ratio- ringing+",
-    "ringing": "evidence+ jitter- period slope_bandwidth ringing+",
-    "burst": "evidence jitter+ bandwidth slope_bandwidth repeatability- ringing",
-    "spike": "bandwidth slope_bandwidth+ ringing",
+    "mother": "period+ bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
+    "noise": "evidence- jitter+ period bandwidth slope_bandwidth variation",
+    "muscle": "evidence- jitter+ clutter+ period slope_bandwidth+ variation+",
+    "trace": f"{_TRACK} locking+ bandwidth- height_ratio",
+    "adult": "evidence jitter+ period bandwidth- bandwidth_ratio- height_ratio variation+",
+    "tap": "evidence period- bandwidth- slope_bandwidth rotation- variation+ ringing+",
+    "ringing": "evidence jitter- slope_bandwidth rotation- ringing+",
+    "burst": f"{_TRACK} slope_bandwidth rotation- variation+ ringing",
+    "spike": f"{_TRACK} slope_bandwidth+ rotation- ringing",
 }
 SCRIPT = """
 import json

@@ -55,6 +55,11 @@ def column(values: np.ndarray) -> np.ndarray:
     return values.reshape((values.size, 1))
 
 
+def outer(values: np.ndarray) -> np.ndarray:
+    """What scaling each channel by its value does to their covariance."""
+    return column(values) * values
+
+
 def flat(values: np.ndarray) -> np.ndarray:
     """Unlike flatten(), not a copy."""
     return values.reshape((values.size,))
@@ -67,7 +72,7 @@ def whitening(covariance: np.ndarray, loading: float) -> np.ndarray:
     """
     # ulab tests symmetry and rank against absolute limits, so work on correlations.
     scale = 1 / np.sqrt(np.diag(covariance) + TINY)
-    correlation = column(scale) * scale
+    correlation = outer(scale)
     correlation *= covariance
     flat(correlation)[:: len(scale) + 1] = 1 + loading
     return np.linalg.inv(np.linalg.cholesky(correlation)).T * column(scale)

@@ -4,7 +4,8 @@ from ulab import numpy as np
 
 from belt.signal.core import arrays
 from belt.signal.core.beats import NAT, REFRACTORY_TICKS, Candidates
-from belt.signal.core.kernels import correlate, mix, power, products
+from belt.signal.core.kernels import correlate, mix, power
+from belt.signal.core.shape import main_direction
 from belt.signal.core.timeline import SAMPLE_TICKS
 from belt.signal.core.tracker import STOP_COST
 
@@ -55,7 +56,7 @@ class MatchedFilter:
         beats and the share of each in the template, which is weighed there without that share.
         """
         if self._is_faint:
-            direction = _main_direction(expected)
+            direction = main_direction(expected)
             shape, source = np.dot(expected, direction), mix(white, direction)
             match = arrays.flat(correlate(source, shape))
         else:
@@ -96,16 +97,6 @@ class MatchedFilter:
         fit *= self._freedom * (values + PRIOR_VALUES) / 2
         amplitude -= 1.0
         return fit - amplitude * amplitude * (0.5 / spread**2)
-
-
-def _main_direction(qrs: np.ndarray) -> np.ndarray:
-    """The mix of channels that holds most of a QRS. The others hold more of a template's noise."""
-    gram = products(qrs)
-    gram /= np.trace(gram) + arrays.TINY
-    for _ in range(2):  # power iteration, by squaring
-        gram = np.dot(gram, gram)
-    row = gram[int(np.argmax(np.diag(gram)))]
-    return arrays.column(row / (np.linalg.norm(row) + arrays.TINY))
 
 
 def add_best(

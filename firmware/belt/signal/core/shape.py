@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.kernels import power, run_sections
+from belt.signal.core.kernels import power, products, run_sections
 from belt.signal.core.timeline import SAMPLE_TICKS, WORK_RATE_HZ, samples
 from belt.signal.front.filters import high_pass
 
@@ -34,6 +34,16 @@ def bandwidth_hz(template: np.ndarray) -> float:
     """Root mean square frequency: near 17 Hz for an adult QRS, near 30 Hz for a fetal one."""
     ratio = arrays.energy(template[1:] - template[:-1]) / (arrays.energy(template) + arrays.TINY)
     return math.sqrt(ratio + arrays.TINY) * WORK_RATE_HZ / (2 * math.pi)
+
+
+def main_direction(qrs: np.ndarray) -> np.ndarray:
+    """The mix of channels that holds most of a QRS. The others hold more of a template's noise."""
+    gram = products(qrs)
+    gram /= np.trace(gram) + arrays.TINY
+    for _ in range(2):  # power iteration, by squaring
+        gram = np.dot(gram, gram)
+    row = gram[int(np.argmax(np.diag(gram)))]
+    return arrays.column(row / (np.linalg.norm(row) + arrays.TINY))
 
 
 def height_uv(template: np.ndarray) -> float:

@@ -120,7 +120,7 @@ class MaternalDetector:
         signal = history.view(first, (stop - first) // SAMPLE_TICKS)
         # Whitening by this very stretch turns down a channel the moment it gets noisy.
         live = history.live(start, end - start)
-        covariance = products(signal) * (arrays.column(live / len(signal)) * live)
+        covariance = products(signal) * arrays.outer(live / len(signal) ** 0.5)
         covariance += np.eye(len(live)) * arrays.QUIET_UV2
         whitening = arrays.whitening(covariance, ADULT_LOADING_SHARE) * live
         white, expected = mix(signal, whitening), mix(self.template, whitening)
