@@ -1,8 +1,10 @@
 """What an export holds, whatever its format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import wraps
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,23 @@ from shared_spec.constants import HEART_NAMES, MOTHER, SAMPLE_RATE_HZ
 ACTIVITY_NAME, ACTIVITY_UNIT = "Uterus", "x_rest"
 
 
+def _samples_may_be_left_out(contents: Any) -> Any:
+    """Release 0.1 had no `samples_uv`, so its calls give the ECGs third."""
+    initialise = contents.__init__
+
+    @wraps(initialise)
+    def in_either_form(self: Any, *values: Any, **named: Any) -> None:
+        if len(values) > 2 and isinstance(values[2], dict):
+            values = (*values[:2], values[0].samples_uv, *values[2:])
+        elif len(values) <= 2 and "samples_uv" not in named:
+            named["samples_uv"] = (values[0] if values else named["recording"]).samples_uv
+        initialise(self, *values, **named)
+
+    contents.__init__ = in_either_form
+    return contents
+
+
+@_samples_may_be_left_out
 @dataclass(frozen=True)
 class Contents:
     recording: Recording
@@ -28,9 +47,9 @@ class Contents:
     gaps_s: list[Span]
     started: datetime | None  # in UTC
     microvolts_per_count: float  # the coarsest of the sessions', whose range holds them all
-    activity: np.ndarray | None  # the uterus's, as long as the traces; None if it cannot be read
-    contractions: list[Contraction]
-    warnings: list[str]
+    activity: np.ndarray | None = None  # the uterus's, as long as the traces, if it can be read
+    contractions: list[Contraction] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def gather(recording: Recording) -> Contents:

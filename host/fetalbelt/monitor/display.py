@@ -42,15 +42,22 @@ class Display:
         self._begin_run(link.hello, RunClock(0, 0))
 
     def take(
-        self, message: object, rows: list[Beat | Rate], session: Session | None, clock: RunClock
+        self,
+        message: object,
+        rows: list[Beat | Rate],
+        session: Session | None,
+        clock: RunClock | None = None,
     ) -> list[Event]:
-        """Follow a message that has been recorded, with the rows and the place it was given."""
+        """Follow a message that has been recorded, with the rows and the place it was given.
+
+        Without the run's `clock`, its samples are taken to come at exactly 500 Hz.
+        """
         if isinstance(message, messages.Error):
             self._error = plain_text(message.text).strip(), self._now_s()
         if session != self._session:
             self._session = session
             if session:
-                self._begin_run(session.hello, clock)
+                self._begin_run(session.hello, clock or _nominal_clock(session))
             else:
                 self._readings = Readings(self._signal_s)  # the run they came from has ended
         if session is None:
@@ -191,6 +198,11 @@ class Display:
             "reconnections": self._link.reconnections,
             "clock_error_percent": error_percent if self._clock.is_measured else None,
         }
+
+
+def _nominal_clock(session: Session) -> RunClock:
+    first_sample = session.hello.get("received_samples", 0)
+    return RunClock(first_sample, session.offset_samples + first_sample)
 
 
 def _not_in(notices: list[Notice], others: list[Notice]) -> list[Notice]:

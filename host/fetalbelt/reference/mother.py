@@ -14,6 +14,7 @@ from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import TINY, fitted_complexes, median_complex, row_energies
 from fetalbelt.dsp.tracking import (
     ADULT,
+    FETAL,
     NO_MARKS,
     NO_TRACK,
     STUMBLE,
@@ -94,6 +95,12 @@ def complex_power(samples: np.ndarray, marks: np.ndarray) -> float:
         return 0.0
     complex_ = median_complex(samples, marks, to_samples(ADULT.qrs_s / 2))
     return len(marks) * float(np.sum(complex_**2))
+
+
+def sharpness(samples: np.ndarray, marks: np.ndarray) -> float:
+    """The complexes' power in a fetus's band over that in an adult's, as release 0.1 gave it."""
+    fast, slow = (band_pass(samples, *model.blind_band_hz) for model in (FETAL, ADULT))
+    return complex_power(fast, marks) / (complex_power(slow, marks) + TINY)
 
 
 def _repeating_complexes(slow: np.ndarray, marks: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Takes every measure of a results folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -47,8 +48,8 @@ class Heart(NamedTuple):
     decelerations: list[Deceleration]
     variability: analysis.Variability
     morphology: analysis.Morphology | None
-    rhythm: analysis.Rhythm | None
-    examples: list[Example]
+    rhythm: analysis.Rhythm | None = None
+    examples: Sequence[Example] = ()
 
 
 @dataclass(frozen=True)
