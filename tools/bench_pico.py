@@ -15,6 +15,7 @@ from fetalbelt.records import Record, read_record
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.pico import EmulatedPico
 from fetalbelt_hil.surroundings import MAX_SPEED
+from shared_spec.log_layout import MAX_SEGMENTS
 
 
 @click.command(help=__doc__)
@@ -38,7 +39,8 @@ def main(
         files = firmware_files(firmware_dir)
         settings = f"\nFETUSES = {fetuses}\n" + (f"CPU_MHZ = {mhz}\n" if mhz else "")
         files[SETTINGS_FILE] = files.get(SETTINGS_FILE, b"") + settings.encode()
-        files = (files if source else compiled(files)) | blank_log_files()
+        log = blank_log_files(MAX_SEGMENTS // 2 if source else MAX_SEGMENTS)  # what fits beside it
+        files = (files if source else compiled(files)) | log
         measure(uf2, read_record(record), duration_s, files)
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None

@@ -15,7 +15,7 @@ from shared_spec.constants import HEART_NAMES, RATE_STATUS_NAMES, SAMPLE_RATE_HZ
 ENTRY_S = 20
 _ENTRY_SAMPLES = ENTRY_S * SAMPLE_RATE_HZ
 _packing: dict[str, Any] = {}
-exec(firmware_files()["belt/log_entry.py"], _packing)
+exec(firmware_files()["belt/log/log_entry.py"], _packing)
 
 
 def logged_entries(

@@ -3,17 +3,17 @@
 import machine
 from micropython import const
 
-from belt.heap import Tightly
+from belt.system.heap import Tightly
 
 with Tightly():
     import belt.signal.pipeline  # noqa: F401  (first, while the stack is shallow)
-    from belt import led
-    from belt.clock import ticks_diff, ticks_us
     from belt.commands import CommandHandler
-    from belt.link import Receiver, Sender
-    from belt.marking import guided
     from belt.monitor import Monitor
-    from belt.watchdog import Watchdog
+    from belt.system import led
+    from belt.system.clock import ticks_diff, ticks_us
+    from belt.system.marking import guided
+    from belt.system.watchdog import Watchdog
+    from belt.wire.link import Receiver, Sender
     from shared_spec.constants import STATE_REPLAY
 
 # Most calls of `idle` end at once, on an interrupt that came before, so with a step between each

@@ -1,8 +1,8 @@
 """Carries out the host's commands, each exactly once however often it is sent."""
 
-from belt.faults import Fault, describe
-from belt.link import Sender
 from belt.monitor import Monitor
+from belt.system.faults import Fault, describe
+from belt.wire.link import Sender
 from shared_spec import layouts
 from shared_spec.constants import ERROR_REFUSED, ERROR_VERSION, SOURCE_STATES
 from shared_spec.framing import CRC_BYTES, HEADER, HEADER_BYTES, PROTOCOL_VERSION

@@ -2,8 +2,8 @@
 
 from micropython import const
 
-from belt.ads129x import GAINS
-from belt.faults import Fault, describe
+from belt.adc.ads129x import GAINS
+from belt.system.faults import Fault, describe
 from shared_spec.constants import (
     CANCELLERS,
     ERROR_REFUSED,

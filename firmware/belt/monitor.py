@@ -6,15 +6,16 @@ import json
 import machine
 from micropython import const
 
-from belt import ads129x, config
-from belt.acquisition import Acquisition
-from belt.clock import Deadline
-from belt.faults import Fault, describe
-from belt.identity import board_facts
-from belt.link import Receiver, Sender
-from belt.logbook import Logbook
+from belt import config
+from belt.adc import ads129x
+from belt.adc.acquisition import Acquisition
+from belt.log.logbook import Logbook
 from belt.run import Run
-from belt.vitals import Vitals
+from belt.system.clock import Deadline
+from belt.system.faults import Fault, describe
+from belt.system.identity import board_facts
+from belt.system.vitals import Vitals
+from belt.wire.link import Receiver, Sender
 from shared_spec import layouts
 from shared_spec.constants import (
     BLOCK_SAMPLES,

@@ -1,10 +1,12 @@
 """What cannot wait until the rest of the firmware has loaded."""
 
-from belt.heap import Tightly
+from belt.system.heap import Tightly
 
 with Tightly():
-    from belt import ads129x, config, led
-    from belt.faults import Fault
+    from belt import config
+    from belt.adc import ads129x
+    from belt.system import led
+    from belt.system.faults import Fault
 
 
 class Loading:

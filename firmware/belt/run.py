@@ -2,11 +2,11 @@
 
 import random
 
-from belt.heap import Tightly
-from belt.link import Sender
-from belt.reporting import report
-from belt.samples import Contact, Unpacker
+from belt.adc.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
+from belt.system.heap import Tightly
+from belt.wire.link import Sender
+from belt.wire.reporting import report
 from shared_spec.constants import BLOCK_SAMPLES, FETUS1, SAMPLE_RATE_HZ, STATE_REPLAY, STATE_TEST
 from shared_spec.layouts import SAMPLES
 
@@ -14,7 +14,7 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from ulab.numpy import ndarray
 
-    from belt.log_entry import Entry
+    from belt.log.log_entry import Entry
     from belt.signal.output.findings import Findings
 
 _RESTART_PAUSE_SAMPLES = SAMPLE_RATE_HZ  # a pipeline that keeps failing must not flood the link
@@ -78,7 +78,7 @@ class Run:
         arguments = [self.options[name] for name in names]
         with Tightly():
             if self.state == STATE_REPLAY and "stages" in self.options:
-                from belt.taps import Taps
+                from belt.wire.taps import Taps
 
                 return Taps(self._sender, arguments).pipeline
             return Pipeline(*arguments)

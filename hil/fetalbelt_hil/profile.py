@@ -27,12 +27,12 @@ _EMPTY_PROBE, _LOGGING_PROBE, _PASSING_PROBE = "probe: empty", "probe: logging",
 _PARTS = (
     ("belt.app", "Belt", "step", "main loop"),
     ("belt.app", "Belt", "_rest", _RESTING),
-    ("belt.link", "Receiver", "receive", REPLAY_ONLY),
+    ("belt.wire.link", "Receiver", "receive", REPLAY_ONLY),
     ("belt.commands", "CommandHandler", "handle", REPLAY_ONLY),
     ("belt.run", "Run", "add_block", "unpacking and sending samples"),
     ("belt.run", "Run", "_report", "reporting"),
     ("belt.monitor", "Monitor", "_send_health", "health"),
-    ("belt.link", "Sender", "write_some", "writing"),
+    ("belt.wire.link", "Sender", "write_some", "writing"),
     ("belt.signal.pipeline", "Pipeline", "push", BETWEEN_STAGES),
 )
 AROUND_THE_PIPELINE = tuple(

@@ -69,7 +69,7 @@ def test_a_belt_that_cannot_measure_exits_1_with_the_remedy(
 
 
 def test_a_wrong_sampling_rate_shows_in_the_test_signal(own_firmware):
-    driver = own_firmware / "belt/ads129x.py"
+    driver = own_firmware / "belt/adc/ads129x.py"
     driver.write_text(driver.read_text().replace("500_SPS = const(0x06)", "500_SPS = const(0x05)"))
     with EmulatedBoard(own_firmware, electrodes_uv=[NOISE_UV], speed=4) as board:
         assert "an edge every 256" in faults(doctor(board.port))["test signal"]

@@ -109,7 +109,7 @@ def test_mpremote_runs_code_and_copies_files_while_the_firmware_runs(stand_in_fi
 
 
 def test_the_watchdog_resets_a_hung_board(own_firmware):
-    watchdog = own_firmware / "belt/watchdog.py"
+    watchdog = own_firmware / "belt/system/watchdog.py"
     watchdog.write_text(watchdog.read_text().replace("_TIMEOUT_MS = 8000", "_TIMEOUT_MS = 2500"))
     with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
         file.write("def hang(*_):\n while 1: pass\nPipeline.flush = hang\n")

@@ -42,11 +42,37 @@ def test_an_interrupted_flash_of_a_new_board_is_mended_by_the_next():
 def test_a_flash_mends_files_removes_stale_ones_and_keeps_the_users(stand_in_firmware):
     files = firmware_files(stand_in_firmware)
     files |= {"settings.py": b"GAIN = 2\n", "belt/old.py": b"", "notes.txt": b""}
-    files["belt/led.py"] += b"# changed\n"
+    files["belt/system/led.py"] += b"# changed\n"
     with EmulatedBoard(files=files) as board:
         report = flash(board.port, firmware_dir=stand_in_firmware, source=True)
-    assert (report.copied, report.removed) == (["belt/led.py", "main.py"], ["belt/old.py"])
+    assert (report.copied, report.removed) == (["belt/system/led.py", "main.py"], ["belt/old.py"])
     assert (report.kept, report.hello["gain"]) == (["settings.py"], 2)
+
+
+def test_a_stale_folder_goes_so_that_it_hides_no_module(stand_in_firmware):
+    files = firmware_files(stand_in_firmware) | {"belt/run/deep/__init__.py": b""}
+    with EmulatedBoard(files=files) as board:
+        report = flash(board.port, firmware_dir=stand_in_firmware, source=True)
+    assert (report.removed, report.hello["state"]) == (["belt/run/deep/__init__.py"], "live")
+
+
+def test_no_folder_has_the_name_of_a_released_module():
+    """A released host leaves our folders behind when it installs its own firmware."""
+    released = (
+        "acquisition adc_clock ads129x app clock commands config faults heap identity led link "
+        "log_entry log_store logbook marking monitor polling power_up reporting run samples taps "
+        "usb vitals watchdog"
+    )
+    folders = {path.split("/")[1] for path in firmware_files() if path.count("/") > 1}
+    assert "signal" in folders
+    assert folders.isdisjoint(released.split())
+
+
+def test_a_full_flash_is_relieved_by_the_log_s_blank_files(stand_in_firmware, monkeypatch):
+    monkeypatch.setattr(Prompt, "free_space", lambda _: (4096, 0))
+    with EmulatedBoard(stand_in_firmware) as board:
+        report = flash(board.port, firmware_dir=stand_in_firmware, source=True)
+    assert report.removed == ["log/39"]
 
 
 def test_compiled_modules_replace_the_source_and_the_source_replaces_them(stand_in_firmware):

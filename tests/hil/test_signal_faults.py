@@ -16,7 +16,7 @@ RECOVERED_S = 32
 SCRIPT = f"""
 import json, math
 from ulab import numpy as np
-from belt.samples import Contact, Unpacker
+from belt.adc.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
 
 def count_finite(value, path, seen):

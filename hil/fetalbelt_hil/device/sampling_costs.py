@@ -6,8 +6,8 @@ from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 from machine import Pin
 from micropython import heap_lock, heap_unlock
 
-from belt import acquisition as module
-from belt.ads129x import FRAME_BYTES, ADS129x
+from belt.adc import acquisition as module
+from belt.adc.ads129x import FRAME_BYTES, ADS129x
 from belt.config import default_settings
 
 

@@ -36,7 +36,8 @@ _wrapped: list = []  # of ids
 def wrap_parts(parts: list) -> None:
     """Each is a module, a class, a method and a label. A firmware may lack some."""
     for module, name, method, label in parts:
-        kind = getattr(sys.modules.get(module), name, None)
+        loose = "belt." + module.split(".")[-1]  # where releases up to 0.2 have it
+        kind = getattr(sys.modules.get(module) or sys.modules.get(loose), name, None)
         if hasattr(kind, method):
             setattr(kind, method, _logged(label, getattr(kind, method), False))
 

@@ -15,6 +15,7 @@ from fetalbelt.device.ports import open_port
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
 from fetalbelt.firmware import MAIN_FILE, SETTINGS_FILE, firmware_files
 from fetalbelt.flash import uf2 as bootloader
+from fetalbelt.flash._room import segments_to_give_up
 from fetalbelt.flash.compiling import bytecode_version, compiled
 from fetalbelt.flash.needs import needed_names
 from fetalbelt.flash.prompt import Prompt, open_prompt
@@ -58,6 +59,7 @@ def flash(
     `uf2` is a MicroPython image to install first, through the bootloader's `drive` (by default,
     the one that is mounted). `on_progress` gets the files done, their total and the next one.
     The modules go as `.mpy` files, unless `source` is set or the board loads another version.
+    If they do not fit, blank files of the log make way; if those are too few, nothing is changed.
 
     Examples:
         >>> with fetalbelt.start_board(files={}) as new_board:
@@ -136,19 +138,22 @@ def _copy(
     prompt: Prompt, files: Mapping[str, bytes], report: FlashReport, on_progress: ProgressCallback
 ) -> None:
     """main.py goes first and comes back last, so that half a firmware never runs."""
-    present = prompt.paths()
+    sizes = prompt.sizes()
+    present = set(sizes)
     if SETTINGS_FILE in present:
         report.kept.append(SETTINGS_FILE)
+    # Backwards, so that a folder goes after its files. Left behind, it would hide a module.
+    stale = [path for path in sorted(present, reverse=True) if _is_stale(path, files)]
+    stale += segments_to_give_up(prompt, sizes, files, stale)
     if MAIN_FILE in present and FIRMWARE_ID_FILE not in present:
         prompt.rename(MAIN_FILE, _FOREIGN_MAIN_FILE)
         report.kept.append(_FOREIGN_MAIN_FILE)
     elif MAIN_FILE in present:
         prompt.remove(MAIN_FILE)
     present.discard(MAIN_FILE)
-    for path in sorted(present - files.keys()):
-        if path.startswith(_OWN_FOLDERS) and not path.endswith("/"):
-            prompt.remove(path)
-            report.removed.append(path)
+    for path in stale:
+        prompt.remove(path)
+    report.removed = sorted(path for path in stale if not path.endswith("/"))
     paths = [*sorted(files.keys() - {MAIN_FILE, *report.kept}), MAIN_FILE]
     for done, path in enumerate(paths):
         on_progress(done, len(paths), path)
@@ -160,6 +165,11 @@ def _copy(
                 raise BoardError(f"{path} was damaged on its way. Run `fetalbelt flash` again.")
             prompt.rename(draft, path)
             report.copied.append(path)
+
+
+def _is_stale(path: str, files: Mapping[str, bytes]) -> bool:
+    is_wanted = any(one.startswith(path) for one in files) if path.endswith("/") else path in files
+    return path.startswith(_OWN_FOLDERS) and not is_wanted
 
 
 def _make_folders(prompt: Prompt, path: str, present: set[str]) -> None:

@@ -32,9 +32,15 @@ def digest(path):
 def walk(folder):
     for entry in os.ilistdir(folder or "/"):
         path = folder + entry[0]
-        yield path + "/" if entry[1] == 0x4000 else path
         if entry[1] == 0x4000:
+            yield path + "/", 0
             yield from walk(path + "/")
+        else:
+            yield path, entry[3] if len(entry) > 3 else os.stat(path)[6]
+def part(path, start, count):
+    with open(path, "rb") as file:
+        file.seek(start)
+        return file.read(count)
 def lacks(name):
     try:
         parts = name.split(".")
@@ -83,7 +89,19 @@ class Prompt:
 
     def paths(self) -> set[str]:
         """Every file and folder; a folder's path ends in a slash."""
-        return set(self._evaluate("list(walk(''))"))
+        return set(self.sizes())
+
+    def sizes(self) -> dict[str, int]:
+        """In bytes, for each of those paths."""
+        return dict(self._evaluate("list(walk(''))"))
+
+    def free_space(self) -> tuple[int, int]:
+        """The bytes in a block of the file system, and how many blocks are free."""
+        block_bytes, _, _, free_blocks = self._evaluate("os.statvfs('/')[:4]")
+        return block_bytes, free_blocks
+
+    def read(self, path: str, start: int, count: int) -> bytes:
+        return self._evaluate(f"part({path!r}, {start}, {count})")
 
     def missing(self, names: list[str]) -> list[str]:
         return self._evaluate(f"[name for name in {names!r} if lacks(name)]")
@@ -111,7 +129,9 @@ class Prompt:
         self._transport.exec(f"os.rename({path!r}, {new_path!r})")
 
     def remove(self, path: str) -> None:
-        self._transport.exec(f"os.remove({path!r})")
+        """A file, or an empty folder."""
+        function = "rmdir" if path.endswith("/") else "remove"
+        self._transport.exec(f"os.{function}({path.rstrip('/')!r})")
 
     def leave_by(self, machine_function: str) -> None:
         """Call `machine.reset` or its like, after which no answer comes."""

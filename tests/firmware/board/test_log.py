@@ -188,7 +188,7 @@ def test_erasing_spares_what_the_host_has_not_got_and_wipes_the_rest(with_log):
         rig.run(1)
         rig.send(messages.EraseLog(got))  # ends the run, which adds an entry
         spared, wiped = log_hex(rig), []
-        from belt import log_store
+        from belt.log import log_store
         class Spy:
             def __getattr__(self, name):
                 return getattr(os, name)

@@ -4,6 +4,7 @@ The WebAssembly build has no littlefs, so the store's source runs on CPython her
 """
 
 import builtins
+import hashlib
 import random
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -12,13 +13,15 @@ import numpy as np
 import pytest
 from littlefs import LittleFS, LittleFSError, UserContext
 
+from fetalbelt.errors import BoardError
 from fetalbelt.firmware import firmware_files
+from fetalbelt.flash import FlashReport, install
 from fetalbelt.flash.compiling import compiled
 from shared_spec.log_layout import BLOCK_BYTES, MAX_SEGMENTS, SEGMENT_BYTES
 
 SECTOR_BYTES, PAGE_BYTES = 4096, 256
 FIRMWARE = firmware_files()
-STORE_CODE = compile(FIRMWARE["belt/log_store.py"], "log_store.py", "exec")
+STORE_CODE = compile(FIRMWARE["belt/log/log_store.py"], "log_store.py", "exec")
 FEW_FILES = {name: FIRMWARE[name] for name in ("main.py", "settings.py", "belt/monitor.py")}
 
 
@@ -179,8 +182,76 @@ def test_a_pico_2_has_room_for_the_whole_log_and_a_turn_erases_each_block_about_
     assert chip.erases == erases
     assert read(power_up(chip)[1], 0, len(data)) == data
     assert_holds(fs, installed)
-    as_source = power_up(new_chip(768, FIRMWARE))[0]
-    assert 16 * MAX_SEGMENTS + as_source.used_block_count + 8 <= 768  # `flash --source` still fits
+
+
+class LittlefsPrompt:
+    """What `flash` asks of a board's prompt, done on littlefs itself."""
+
+    def __init__(self, fs):
+        self.fs, self.make_folder, self.rename = fs, fs.mkdir, fs.rename
+
+    def sizes(self):
+        sizes = {}
+        for folder, _, names in self.fs.walk("/"):
+            prefix = f"{folder}/".lstrip("/")
+            sizes |= {prefix: 0} | {prefix + n: self.fs.stat(prefix + n).size for n in names}
+        return {path: size for path, size in sizes.items() if path}
+
+    def free_space(self):
+        return SECTOR_BYTES, self.fs.block_count - self.fs.used_block_count
+
+    def read(self, path, start=0, count=1 << 20):
+        with self.fs.open(path, "rb") as file:
+            return file.read()[start : start + count]
+
+    def sha256(self, path):
+        return hashlib.sha256(self.read(path)).digest()
+
+    def remove(self, path):
+        self.fs.remove(path.rstrip("/"))
+
+    def write_draft(self, content):
+        with self.fs.open("draft", "wb") as file:
+            file.write(content)
+        return "draft"
+
+
+def logged_pico(logged_segments):
+    """It holds the compiled firmware and a log of full length. Returns what is logged too."""
+    chip = new_chip(768, compiled(FIRMWARE))
+    store = power_up(chip)[1]
+    for _ in range(MAX_SEGMENTS):
+        store.grow()
+    store.append(data := random.Random(0).randbytes(round(logged_segments * SEGMENT_BYTES)))
+    return chip, data
+
+
+def copy_to(chip, files):
+    install._copy(LittlefsPrompt(power_up(chip)[0]), files, FlashReport(""), lambda *_: None)
+
+
+@pytest.mark.parametrize(("more_files", "least_segments"), [(0, 38), (40, 33)])
+def test_source_takes_its_room_from_the_blank_end_of_the_log(more_files, least_segments):
+    """A day of twins needs 31 segments, so there is room for 200 KB more."""
+    files = FIRMWARE | {f"belt/more/m{n}.py": bytes(5000) for n in range(more_files)}
+    chip, data = logged_pico(2.5)
+    copy_to(chip, files)
+    fs, store = power_up(chip)
+    assert_holds(fs, files)
+    assert least_segments <= store.limit // SEGMENT_BYTES < MAX_SEGMENTS
+    assert read(store, 0, len(data)) == data
+    store.append(b"more")
+    assert read(store, store.end - 4, store.end) == b"more"
+
+
+def test_firmware_that_fits_only_in_place_of_logged_data_is_refused_before_any_write():
+    chip, _ = logged_pico(MAX_SEGMENTS - 0.999)
+    before = chip.memory.copy()
+    with pytest.raises(BoardError, match=r"lacks \d+ KiB .* `fetalbelt download --erase`"):
+        copy_to(chip, FIRMWARE)
+    assert np.array_equal(chip.memory, before)
+    copy_to(chip, update := compiled(FIRMWARE | {"belt/more.py": b"x = 1"}))
+    assert_holds(power_up(chip)[0], update)
 
 
 def test_the_log_leaves_room_for_an_update_on_a_small_flash():

@@ -143,7 +143,7 @@ Pipeline.push = dear
 
 
 def test_the_adc_refuses_here_what_it_refuses_on_webassembly(uf2, spikes, own_firmware, tmp_path):
-    driver = own_firmware / "belt/ads129x.py"
+    driver = own_firmware / "belt/adc/ads129x.py"
     driver.write_text(driver.read_text().replace("phase=1", "phase=0"))
     with pytest.raises(BoardError, match=r"Pico 2 has ended.*mode"):
         replay(spikes, tmp_path / "out", uf2=uf2, firmware_dir=own_firmware)

@@ -85,7 +85,7 @@ def test_the_run_outlasts_a_pulled_cable_and_a_sleeping_laptop(uf2, stand_in_fir
 
 
 def test_plain_writes_to_a_pulled_cable_do_spin_until_the_watchdog_fires(uf2, own_firmware):
-    change(own_firmware / "belt/link.py", 'sys.platform == "rp2"', "False")
+    change(own_firmware / "belt/wire/link.py", 'sys.platform == "rp2"', "False")
     with EmulatedPico(uf2, own_firmware, speed=FAST) as pico, Board(pico.port) as board:
         if board.hello["micropython"] != "1.26.0":
             pytest.skip("only MicroPython 1.26.0 is known to spin")
@@ -145,7 +145,7 @@ def test_one_ctrl_c_brings_the_prompt_100_times_of_100(uf2, stand_in_firmware):
 def test_an_interrupt_that_branches_does_swallow_some_of_those(uf2, own_firmware):
     first_line = "        self._read_frame(self._frame)\n"
     branch = "        if self._adc is None:\n            return\n"
-    change(own_firmware / "belt/acquisition.py", first_line, branch + first_line)
+    change(own_firmware / "belt/adc/acquisition.py", first_line, branch + first_line)
     assert not all(prompts(uf2, own_firmware))
 
 

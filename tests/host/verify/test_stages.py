@@ -70,14 +70,14 @@ def test_sound_stages_pass_and_tapping_them_changes_no_result(tmp_path):
     assert all(name in result.stdout for name in STAGE_NAMES)
     assert "Not checked" not in result.stdout
     # Unless it is asked for, the tap is not even imported.
-    firmware = changed_firmware(tmp_path, "taps.py", "raise ImportError")
+    firmware = changed_firmware(tmp_path, "wire/taps.py", "raise ImportError")
     plain = replay(RECORD, tmp_path / "plain", firmware_dir=firmware)
     assert (plain.beats, plain.rates) == (tapped.beats, tapped.rates)
     assert not list(read_recording(tmp_path / "plain").stage_outputs(RECORD.sample_count))
 
 
 def test_a_stage_that_is_promised_and_not_sent_fails(tmp_path):
-    firmware = changed_firmware(tmp_path, "taps.py", "_RESIDUAL_START = -1")
+    firmware = changed_firmware(tmp_path, "wire/taps.py", "_RESIDUAL_START = -1")
     replay(RECORD, tmp_path / "out", firmware_dir=firmware, stages=True)
     assert "is residual: the board did not send it" in verify(tmp_path / "out").reasons[0]
 

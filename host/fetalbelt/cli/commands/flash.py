@@ -5,6 +5,7 @@ import click
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.flash import flash
+from shared_spec.log_layout import LOG_FOLDER
 
 
 @click.command()
@@ -38,6 +39,8 @@ def command(
             "This MicroPython does not load what mpy-cross makes, so it got the source, and takes "
             "longer to start. Install the mpy-cross of its version with pip, and flash again."
         )
+    if any(path.startswith(f"{LOG_FOLDER}/") for path in report.removed):
+        click.echo("The log gave up some unused room. `fetalbelt doctor` says how much it has.")
     if report.kept:
         click.echo(f"Kept your {' and '.join(report.kept)}.")
     version = printable(report.hello["firmware_version"])

@@ -10,8 +10,8 @@ import select
 import machine
 from micropython import const
 
-from belt.clock import ticks_diff, ticks_us
-from belt.polling import Readiness
+from belt.system.clock import ticks_diff, ticks_us
+from belt.wire.polling import Readiness
 
 _FRAME_NUMBER_ADDRESS = const(0x50110048)  # SOF_RD, from the Pico SDK's addressmap.h and usb.h
 _FRAME_NUMBER_MASK = const(0x7FF)

@@ -10,8 +10,8 @@ Sources, cited below by letter:
 from machine import SPI, Pin
 from micropython import const
 
-from belt.clock import sleep_ms, sleep_us, ticks_diff, ticks_ms
-from belt.faults import Fault
+from belt.system.clock import sleep_ms, sleep_us, ticks_diff, ticks_ms
+from belt.system.faults import Fault
 from shared_spec.constants import (
     BYTES_PER_SAMPLE,
     ERROR_ADC,

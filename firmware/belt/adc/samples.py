@@ -3,7 +3,7 @@
 from micropython import const
 from ulab import numpy as np
 
-from belt import ads129x
+from belt.adc import ads129x
 from shared_spec.constants import (
     BLOCK_SAMPLES,
     BYTES_PER_SAMPLE,

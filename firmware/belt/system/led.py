@@ -3,7 +3,7 @@
 from machine import Pin
 from micropython import const
 
-from belt.clock import ticks_ms
+from belt.system.clock import ticks_ms
 
 IDLE = 0b0000000000000001
 SEARCHING = 0b0000111100001111

@@ -2,7 +2,7 @@
 
 from micropython import const
 
-from belt.clock import ticks_diff
+from belt.system.clock import ticks_diff
 from shared_spec.constants import BLOCK_SAMPLES, CLOCK_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
 NOMINAL_PERIOD_US = 1_000_000 // SAMPLE_RATE_HZ

@@ -2,11 +2,11 @@
 
 from ulab import numpy as np
 
-from belt.link import Sender
 from belt.signal.core.kernels import mix
 from belt.signal.core.timeline import DECIMATION, NOW, STEP_SAMPLES, STEP_TICKS
 from belt.signal.front.filters import DELAY_TICKS
 from belt.signal.pipeline import Pipeline
+from belt.wire.link import Sender
 from shared_spec import layouts
 from shared_spec.stages import FILTERED, MATERNAL_BEATS, NOTCHED, RESIDUAL, STAGE_NAMES
 

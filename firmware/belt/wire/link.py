@@ -6,8 +6,8 @@ from struct import calcsize, pack_into
 
 from micropython import const
 
-from belt.polling import Readiness
-from belt.usb import PACKET_BYTES, UsbWriter
+from belt.wire.polling import Readiness
+from belt.wire.usb import PACKET_BYTES, UsbWriter
 from shared_spec import framing, layouts
 from shared_spec.framing import CRC_BYTES, HEADER_BYTES, PREFIX_BYTES
 

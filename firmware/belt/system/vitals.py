@@ -4,7 +4,7 @@ import gc
 
 from micropython import const
 
-from belt.clock import ticks_add, ticks_diff, ticks_ms
+from belt.system.clock import ticks_add, ticks_diff, ticks_ms
 
 _HEAP_PERIOD = const(30)  # in health messages; measuring needs a collection, which is dear
 

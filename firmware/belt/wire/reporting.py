@@ -6,7 +6,7 @@ from math import ceil
 from micropython import const
 from ulab import numpy as np
 
-from belt.link import Sender
+from belt.wire.link import Sender
 from shared_spec import layouts
 from shared_spec.layouts import FRACTION_STEPS, QUALITY_STEPS, STEPS_PER_BPM, STEPS_PER_UV
 

@@ -5,10 +5,10 @@ from struct import pack_into
 from micropython import RingIO, const
 from ulab import numpy as np
 
-from belt import ads129x
-from belt.adc_clock import NOMINAL_PERIOD_US, AdcClock
-from belt.clock import Deadline, sleep_us, ticks_add, ticks_us
-from belt.faults import Fault
+from belt.adc import ads129x
+from belt.adc.adc_clock import NOMINAL_PERIOD_US, AdcClock
+from belt.system.clock import Deadline, sleep_us, ticks_add, ticks_us
+from belt.system.faults import Fault
 from shared_spec.constants import BLOCK_SAMPLES, BYTES_PER_SAMPLE, ERROR_ADC
 
 _MAX_DRIFT_US = const(120)  # of a period: room for an unmeasured oscillator that is 5% slow

@@ -2,11 +2,11 @@
 
 from micropython import const
 
-from belt.acquisition import Acquisition
-from belt.faults import Fault
-from belt.log_entry import Entry
-from belt.log_store import LogStore
+from belt.adc.acquisition import Acquisition
+from belt.log.log_entry import Entry
+from belt.log.log_store import LogStore
 from belt.run import Run
+from belt.system.faults import Fault
 from shared_spec.constants import ERROR_REFUSED
 from shared_spec.log_layout import FULL_BYTES, SEGMENT_BYTES
 

@@ -1,0 +1,1 @@
+"""From the converter to blocks of samples: its driver, its interrupt and its clock."""

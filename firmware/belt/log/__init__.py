@@ -1,0 +1,1 @@
+"""What the belt keeps in its flash, for when no host is listening."""
