@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from fetalbelt.bench import compare
     from fetalbelt.demo import demo
     from fetalbelt.doctor import doctor
     from fetalbelt.errors import FetalbeltError
@@ -41,6 +42,7 @@ _MODULES = {
     "FetalbeltError": "errors",
     "Monitor": "monitor",
     "Record": "records",
+    "compare": "bench",
     "describe": "report",
     "download": "log",
     "generate": "synthetic",
@@ -57,6 +59,7 @@ __all__ = [
     "FetalbeltError",
     "Monitor",
     "Record",
+    "compare",
     "demo",
     "describe",
     "doctor",

@@ -8,8 +8,9 @@ from fetalbelt.labels import Labels
 from fetalbelt.results import Beat, Rate, Results
 from fetalbelt.scoring import score
 from fetalbelt_hil.suite.baseline import Baseline, Entry
+from fetalbelt_hil.suite.board import SuiteBoard
 from fetalbelt_hil.suite.cases import SYNTHETIC_CASES
-from fetalbelt_hil.suite.checking import SuiteBoard, check_case
+from fetalbelt_hil.suite.checking import check_case
 from fetalbelt_hil.suite.figures import Figure, label_figures
 from fetalbelt_hil.suite.regressions import misses, regressions
 

@@ -1,1 +1,1 @@
-"""The regression suite that `pytest hil` runs. Only its options and files are public."""
+"""The parts of the regression suite. Only its options, its files and `board` are public."""

@@ -61,6 +61,14 @@ class Baseline:
         draft.replace(self.path)
 
 
+def nearest_baseline(folder: Path) -> Baseline:
+    """For a board that has none: the folder's for the emulated board, or else fetalbelt's own."""
+    package = Path(__file__).resolve().parents[1]
+    folders = (folder, package / "_baselines", package.parent / "baselines")  # a wheel; a checkout
+    paths = [one / "emulated.json" for one in folders]
+    return Baseline.read(next(filter(Path.is_file, paths), paths[0]))
+
+
 def parse_entry(stored: dict[str, Any]) -> Entry:
     figures = {
         name: Figure(float(value), [None if one is None else float(one) for one in windows])

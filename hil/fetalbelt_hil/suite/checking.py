@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,36 +10,16 @@ import numpy as np
 from fetalbelt.bench.stress import parse_stresses, stressed_labels, stressed_record
 from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.labels import Labels
-from fetalbelt.records import Record
-from fetalbelt.replay import board_kind, replay
 from fetalbelt.results import Results
 from fetalbelt.verify.verdict import Verification, verify
 from fetalbelt_hil.heap_probe import probe_heap
 from fetalbelt_hil.suite import figures as measured
 from fetalbelt_hil.suite.baseline import Entry
+from fetalbelt_hil.suite.board import SuiteBoard
 from fetalbelt_hil.suite.cases import SuiteCase
 from fetalbelt_hil.suite.regressions import Finding, misses, regressions
 
 HEAP_PROBE_S = 50
-
-
-@dataclass(frozen=True)
-class SuiteBoard:
-    """With no port, image or uf2 it is the emulated board. Each case starts it afresh."""
-
-    port: str | None = None
-    image: Path | None = None
-    firmware_dir: Path | None = None
-    uf2: Path | None = None
-
-    @property
-    def kind(self) -> str:
-        return board_kind(self.port, self.image, self.uf2)
-
-    def replay(self, record: Record, folder: Path, canceller: str, fetuses: int) -> Results:
-        return replay(
-            record, folder, canceller=canceller, fetuses=fetuses, overwrite=True, **vars(self)
-        )
 
 
 class Outcome(NamedTuple):

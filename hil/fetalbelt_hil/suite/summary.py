@@ -1,6 +1,8 @@
 """Gathers the cases' outcomes, from however many workers, into the summary and the baseline."""
 
 import base64
+import os
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,10 @@ from fetalbelt_hil.suite.baseline import Baseline, parse_entry
 from fetalbelt_hil.suite.checking import Outcome
 
 SUMMARY_FILE = "summary.html"
+MARKDOWN_FILE = "summary.md"
 JUNIT_FILE = "junit.xml"
 REPORT_ATTRIBUTE = "suite_outcome"
+_HEADLINES = ("fetus1 f1", "fetus1 coverage", "fetus1 wrong_rates")
 
 
 def plain_outcome(name: str, outcome: Outcome) -> dict[str, Any]:
@@ -45,6 +49,7 @@ class Summary:
             return
         self._rows.sort(key=lambda row: (row["verdict"] != "failed", row["name"]))
         self._write_page()
+        self._write_markdown()
         if self._updated and exitstatus:
             self._notes.append("The baseline is unchanged, because the run did not pass.")
         elif self._updated:
@@ -69,3 +74,23 @@ class Summary:
         self._results_dir.mkdir(parents=True, exist_ok=True)
         (self._results_dir / SUMMARY_FILE).write_text(page, encoding="utf-8", errors="replace")
         self._notes.append(f"Summary: {self._results_dir / SUMMARY_FILE}")
+
+    def _write_markdown(self) -> None:
+        """For a CI page. GitHub Actions shows whatever is added to the file that it names."""
+        table = [["Case", "Verdict", *_HEADLINES, "Findings"]]
+        for row in self._rows:
+            figures = row.get("entry", {}).get("figures", {})
+            values = [f"{figures[name][0]:g}" if name in figures else "" for name in _HEADLINES]
+            table.append([row["name"], row["verdict"], *values, row["text"]])
+        header, *lines = ("| " + " | ".join(map(_as_text, cells)) + " |" for cells in table)
+        text = "\n".join(["## fetalbelt\n", header, "|---" * len(table[0]) + "|", *lines, "\n"])
+        (self._results_dir / MARKDOWN_FILE).write_text(text, encoding="utf-8", errors="replace")
+        if page := os.environ.get("GITHUB_STEP_SUMMARY"):
+            with open(page, "a", encoding="utf-8", errors="replace") as file:
+                file.write(text)
+
+
+def _as_text(cell: str) -> str:
+    """A record's name or a traceback must not become a link, markup or a new cell."""
+    lines = (re.sub(r"[\\`*_~$@<>&|\[\]]", r"\\\g<0>", line) for line in cell.splitlines())
+    return "<br>".join(lines)

@@ -168,9 +168,14 @@ class Board:
         since_restart = self._recent_bytes.partition(b"soft reboot")[2]
         if line.rstrip() in since_restart:
             said = since_restart.partition(b"\nMicroPython")[0].decode(errors="replace")
+            said = plain_text(said).rstrip()
+            if "Traceback" in said:  # it is installed, and installing it again would not help
+                raise BoardError(
+                    f"The firmware does not run on {self.port}: it fails to start.{said}"
+                )
             raise BoardError(
                 f"The firmware does not run on {self.port}, even after a restart. "
-                f"Install it with `fetalbelt flash`.{plain_text(said).rstrip()}"
+                f"Install it with `fetalbelt flash`.{said}"
             )
 
     def _explain_silence(self) -> str:

@@ -23,10 +23,11 @@ from fetalbelt.bench._labour.scenarios import SCENARIOS
 from fetalbelt.bench.cases import read_peers, swept
 from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.running import CaseScore, Detector
-from fetalbelt.bench.stress import DISTURBANCES, Stress, parse_stresses
+from fetalbelt.bench.stress import DISTURBANCES
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
+from fetalbelt.cli._bench_inputs import data_option, find_set, find_stresses
 from fetalbelt.cli._bench_labour import labour_rows, print_labour
 from fetalbelt.cli.bench_ctg import bench_ctg
 from fetalbelt.cli.bench_stress import print_stress, stress_rows
@@ -35,7 +36,6 @@ from fetalbelt.cli.board_options import firmware_option, image_option, uf2_optio
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.cli.record_options import reading_options
-from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S
@@ -63,15 +63,7 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
 
 @click.command()
 @click.argument("sets", metavar="[SET]...", nargs=-1)
-@click.option(
-    "--data",
-    "data_dir",
-    metavar="DIR",
-    type=options.PATH,
-    envvar=DATA_VARIABLE,
-    show_envvar=True,
-    help="The folder that holds the data sets.",
-)
+@data_option
 @click.option(
     "--peers",
     "peer_file",
@@ -185,7 +177,7 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
         raise click.UsageError("`bench stress` goes with neither --sweep nor --peers.")
     detector = _detector(given, is_stress)
     names = (sets[1:] or DEFAULT_STRESS_SETS) if is_stress else (sets or DEFAULT_SETS)
-    folders = {name: _folder(name, given["data_dir"]) for name in names}
+    folders = {name: find_set(name, given["data_dir"]) for name in names}
     bench = _stress if is_stress else _bench
     reports = {
         name: bench(name, folder, detector, given, not as_json) for name, folder in folders.items()
@@ -197,7 +189,7 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
 def _ctg(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
     if _are_any_given(given.keys() - {"data_dir"}):
         raise click.UsageError("`bench ctg` takes only --data and --json.")
-    bench_ctg({name: _folder(name, given["data_dir"]) for name in sets or (CTG_SET,)}, as_json)
+    bench_ctg({name: find_set(name, given["data_dir"]) for name in sets or (CTG_SET,)}, as_json)
 
 
 def _labour(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
@@ -207,9 +199,9 @@ def _labour(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None
             "of --peers, --chest, --sweep, --fetuses, --tolerance-ms, --write and --disturbance."
         )
     detector, data_dir = _detector(given, is_seeded=True), given["data_dir"]
-    records = [case for name in sets for case in _read_as_given(_folder(name, data_dir), given)]
+    records = [case for name in sets for case in _read_as_given(find_set(name, data_dir), given)]
     try:
-        noise_folder = _folder(NOISE_SET, data_dir)
+        noise_folder = find_set(NOISE_SET, data_dir)
     except InputError as error:
         noise_folder = None
         click.echo(f"Leaving out movement and the artefacts. {error}", err=True)
@@ -251,28 +243,11 @@ def _detector(given: dict[str, Any], is_seeded: bool) -> Detector:
     return OnBoard(**{name: given[name] for name in _BOARD_OPTIONS})
 
 
-def _folder(name: str, data_dir: Path | None) -> Path:
-    """Where a set's records are; for the twins, the records that they are made from."""
-    inside = "adfecgdb" if name == TWINS else name
-    candidates = [data_dir / inside] if data_dir else []
-    folder = next(
-        (path for path in (*candidates, Path(inside), cache_folder() / inside) if path.is_dir()),
-        None,
-    )
-    if folder is None:
-        raise InputError(
-            f"The data set {inside} was not found. Give its folder, or set {DATA_VARIABLE} or "
-            "--data to the folder that holds it. docs/data.md says how to get one."
-            f"{fetch_hint(Path(inside))}"
-        )
-    return folder
-
-
 def _write_twins(sets: tuple[str, ...], given: dict[str, Any], as_json: bool) -> None:
     if sets != (TWINS,):
         raise click.UsageError("--write goes with `bench twins` only.")
     with progress_bar("Making the twin mixtures"):
-        angles_deg = write_twin_set(_folder(TWINS, given["data_dir"]), given["twin_dir"])
+        angles_deg = write_twin_set(find_set(TWINS, given["data_dir"]), given["twin_dir"])
     if as_json:
         print_json({"out": given["twin_dir"], "angles_deg": angles_deg})
     else:
@@ -309,7 +284,7 @@ def _bench(
 def _stress(
     name: str, folder: Path, detector: Detector, given: dict[str, Any], prints: bool
 ) -> dict[str, Any]:
-    stresses = _stresses(given["disturbances"], given["data_dir"])
+    stresses = find_stresses(given["disturbances"], given["data_dir"])
     with tempfile.TemporaryDirectory() as scratch:
         rows = stress_rows(
             _cases(name, folder, Path(scratch), given),
@@ -326,21 +301,6 @@ def _stress(
         )
         print_stress(rows)
     return {"tolerance_ms": tolerance_ms, "seed": given["seed"], "rows": rows}
-
-
-def _stresses(texts: Sequence[str], data_dir: Path | None) -> list[Stress]:
-    stresses = list(
-        dict.fromkeys(one for text in texts or DISTURBANCES for one in parse_stresses(text))
-    )
-    generated = [stress for stress in stresses if not stress.disturbance.recorded_uv]
-    try:
-        noise_folder = _folder(NOISE_SET, data_dir) if generated != stresses else None
-    except InputError as error:
-        if texts:
-            raise
-        click.echo(f"Leaving out the disturbances made of real noise. {error}", err=True)
-        return generated
-    return [replace(stress, noise_folder=noise_folder) for stress in stresses]
 
 
 def _tolerance_ms(name: str, given: dict[str, Any]) -> float:
