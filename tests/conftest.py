@@ -3,9 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from fetalbelt.datasets._usual import UNFETCHED_RECORDS, USUAL_RECORDS, link_usual_records
+from fetalbelt.errors import InputError
+
 DATA_VARIABLE = "FETALBELT_DATA"
 UF2_VARIABLE = "FETALBELT_UF2"
-DATA_SETS = ("adfecgdb", "set-a", "nifecgdb", "adult")
 
 
 def pytest_itemcollected(item):
@@ -13,20 +15,31 @@ def pytest_itemcollected(item):
         item.add_marker("uf2")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    try:
+        return (yield)
+    except InputError as error:
+        data_dir = item.funcargs.get("data_dir")
+        for name in UNFETCHED_RECORDS if data_dir else ():
+            if str(data_dir / name) in str(error) and not any(data_dir.glob(f"{name}.*")):
+                pytest.skip(f"needs {name}, which `data fetch` cannot get: see docs/data.md")
+        raise
+
+
 @pytest.fixture(scope="session")
-def data_dir():
-    """The folder of real recordings. Without it a test skips, except in CI, where it fails."""
-    folder = os.environ.get(DATA_VARIABLE)
-    missing = [name for name in DATA_SETS if not folder or not Path(folder, name).is_dir()]
-    if missing:
-        message = (
-            f"needs real recordings: set {DATA_VARIABLE} to a folder that holds "
-            f"{', '.join(missing)} from PhysioNet; docs/data.md says how to get them"
+def data_dir(tmp_path_factory):
+    """Just the records that the limits were set on. Without one a test skips, but fails in CI."""
+    view = tmp_path_factory.mktemp("data")
+    if folder := os.environ.get(DATA_VARIABLE):
+        link_usual_records(Path(folder), view)
+    names = (f"{name}/{record}" for name, records in USUAL_RECORDS.items() for record in records)
+    if missing := next((name for name in names if not any(view.glob(f"{name}.*"))), None):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"needs real recordings, such as {missing}: set {DATA_VARIABLE} to a folder, "
+            f"and run `fetalbelt data fetch usual --data ${DATA_VARIABLE}`"
         )
-        if os.environ.get("CI"):
-            pytest.fail(message)
-        pytest.skip(message)
-    return Path(folder).resolve()
+    return view
 
 
 @pytest.fixture(scope="session")

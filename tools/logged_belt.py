@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fetalbelt.firmware import firmware_files
-from fetalbelt.results import Results
+from fetalbelt.device.firmware import firmware_files
+from fetalbelt.recording.results import Results
 from fetalbelt_hil.blank_log import blank_log_files
 from shared_spec import log_layout as layout
 from shared_spec import messages

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fetalbelt.packing import pack_counts
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt.synthetic import Contraction, Pregnancy, generate
 from fetalbelt_hil.port import PseudoTerminal

@@ -17,7 +17,7 @@ _PACKAGES = ("host/fetalbelt", "shared_spec")
 
 
 def names_of(checkout: Path) -> Iterator[str]:
-    """Lines such as `fetalbelt.labels:Labels.excluded_for(self, heart)`."""
+    """Lines such as `fetalbelt.records.labels:Labels.excluded_for(self, heart)`."""
     for package in (checkout / name for name in _PACKAGES):
         for file in sorted(package.rglob("*.py")):
             parts = file.relative_to(package.parent).with_suffix("").parts

@@ -20,10 +20,7 @@ jobs:
         with:
           python-version: "3.11"
       - name: Fetch the recordings
-        run: |
-          for name in adfecgdb set-a nifecgdb adult noise mitdb nifeadb set-b; do
-            python3 tools/run.py data fetch "$name" --data "$FETALBELT_DATA"
-          done
+        run: python3 tools/run.py data fetch usual --data "$FETALBELT_DATA"
       - name: Lint, test and run the regression suite
         run: .ci/run
       - uses: actions/upload-artifact@v4

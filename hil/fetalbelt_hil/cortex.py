@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash.compiling import compiled
 from fetalbelt.flash.prompt import MPY_EXPRESSION
 from fetalbelt_hil.bridge import Bridge

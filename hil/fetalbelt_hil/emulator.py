@@ -11,8 +11,8 @@ from os import PathLike
 
 import numpy as np
 
-from fetalbelt.firmware import firmware_files
-from fetalbelt.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
+from fetalbelt.device.firmware import firmware_files
+from fetalbelt.device.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.bridge import Bridge
 from fetalbelt_hil.losses import Loss

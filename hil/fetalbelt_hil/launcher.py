@@ -1,4 +1,4 @@
-"""Starts the emulators for the host, as `fetalbelt.launching` describes."""
+"""Starts the emulators for the host, as `fetalbelt.device.launching` describes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from fetalbelt.launching import StartedBoard
+from fetalbelt.device.launching import StartedBoard
 from fetalbelt_hil import cortex, emulator
 from fetalbelt_hil.pico import EmulatedPico
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from fetalbelt.device.launching import ELECTRODES
 from fetalbelt.errors import InputError
-from fetalbelt.launching import ELECTRODES
 
 
 class Loss(NamedTuple):

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from contextlib import closing
 from os import PathLike
 
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError
-from fetalbelt.firmware import firmware_files
 from fetalbelt_hil.node_job import start_node_job
 
 

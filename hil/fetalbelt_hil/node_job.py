@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fetalbelt.firmware import python_files
+from fetalbelt.device.firmware import python_files
 from fetalbelt_hil.child import Child
 from fetalbelt_hil.wasm_package import node_executable, package_dir
 

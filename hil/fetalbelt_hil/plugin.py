@@ -7,8 +7,8 @@ from typing import Any
 
 import pytest
 
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import InputError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash.uf2 import read_image
 from fetalbelt.replay import check_uf2_is_alone
 from fetalbelt_hil.suite.baseline import Baseline, nearest_baseline

@@ -14,25 +14,28 @@ import sys
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from fetalbelt._moved import moved_names as _moved_names
+
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from fetalbelt.bench import compare
     from fetalbelt.demo import demo
+    from fetalbelt.device.launching import start_board
     from fetalbelt.doctor import doctor
     from fetalbelt.errors import FetalbeltError
     from fetalbelt.export import export
     from fetalbelt.extract import extract
     from fetalbelt.flash import flash
-    from fetalbelt.labels import read_labels
-    from fetalbelt.launching import start_board
+    from fetalbelt.loading import read_record
     from fetalbelt.log import download
     from fetalbelt.monitor import Monitor
     from fetalbelt.recording import read_recording
-    from fetalbelt.records import Record, read_record
+    from fetalbelt.recording.results import read_results
+    from fetalbelt.records import Record
+    from fetalbelt.records.labels import read_labels
     from fetalbelt.replay import replay
     from fetalbelt.report import describe, write_report
-    from fetalbelt.results import read_results
     from fetalbelt.scoring import score
     from fetalbelt.synthetic import generate
     from fetalbelt.verify import verify
@@ -46,12 +49,12 @@ _MODULES = {
     "describe": "report",
     "download": "log",
     "generate": "synthetic",
-    "read_labels": "labels",
-    "read_record": "records",
+    "read_labels": "records.labels",
+    "read_record": "loading",
     "read_recording": "recording",
-    "read_results": "results",
+    "read_results": "recording.results",
     "score": "scoring",
-    "start_board": "launching",
+    "start_board": "device.launching",
     "write_report": "report",
 }
 
@@ -98,7 +101,7 @@ class _JobModule(ModuleType):
 class _Package(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+            return _moved_names(__name__)(name)
         module = importlib.import_module(f"{__name__}.{_MODULES[name]}")
         return module if _MODULES[name] == name else getattr(module, name)
 

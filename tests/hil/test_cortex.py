@@ -10,7 +10,7 @@ from fetalbelt.replay import replay, replay_options
 from fetalbelt_hil import keeper
 from fetalbelt_hil.cortex import Harness
 from fetalbelt_hil.profile import COLLECTION, REPLAY_ONLY, Profiler
-from tools.bench_cortex import start_replay
+from tools.bench.cortex import start_replay
 
 IMAGE_VARIABLE = "FETALBELT_IMAGE"
 

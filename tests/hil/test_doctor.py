@@ -6,10 +6,10 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.doctor import doctor
 from fetalbelt.doctor.belt import check_clock
 from fetalbelt.doctor.electrodes import check_electrodes
-from fetalbelt.firmware import firmware_files
 from fetalbelt.synthetic import Noise, generate
 from fetalbelt_hil.emulator import EmulatedBoard
 from shared_spec import messages

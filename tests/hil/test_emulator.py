@@ -13,8 +13,8 @@ import pytest
 import serial
 
 from fetalbelt.device import Board
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt.errors import BoardError, InputError
-from fetalbelt.packing import unpack_counts
 from fetalbelt.recording import Recorder, read_recording
 from fetalbelt.synthetic import generate
 from fetalbelt_hil import npm_package, wasm_package

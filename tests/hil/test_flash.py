@@ -7,8 +7,8 @@ from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Board
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError, InputError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash import flash
 from fetalbelt.flash.needs import needed_names
 from fetalbelt.flash.prompt import Prompt, open_prompt

@@ -6,8 +6,8 @@ import pytest
 from fetalbelt.device import Board
 from fetalbelt.errors import BoardError
 from fetalbelt.recording import Recorder, read_recording
+from fetalbelt.recording.results import read_results
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results
 from fetalbelt_hil.emulator import EmulatedBoard
 from fetalbelt_hil.line_faults import LINE_FAULTS, Damage
 from shared_spec import messages

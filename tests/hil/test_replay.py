@@ -14,9 +14,9 @@ from fetalbelt.cli.app import cli
 from fetalbelt.doctor import doctor
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import read_results
 from fetalbelt.records import Record
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results
 from fetalbelt.synthetic import generate
 from fetalbelt_hil.emulator import EmulatedBoard
 from fetalbelt_hil.port import LoopbackSocket

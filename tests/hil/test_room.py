@@ -9,9 +9,9 @@ from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Board
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt.doctor import doctor
 from fetalbelt.errors import InputError
-from fetalbelt.packing import unpack_counts
 from fetalbelt_hil.emulator import EmulatedBoard
 from fetalbelt_hil.losses import Loss
 from shared_spec import messages

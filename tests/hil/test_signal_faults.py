@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fetalbelt.packing import pack_counts
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt.scoring import score_beats, true_rate_bpm
 from fetalbelt.synthetic import generate

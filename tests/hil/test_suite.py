@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels
-from fetalbelt.results import Beat, Rate, Results
+from fetalbelt.recording.results import Beat, Rate, Results
+from fetalbelt.records.labels import Labels
 from fetalbelt.scoring import score
 from fetalbelt_hil.suite.baseline import Baseline, Entry
 from fetalbelt_hil.suite.board import SuiteBoard

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 import fetalbelt
-from fetalbelt.launching import StartedBoard
+from fetalbelt.device.launching import StartedBoard
 from fetalbelt_hil.emulator import EmulatedBoard
 
 
@@ -29,9 +29,9 @@ def test_each_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
 
 def test_importing_the_package_loads_nothing_else():
     source = (
-        "import sys, fetalbelt; print([m for m in sys.modules if m.startswith(('fetalb', 'nump'))])"
+        "import sys, fetalbelt; print(sorted(m for m in sys.modules if m[:4] in ('feta', 'nump')))"
     )
-    assert run_python(source) == "['fetalbelt']\n"
+    assert run_python(source) == "['fetalbelt', 'fetalbelt._moved']\n"
 
 
 @pytest.mark.parametrize("first", ["import fetalbelt.replay", "import fetalbelt"])

@@ -7,12 +7,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
+from fetalbelt.detection.hearts import HeartSignal, in_segments
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
-from fetalbelt.extraction import HeartSignal, in_segments
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.recording.results import read_results
+from fetalbelt.records import Record
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results
 from fetalbelt.scoring import score
 from fetalbelt.synthetic import generate
 

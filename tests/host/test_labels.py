@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels, find_labels, read_labels, write_labels
+from fetalbelt.records.labels import Labels, find_labels, read_labels, write_labels
 
 
 def test_wfdb_annotations_give_beats_only(tmp_path):

@@ -7,7 +7,8 @@ from click.testing import CliRunner
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
-from fetalbelt.records import InputWarning, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import InputWarning
 from fetalbelt.replay import replay
 from fetalbelt.scoring import score
 from fetalbelt.synthetic import generate

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from fetalbelt.measures import (
+from fetalbelt.scoring import score_beats
+from fetalbelt.scoring.measures import (
     berger_rate,
     bland_altman,
     channel_sets,
@@ -9,7 +10,6 @@ from fetalbelt.measures import (
     pooled_error_rate,
     snr_indices,
 )
-from fetalbelt.scoring import score_beats
 
 
 def test_bland_altman_limits_hold_95_percent_of_normal_differences():

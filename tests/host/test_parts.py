@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fetalbelt import parts
+from fetalbelt.detection import parts
+from fetalbelt.detection.hearts import HeartSignal
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
-from fetalbelt.extraction import HeartSignal
 from fetalbelt.records import Record
 from fetalbelt.reference import reference
 from fetalbelt.scoring import score
@@ -80,6 +80,6 @@ def test_unasked_only_as_many_workers_start_as_fit_in_memory(monkeypatch, cores,
 def test_a_record_that_cannot_be_held_is_refused_before_it_is_read():
     endless = Record("endless", tuple("abcd"), 10**9, lambda: pytest.fail("it was read"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fetalbelt.extraction._HELD_SIGNALS", 10**6)  # past any address space
+        patch.setattr("fetalbelt.detection.hearts._HELD_SIGNALS", 10**6)  # past any address space
         with pytest.raises(InputError, match="not that much memory"):
             reference(endless)

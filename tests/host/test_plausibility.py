@@ -3,8 +3,9 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
-from fetalbelt.plausibility import warn_if_implausible
-from fetalbelt.records import InputWarning, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.loading.plausibility import warn_if_implausible
+from fetalbelt.records import InputWarning
 from fetalbelt.synthetic import generate
 
 pytestmark = pytest.mark.filterwarnings("error::fetalbelt.records.InputWarning")

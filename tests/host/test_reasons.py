@@ -6,8 +6,8 @@ from click.testing import CliRunner
 
 import fetalbelt
 from fetalbelt.cli.app import cli
-from fetalbelt.reasons import ReasonTally, explain
-from fetalbelt.results import Hearing, Rate, Results, read_results, write_results
+from fetalbelt.recording.reasons import ReasonTally, explain
+from fetalbelt.recording.results import Hearing, Rate, Results, read_results, write_results
 from shared_spec.constants import REASON_NAMES
 
 NO_LEVELS = (None,) * 4

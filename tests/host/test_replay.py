@@ -1,7 +1,7 @@
 import numpy as np
 
+from fetalbelt.recording.results import read_results
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results
 from fetalbelt.synthetic import generate
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from fetalbelt.errors import InputError
-from fetalbelt.results import (
+from fetalbelt.recording.results import (
     Beat,
     Rate,
     Results,
@@ -70,3 +70,13 @@ def test_a_damaged_file_is_named(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         read_results(tmp_path)
+
+
+def test_results_show_as_a_line_for_each_heart():
+    beats = [Beat(at, heart, 1) for at in range(500) for heart in ("mother", "fetus1")]
+    rates = [Rate(at, "fetus1", 140 if at % 4 else None, 1, "ok") for at in range(1000)]
+    assert repr(Results(beats, rates, {"record": "r01"})).splitlines() == [
+        "<Results of 'r01'",
+        "  fetus1: 500 beats, median 140 bpm, shown 75% of the time",
+        "  mother: 500 beats, no rate>",
+    ]

@@ -6,8 +6,8 @@ from click.testing import CliRunner
 from wfdb.processing import compare_annotations
 
 from fetalbelt.cli.app import cli
-from fetalbelt.labels import Labels, write_labels
-from fetalbelt.results import Beat, Rate, Results, write_results
+from fetalbelt.recording.results import Beat, Rate, Results, write_results
+from fetalbelt.records.labels import Labels, write_labels
 from fetalbelt.scoring import reporting_delay, score, score_beats, score_rates
 
 TRUE_S = np.arange(0.25, 60, 0.5)

@@ -2,6 +2,8 @@
 
 import importlib
 import inspect
+import subprocess
+import sys
 from functools import reduce
 from inspect import Parameter
 from pathlib import Path
@@ -110,3 +112,15 @@ def test_a_display_that_is_given_no_clock_places_samples_by_the_session():
     display = Display(link, RateLimits(), Mock())
     block = messages.Samples(375, 2, 0, 0, bytes(750))
     assert display.take(block, [], Session(1000, hello))[0]["first_sample"] == 1375
+
+
+def test_an_old_path_gives_the_very_same_objects_however_it_is_reached():
+    source = (
+        "import pickle, fetalbelt; beat = fetalbelt.results.Beat\n"
+        "from fetalbelt.records import *; from fetalbelt import labels; import fetalbelt.parts\n"
+        "from fetalbelt.recording.results import Beat\n"
+        "assert beat is Beat is pickle.loads(b'cfetalbelt.results\\nBeat\\n.')\n"
+        "assert read_record is fetalbelt.read_record and labels is fetalbelt.records.labels\n"
+        "assert fetalbelt.parts.__spec__.name == 'fetalbelt.detection.parts'"
+    )
+    subprocess.run([sys.executable, "-c", source], check=True)

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from fetalbelt.device.clock import BoardClock, clock_path
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError, InputError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash.compiling import compiled
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.bridge import Filter

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from fetalbelt.device import Board
-from fetalbelt.launching import start_board
+from fetalbelt.device.launching import start_board
+from fetalbelt.recording.results import Results
 from fetalbelt.records import Record
 from fetalbelt.replay import board_kind, replay
-from fetalbelt.results import Results
 from shared_spec.constants import CANCELLERS
 
 

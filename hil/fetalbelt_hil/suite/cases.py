@@ -13,8 +13,9 @@ from fetalbelt.bench.cases import Case, find_cases
 from fetalbelt.bench.stress import Stress
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels, Span, find_labels
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
+from fetalbelt.records.labels import Labels, Span, find_labels
 from fetalbelt.records.reading import find_record_file
 from fetalbelt.synthetic import FETUS, MOTHER, TWIN, Noise, generate
 from fetalbelt_hil.emulator import BELT_CLOCK_ERROR, BELT_HUM_UV

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fetalbelt.bench.stress import parse_stresses, stressed_labels, stressed_record
-from fetalbelt.extraction import FETUS_NAMES
-from fetalbelt.labels import Labels
-from fetalbelt.results import Results
+from fetalbelt.detection.hearts import FETUS_NAMES
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Labels
 from fetalbelt.verify.verdict import Verification, verify
 from fetalbelt_hil.heap_probe import probe_heap
 from fetalbelt_hil.suite import figures as measured

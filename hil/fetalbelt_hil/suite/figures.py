@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import minimum_filter1d
 
-from fetalbelt.labels import Labels, Span
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Labels, Span
 from fetalbelt.scoring import (
     DEFAULT_TOLERANCE_S,
     LONGEST_INTERVAL_S,

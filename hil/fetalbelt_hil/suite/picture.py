@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from fetalbelt.labels import Labels, Span
 from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes, new_figure
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Labels, Span
 from fetalbelt.scoring import true_rate_bpm
 from fetalbelt_hil.suite.figures import WINDOW_S, Figures
 from fetalbelt_hil.suite.regressions import Finding

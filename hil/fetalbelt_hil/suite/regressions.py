@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fetalbelt.labels import Span
+from fetalbelt.records.labels import Span
 from fetalbelt_hil.suite.figures import WINDOW_S, Figure, Figures
 
 _MORE, _LESS = 1, -1

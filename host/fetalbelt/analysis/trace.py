@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Span
 from fetalbelt.recording.reader import MAX_DAYS
+from fetalbelt.records.labels import Span
 from fetalbelt.scoring import percent
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 

@@ -13,8 +13,8 @@ from fetalbelt.bench.cases import Case
 from fetalbelt.bench.running import CaseScore, OnBoard, run_cases
 from fetalbelt.bench.stress import Stress, StressedCase
 from fetalbelt.bench.summary import mean_of
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import FetalbeltError, InputError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.scoring import HeartScore
 from shared_spec.constants import CANCELLERS
 
@@ -87,7 +87,7 @@ def compare(
         >>> import numpy as np
         >>> from pathlib import Path
         >>> from fetalbelt.bench import find_cases
-        >>> from fetalbelt.labels import write_labels
+        >>> from fetalbelt.records.labels import write_labels
         >>> pregnancy = fetalbelt.generate(12)
         >>> np.savez("a.npz", signal=pregnancy.record.samples_uv, rate_hz=500, unit="uV")
         >>> _ = write_labels("a.labels.csv", pregnancy.labels)

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt._support.text import MISSING_CELLS, is_number, parse_number, read_table
+from fetalbelt.detection.hearts import MOTHER_NAME
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import MOTHER_NAME
-from fetalbelt.labels import Labels, find_labels, read_labels
-from fetalbelt.measures import channel_sets
-from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record, read_lead
+from fetalbelt.records.labels import Labels, find_labels, read_labels
 from fetalbelt.scoring import match_beats
-from fetalbelt.text import MISSING_CELLS, is_number, parse_number, read_table
+from fetalbelt.scoring.measures import channel_sets
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 # Challenge 2013 records with faulty labels (Behar, Oster and Clifford, CinC 2013).
-FAULTY_LABELS = frozenset({"a33", "a38", "a47"})
+FAULTY_LABELS = frozenset({"a33", "a38", "a47", "a52", "a54", "a71", "a74"})
 _RECORD_SUFFIXES = (".edf", ".bdf", ".hea", ".csv", ".tsv", ".txt", ".mat", ".npy", ".npz")
 _NIFECGDB_PREFIX = "ecgca"  # its label files hold the mother's beats, with some missing or doubled
 _NIFECGDB_CHEST_LEADS = ("Thorax_1", "Thorax_2")

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fetalbelt.measures import extraction_snr_db
 from fetalbelt.methods.chest import SWARM, anfis_estimate, lms_estimate
+from fetalbelt.scoring.measures import extraction_snr_db
 from fetalbelt.synthetic.chest_path import nonlinear_path
 from shared_spec.constants import SAMPLE_RATE_HZ
 

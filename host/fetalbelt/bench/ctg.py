@@ -17,11 +17,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from fetalbelt import analysis
+from fetalbelt._support.text import MISSING_CELLS, parse_number, read_table
 from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Span
+from fetalbelt.records.labels import Span
 from fetalbelt.scoring import percent
-from fetalbelt.text import MISSING_CELLS, parse_number, read_table
 
 EPISODE_FILE = "wmfb-episodes.csv"
 FAR_BPM = 15

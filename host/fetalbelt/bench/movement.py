@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 NOISE_SET = "noise"
 _SHARES = {"em": 1.0, "ma": 0.25}  # of the strength: electrode motion, and muscle
 _LOWEST_HZ = 1.0  # the strength is measured above the baseline's wander
 _PIECE_SAMPLES = round(0.4 * SAMPLE_RATE_HZ)  # shorter than a beat of the heart in the noise
+_USED_SAMPLES = 900 * SAMPLE_RATE_HZ  # the figures rest on the first half of each record
 _BURST_S, _BURST_EVERY_S, _BURST_GAIN = 3, 20, 5
 
 
@@ -52,7 +53,7 @@ def stranger_uv(
 
 @cache
 def _noise(folder: Path, name: str) -> np.ndarray:
-    samples = read_record(folder / f"{name}.hea", ("noise1", "noise2")).samples_uv
+    samples = read_record(folder / f"{name}.hea", ("noise1", "noise2")).samples_uv[:_USED_SAMPLES]
     high_pass = signal.butter(2, _LOWEST_HZ, "highpass", fs=SAMPLE_RATE_HZ, output="sos")
     return signal.sosfiltfilt(high_pass, samples, axis=0)
 

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from fetalbelt._support.workers import core_count, worker_pool
 from fetalbelt.bench.cases import Case
+from fetalbelt.detection.hearts import FETUS_NAMES
 from fetalbelt.errors import FetalbeltError
 from fetalbelt.extract import extract
-from fetalbelt.extraction import FETUS_NAMES
+from fetalbelt.recording.results import Results
 from fetalbelt.replay import replay
-from fetalbelt.results import Results
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, HeartScore, score
-from fetalbelt.workers import core_count, worker_pool
 from shared_spec.constants import CANCELLERS
 
 _Outcome = TypeVar("_Outcome")

@@ -14,8 +14,8 @@ from fetalbelt.bench.movement import NOISE_SET, movement_uv, stranger_uv
 from fetalbelt.datasets.catalogue import find_data
 from fetalbelt.dsp.hum import MAINS_HZ
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels, Span
 from fetalbelt.records import Record, read_lead
+from fetalbelt.records.labels import Labels, Span
 from fetalbelt.synthetic.hum import room_hum_uv
 from shared_spec.constants import SAMPLE_RATE_HZ
 

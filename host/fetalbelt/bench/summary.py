@@ -7,8 +7,8 @@ import numpy as np
 
 from fetalbelt.bench.cases import FAULTY_LABELS
 from fetalbelt.bench.running import CaseScore
-from fetalbelt.measures import pooled_error_rate
 from fetalbelt.scoring import HeartScore, percent
+from fetalbelt.scoring.measures import pooled_error_rate
 
 SUCCESS_ERROR_RATES = (10, 30, 50)  # %; those of Kotas 2016, table 3
 LATER_FIRST_RATE_S = 2.0  # a search for the fetus takes so long, so more is over one more search

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import edfio
 import numpy as np
 
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.dsp.filters import clean
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.labels import Labels, Span, read_labels, write_labels
+from fetalbelt.loading import read_record
 from fetalbelt.methods.sdss import sdss_pf
 from fetalbelt.methods.sources import ANALYSIS_2016
-from fetalbelt.records import Record, read_record
+from fetalbelt.records import Record
+from fetalbelt.records.labels import Labels, Span, read_labels, write_labels
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 TWIN_TOLERANCE_S = 0.020

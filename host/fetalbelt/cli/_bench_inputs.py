@@ -1,5 +1,6 @@
 """Finds the records and the disturbances that `bench` and `compare` are asked for."""
 
+import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import click
 from fetalbelt.bench.movement import NOISE_SET
 from fetalbelt.bench.stress import DISTURBANCES, Stress, parse_stresses
 from fetalbelt.cli import options
+from fetalbelt.datasets._usual import link_usual_records
 from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
 from fetalbelt.errors import InputError
 
@@ -21,6 +23,12 @@ data_option = click.option(
     show_envvar=True,
     help="The folder that holds the data sets.",
 )
+
+
+def usual_records(data_dir: Path | None) -> Path:
+    """A folder with only the records of our own figures. It lasts as long as the command."""
+    view = click.get_current_context().with_resource(tempfile.TemporaryDirectory())
+    return link_usual_records(data_dir or cache_folder(), Path(view))
 
 
 def find_set(name: str, data_dir: Path | None) -> Path:

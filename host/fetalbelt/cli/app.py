@@ -7,6 +7,7 @@ import pkgutil
 import sys
 import unicodedata
 import warnings
+from types import ModuleType
 from typing import Any
 
 import click
@@ -23,13 +24,18 @@ _SIGNS = str.maketrans({"μ": "u", "−": "-", "–": "-", "×": "x", "±": "+-"
 class _Commands(click.Group):
     """Imports a command only when it is asked for, which keeps start-up short."""
 
+    def __init__(self, package: ModuleType = commands, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._package = package
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+        names = (module.name for module in pkgutil.iter_modules(self._package.__path__))
+        return sorted(name for name in names if not name.startswith("_"))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return importlib.import_module(f"{self._package.__name__}.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from fetalbelt._support.naming import HEART_TITLES, clock_text
 from fetalbelt.cli.output import printable
-from fetalbelt.naming import HEART_TITLES, clock_text
 
 _CLEAR_LINE = "\r\x1b[K"
 

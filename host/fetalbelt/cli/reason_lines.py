@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import click
 
-from fetalbelt.reasons import IRREGULAR_TEXT, _advice_when_lost, explain
+from fetalbelt.recording.reasons import IRREGULAR_TEXT, _advice_when_lost, explain
 
 
 def print_reasons(

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from fetalbelt.device.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
 from fetalbelt.errors import InputError
-from fetalbelt.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
 
 _Command = Callable[..., None]
 _FLAGS = {

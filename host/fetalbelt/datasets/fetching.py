@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -29,12 +29,14 @@ def fetch(
     name: str,
     data_dir: str | PathLike[str] | None = None,
     *,
+    records: Collection[str] | None = None,
     base_url: str = PHYSIONET_URL,
     on_progress: Callable[[float, float, str], None] = lambda _done, _total, _file: None,
 ) -> Fetched:
     """Download a data set into a folder of its name, under `data_dir` or in the user's cache.
 
-    Sound files are kept, and a broken download is resumed. Progress is counted in files.
+    `records` names those to get, if not all. Sound files are kept, and a broken download is
+    resumed. Progress is counted in files.
     """
     import requests  # slow to load, and every reader of records imports this package
 
@@ -55,6 +57,10 @@ def fetch(
     downloaded_count = 0
     with requests.Session() as session:
         checksums = _list_files(session, project_url, data_set)
+        if records is not None:
+            checksums = {f: sha for f, sha in checksums.items() if f.partition(".")[0] in records}
+            if absent := set(records) - {file.partition(".")[0] for file in checksums}:
+                raise InputError(f"{project_url} has no record {min(absent)}.")
         for done, (file, sha256) in enumerate(checksums.items()):
             target = folder / file
             if not target.is_file() or (sha256 and sha256_of(target) != sha256):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.doctor.diagnosis import Check
-from fetalbelt.firmware import firmware_files
 from shared_spec import messages
 from shared_spec.constants import FIRMWARE_ID_FILE, SAMPLE_RATE_HZ
 

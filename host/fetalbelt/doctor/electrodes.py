@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal, stats
 
-from fetalbelt import contact
+from fetalbelt.device import contact
 from fetalbelt.doctor.diagnosis import Check
 from fetalbelt.dsp.filters import remove_mains
 from fetalbelt.dsp.hum import Hum, find_hum

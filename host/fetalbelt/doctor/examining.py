@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from fetalbelt.device import Board
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt.doctor import belt
 from fetalbelt.doctor.diagnosis import Check, Diagnosis
 from fetalbelt.doctor.electrodes import check_electrodes
 from fetalbelt.doctor.log import check_log
 from fetalbelt.errors import BoardError
-from fetalbelt.packing import unpack_counts
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ, SOURCE_ELECTRODES, SOURCE_TEST_SIGNAL
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from fetalbelt.dsp._beats import TRUE_RATE_WINDOW_S, true_rate_bpm
 from fetalbelt.dsp.qrs import beat_contrasts
 from fetalbelt.dsp.tracking import FETAL, NO_MARKS
-from fetalbelt.scoring import TRUE_RATE_WINDOW_S, true_rate_bpm
 
 NEARBY_BEATS = 7
 # Contrasts, in standard deviations of the noise.

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt._support.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.analysis.trace import even_trace, runs
 from fetalbelt.analysis.uterus import HIGH_PASSED, MEASURED, Contraction, uterine_activity
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Span
-from fetalbelt.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.recording import Recording
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Span
 from shared_spec.constants import HEART_NAMES, MOTHER, SAMPLE_RATE_HZ
 
 ACTIVITY_NAME, ACTIVITY_UNIT = "Uterus", "x_rest"

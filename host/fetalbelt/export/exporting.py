@@ -14,7 +14,7 @@ from fetalbelt.export.matlab import write_mat
 from fetalbelt.export.tables import TABLE_ENDINGS, write_csv
 from fetalbelt.export.wfdb_record import ANNOTATION_SUFFIXES, write_wfdb
 from fetalbelt.recording import read_recording
-from fetalbelt.results import BEATS_FILE, HEARING_FILE, RATES_FILE
+from fetalbelt.recording.results import BEATS_FILE, HEARING_FILE, RATES_FILE
 
 _DEFAULT_STEM = "export"
 

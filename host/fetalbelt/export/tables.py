@@ -10,8 +10,8 @@ import numpy as np
 from fetalbelt.analysis import Contraction
 from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.export.contents import Contents, ecg_name, one_line
+from fetalbelt.recording.results import Beat, Rate
 from fetalbelt.records.source import chunk_bounds
-from fetalbelt.results import Beat, Rate
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 TABLE_ENDINGS = ("-beats.csv", "-rates.csv", "-events.csv", "-uterus.csv", "-contractions.csv")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import mpy_cross
 
+from fetalbelt.device.firmware import MAIN_FILE, SETTINGS_FILE
 from fetalbelt.errors import InputError
-from fetalbelt.firmware import MAIN_FILE, SETTINGS_FILE
 
 # MicroPython runs the first only as source, and the second is the user's to edit.
 _KEPT_AS_SOURCE = (MAIN_FILE, SETTINGS_FILE)

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 from fetalbelt.device import Board, find_port
 from fetalbelt.device.clock import BoardClock, clock_path
+from fetalbelt.device.firmware import MAIN_FILE, SETTINGS_FILE, firmware_files
 from fetalbelt.device.log_facts import is_logging
 from fetalbelt.device.ports import open_port
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
-from fetalbelt.firmware import MAIN_FILE, SETTINGS_FILE, firmware_files
 from fetalbelt.flash import uf2 as bootloader
 from fetalbelt.flash._room import segments_to_give_up
 from fetalbelt.flash.compiling import bytecode_version, compiled

@@ -11,7 +11,7 @@ from fetalbelt.errors import BoardError, InputError
 from fetalbelt.log import belt_log
 from fetalbelt.log.copying import COPY_FILE, LogCopy
 from fetalbelt.log.folders import LoggedRun, remove_run_folders, write_folders
-from fetalbelt.results import prepare_folder, read_summary
+from fetalbelt.recording.results import prepare_folder, read_summary
 from shared_spec import messages
 
 ProgressCallback = Callable[[int, int, str], None]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fetalbelt.log.entries import Entry
 from fetalbelt.log.transcribing import Transcriber
 from fetalbelt.recording import RECORDING_FILE, Recorder
-from fetalbelt.results import Beat, prepare_folder, read_summary
+from fetalbelt.recording.results import Beat, prepare_folder, read_summary
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 from shared_spec.log_layout import LOG_VERSION
 

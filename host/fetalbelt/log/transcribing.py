@@ -3,11 +3,11 @@
 import struct
 from typing import TypeVar
 
-from fetalbelt import contact
+from fetalbelt.device import contact
 from fetalbelt.errors import InputError
 from fetalbelt.log.entries import Electrodes, Entry
 from fetalbelt.recording import Event, Recorder
-from fetalbelt.results import Beat, Rate
+from fetalbelt.recording.results import Beat, Rate
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ
 

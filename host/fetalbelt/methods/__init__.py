@@ -1,7 +1,7 @@
 """The published methods. Each takes a Record, and returns the hearts that it finds by name."""
 
+from fetalbelt.detection.hearts import HeartSignal
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, ProjectiveFilter
-from fetalbelt.extraction import HeartSignal
 from fetalbelt.methods.chest import Anfis, Lms, Swarm, anfis, anfis_pso, lms
 from fetalbelt.methods.martinek import Compensation, ica, pca
 from fetalbelt.methods.sdss import Stopping, sdss_af, sdss_pf

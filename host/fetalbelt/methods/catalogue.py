@@ -6,8 +6,8 @@ from dataclasses import asdict, is_dataclass, replace
 from typing import Any
 
 from fetalbelt import methods
+from fetalbelt.detection.hearts import Hearts
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import Hearts
 from fetalbelt.reference import reference
 
 DEFAULT_METHOD = "reference"

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from fetalbelt.detection.hearts import Hearts, check_fetus_count, in_segments
 from fetalbelt.dsp.anfis import hybrid_learning, outputs_for, swarm_tuning
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.limits import Limited, within
@@ -22,7 +23,6 @@ from fetalbelt.dsp.qrs import detect_qrs
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, row_energies
 from fetalbelt.dsp.tracking import ADULT
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
 from fetalbelt.methods.sources import Analysis, Subspace, with_fetuses
 from fetalbelt.records import Record
 

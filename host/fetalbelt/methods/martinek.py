@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
+from fetalbelt.detection.hearts import Hearts, in_segments
 from fetalbelt.dsp.epochs import cut_around, distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, remove_mains, to_samples
 from fetalbelt.dsp.limits import Limited, within
@@ -28,7 +29,6 @@ from fetalbelt.dsp.tracking import (
     settled_track,
 )
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import Hearts, in_segments
 from fetalbelt.methods.sources import Subspace, named_hearts
 from fetalbelt.records import Record
 from fetalbelt.reference.fetus import FetusSearch

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fetalbelt.detection.hearts import Hearts, check_fetus_count, in_segments
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, BeatFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.dsp.qrs import detect_qrs, on_one_wave
 from fetalbelt.dsp.quality import quality_index
 from fetalbelt.dsp.templates import FEWEST_BEATS
-from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
 from fetalbelt.methods.sources import (
     ADAPTIVE_2016,
     ANALYSIS_2016,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME, Hearts, HeartSignal, as_heart
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.jade import jade
@@ -12,7 +13,6 @@ from fetalbelt.dsp.locking import locked_share
 from fetalbelt.dsp.qrs import detect_qrs, shared_beat_count
 from fetalbelt.dsp.quality import quality_index
 from fetalbelt.dsp.tracking import ADULT, Track, is_convincing
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, Hearts, HeartSignal, as_heart
 
 _RUN_UP_S = 1.0
 # Of the beats that keep step with hers. A fetus has a tenth by chance. Her residue has a half even

@@ -20,6 +20,7 @@ from functools import partial
 
 import numpy as np
 
+from fetalbelt.detection.hearts import Hearts, check_fetus_count, in_segments
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, BeatFilter, ProjectiveFilter
 from fetalbelt.dsp.filters import clean, to_samples
 from fetalbelt.dsp.limits import Limited, within
@@ -27,7 +28,6 @@ from fetalbelt.dsp.qrs import detect_qrs
 from fetalbelt.dsp.templates import FEWEST_BEATS, median_complex
 from fetalbelt.dsp.tracking import ADULT, Track
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import Hearts, check_fetus_count, in_segments
 from fetalbelt.methods.sources import (
     ADAPTIVE_2016,
     ANALYSIS_2016,

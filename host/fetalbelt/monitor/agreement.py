@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fetalbelt.labels import Labels, Span
+from fetalbelt.recording.results import Beat, Results
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.records import Record
-from fetalbelt.results import Beat, Results
+from fetalbelt.records.labels import Labels, Span
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, pair_hearts, score_beats
 from shared_spec.constants import BLOCK_SAMPLES, HEART_NAMES, SAMPLE_RATE_HZ
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from fetalbelt.device.client import plain_text
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.monitor.leads import Electrode, Leads, electrode_notices
 from fetalbelt.monitor.link import LIVE, STALL_S, STALLED, Link, LinkState
 from fetalbelt.monitor.notices import HeartWatch, Notice, RateLimits
 from fetalbelt.monitor.readings import Readings
 from fetalbelt.monitor.uterus import UterusWatch
-from fetalbelt.packing import unpack_counts
 from fetalbelt.recording import Session
+from fetalbelt.recording.results import Beat, Rate
 from fetalbelt.recording.retiming import roughly_retimed
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.recording.timeline import hearing_rows
-from fetalbelt.results import Beat, Rate
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 

@@ -13,8 +13,8 @@ from fetalbelt.log import belt_log
 from fetalbelt.log.entries import Entry, scan
 from fetalbelt.log.transcribing import Transcriber
 from fetalbelt.recording import Event, Recorder
+from fetalbelt.recording.results import Beat, Rate
 from fetalbelt.recording.timeline import is_placeable
-from fetalbelt.results import Beat, Rate
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ, STATE_LIVE
 

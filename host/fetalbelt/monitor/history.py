@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.results import Rate
+from fetalbelt.recording.results import Rate
 from shared_spec.constants import HEART_NAMES, RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 from shared_spec.messages import STEPS_PER_BPM
 

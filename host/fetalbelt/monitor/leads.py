@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from fetalbelt import contact
+from fetalbelt.device import contact
 from fetalbelt.dsp.hum import LiveHumRemover
 from fetalbelt.monitor.notices import Notice
 from shared_spec import messages

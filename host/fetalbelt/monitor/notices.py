@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fetalbelt._support.naming import FETUS_TITLES, HEART_TITLES, USUAL_FETAL_BPM
 from fetalbelt.errors import InputError
-from fetalbelt.naming import FETUS_TITLES, HEART_TITLES, USUAL_FETAL_BPM
-from fetalbelt.reasons import _advice_when_lost
-from fetalbelt.results import Rate
+from fetalbelt.recording.reasons import _advice_when_lost
+from fetalbelt.recording.results import Rate
 
 _LOSS_S = 10.0  # shorter drop-outs show on the strip, and need no notice
 _COINCIDENCE_HOLD_S = 5.0  # so that rates which weave about each other make one notice

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from fetalbelt.monitor.link import LinkState
-from fetalbelt.reasons import IRREGULAR_TEXT, explain
-from fetalbelt.results import Hearing, Rate
+from fetalbelt.recording.reasons import IRREGULAR_TEXT, explain
+from fetalbelt.recording.results import Hearing, Rate
 
 _FRESH_S = 2.5  # by the host's clock; rates come once a second
 _LONGEST_LAG_S = 6.0  # behind the newest sample; firmware 0.1 itself lags by up to 3.5 s

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt._support.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.analysis.band_powers import BandPowers
 from fetalbelt.analysis.trace import STEP_S, to_steps
 from fetalbelt.analysis.uterus import HIGH_PASSED, REST_WINDOW_S, SETTLED_S, activity_of
-from fetalbelt.naming import NO_ACTIVITY_TEXTS
 from shared_spec.constants import MAX_CHANNELS, SAMPLE_RATE_HZ
 
 _UPDATE_S = 4

@@ -13,9 +13,9 @@ from typing import Any, Self
 
 from fetalbelt.device import Received
 from fetalbelt.device.client import PortClosedError, plain_text
+from fetalbelt.device.launching import Launcher, start_board
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
-from fetalbelt.launching import Launcher, start_board
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.monitor.display import Display, Event
 from fetalbelt.monitor.gaps import GapFiller, Missed
@@ -25,10 +25,10 @@ from fetalbelt.monitor.notices import RateLimits
 from fetalbelt.monitor.server import PageServer
 from fetalbelt.recording import Event as Mark
 from fetalbelt.recording import Recorder
+from fetalbelt.recording.results import Beat, Rate, prepare_folder
 from fetalbelt.recording.timeline import hello_facts
 from fetalbelt.records import Record
 from fetalbelt.records.channels import check_channel_count
-from fetalbelt.results import Beat, Rate, prepare_folder
 
 MAX_NOTE_CHARACTERS = 120  # fits a frame, whatever the characters
 _STATUS_PERIOD_S = 0.25

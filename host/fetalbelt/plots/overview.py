@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from fetalbelt.analysis import UterineActivity
 from fetalbelt.analysis.trace import STEP_S
-from fetalbelt.extraction import FETUS_NAMES
-from fetalbelt.labels import Labels
+from fetalbelt.detection.hearts import FETUS_NAMES
 from fetalbelt.plots.style import HEART_COLOURS, INK, UTERUS_COLOUR, label_axes, new_figure
 from fetalbelt.recording import Recording
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Labels
 from fetalbelt.scoring import HeartScore, true_rate_bpm
 from shared_spec.constants import SAMPLE_RATE_HZ
 

@@ -1,4 +1,4 @@
-"""The recording: all that a board sent, in a file that only grows. See docs/recording.md.
+"""What we store: all that a board sent, in a file that only grows, and the results tables.
 
 Format 1. The first line is `fetalbelt recording 1`. Each further line is a frame of the wire
 protocol, in the order of arrival and without the Acks. The host adds frames of kind 0x81, each a

@@ -11,8 +11,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt.errors import InputError
-from fetalbelt.packing import unpack_counts
+from fetalbelt.recording.results import Beat, Hearing, Rate, Results
 from fetalbelt.recording.retiming import REACH_SAMPLES, Piece, retimed
 from fetalbelt.recording.timeline import (
     RECORDING_FILE,
@@ -24,7 +25,6 @@ from fetalbelt.recording.timeline import (
     is_sample_index,
     logged_span,
 )
-from fetalbelt.results import Beat, Hearing, Rate, Results
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 from shared_spec.framing import PROTOCOL_VERSION, FrameDecoder

@@ -5,8 +5,8 @@ import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeGuard
 
+from fetalbelt.recording.results import Beat, Hearing, Rate
 from fetalbelt.recording.run_clock import RunClock
-from fetalbelt.results import Beat, Hearing, Rate
 from shared_spec import messages
 from shared_spec.constants import (
     HEART_NAMES,

@@ -13,6 +13,7 @@ from typing import Any, Self
 from fetalbelt import __version__
 from fetalbelt.device import Received
 from fetalbelt.errors import InputError
+from fetalbelt.recording.results import Beat, Hearing, Rate, ResultsWriter, prepare_folder
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.recording.timeline import (
     RECORDING_FILE,
@@ -22,7 +23,6 @@ from fetalbelt.recording.timeline import (
     Timeline,
     is_placeable,
 )
-from fetalbelt.results import Beat, Hearing, Rate, ResultsWriter, prepare_folder
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ, STATE_LIVE, STATE_REPLAY
 from shared_spec.framing import encode_frame

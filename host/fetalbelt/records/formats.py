@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from fetalbelt._support.text import read_first_lines
 from fetalbelt.errors import InputError
 from fetalbelt.recording.timeline import RECORDING_FILE, SIGNATURE
 from fetalbelt.records.board_recording import RecordingSource
 from fetalbelt.records.numpy_files import open_npy, open_npz
 from fetalbelt.records.source import Source
 from fetalbelt.records.text_table import TextTableSource
-from fetalbelt.text import read_first_lines
 
 _SNIFFED_BYTES = 512
 _SNIFFED_LINES = 300

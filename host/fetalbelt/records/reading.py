@@ -1,8 +1,6 @@
 """From a path to a Record: finds the format, chooses the channels and joins the steps."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from os import PathLike
@@ -10,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt._moved import moved_names
 from fetalbelt.datasets.catalogue import data_folders, fetch_hint
 from fetalbelt.errors import InputError
 from fetalbelt.recording import RECORDING_FILE
@@ -24,60 +23,31 @@ from fetalbelt.records.channels import (
 )
 from fetalbelt.records.corrected_rate import CorrectedRate
 from fetalbelt.records.formats import SUFFIXES, not_a_record, open_source
-from fetalbelt.records.hum_check import doubt_about_rate
-from fetalbelt.records.limits import MAX_LEADS, RATE_TOLERANCE, check_duration
-from fetalbelt.records.record import LeadChoice, Record
+from fetalbelt.records.limits import RATE_TOLERANCE, check_duration
+from fetalbelt.records.record import Record
 from fetalbelt.records.screening import without_other_signals
 from fetalbelt.records.source import Channel, Source, warn
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
-from shared_spec.constants import MAX_CHANNELS
+
+__getattr__ = moved_names(__name__)
 
 
-def read_record(
+def _read_leads(
     path: str | PathLike[str],
-    channels: Sequence[str] | str | None = None,
-    *,
-    rate_hz: float | None = None,
-    unit: str | None = None,
-    all_leads: bool = False,
-) -> Record:
-    """Open an EDF, BDF, WFDB, text, MATLAB or NumPy record, or a recording's folder.
-
-    `channels` names 2 to 4 channels, as a sequence or joined by commas. By default they are the
-    abdominal ones: a scalp or chest lead is never taken unless it is named. Of more than four, the
-    four that hear the fetus best are chosen. `all_leads` lifts that limit, which is the board's.
-    `rate_hz` and `unit` are for files that do not state them, or state them wrongly. That gives an
-    `InputWarning`, as do a truncated file and mains hum whose frequency contradicts the rate.
-
-    Examples:
-        >>> import numpy as np
-        >>> np.save("belly.npy", fetalbelt.generate(20).record.samples_uv)
-        >>> fetalbelt.read_record("belly.npy", "ch1,ch3", rate_hz=500, unit="uV").samples_uv.shape
-        (10000, 2)
-    """
+    channels: Sequence[str] | str | None,
+    rate_hz: float | None,
+    unit: str | None,
+    most: int,
+) -> tuple[Path, Record, Callable[[list[int]], Record]]:
+    """The file, all its leads, and a function that gives those at some places among them."""
     file, source = _open(path, rate_hz)
-    choose = partial(
-        _indices, source, channels, file.name, MAX_LEADS if all_leads else MAX_CHANNELS
-    )
+    choose = partial(_indices, source, channels, file.name, most)
     indices = _settled(source, choose, file.name, rate_hz, unit)
-    record = _record_of(source, indices, file, rate_hz, unit)
-    if len(indices) > MAX_CHANNELS and not all_leads:
-        from fetalbelt.leads import best_leads  # it runs the reference, which is slow to load
 
-        best, fetus_heard = best_leads(record)
-        choice = LeadChoice(record.channel_names, fetus_heard)
-        record = _record_of(source, [indices[place] for place in best], file, rate_hz, unit)
-        record = replace(record, lead_choice=choice)
-        if not fetus_heard:
-            warn(
-                f"No fetus was heard at the start of {file.name}, so its quietest leads are used: "
-                f"{','.join(record.channel_names)}. Try others with --channels."
-            )
-    # The first chunk is a minute. Whatever is wrong in it is raised when the samples are read.
-    with suppress(InputError, StopIteration):
-        if doubt := doubt_about_rate(next(record.chunks()), record.file_rate_hz or 0, file.name):
-            warn(doubt)
-    return record
+    def some(places: list[int]) -> Record:
+        return _record_of(source, [indices[place] for place in places], file, rate_hz, unit)
+
+    return file, _record_of(source, indices, file, rate_hz, unit), some
 
 
 def read_lead(

@@ -2,9 +2,9 @@
 
 import re
 
+from fetalbelt._support.text import parse_number
 from fetalbelt.records.limits import is_usable_rate
 from fetalbelt.records.units import seconds_per
-from fetalbelt.text import parse_number
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs)(?:[ _(\[]*hz[)\]]?)?[\s:=]+"

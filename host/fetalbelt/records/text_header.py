@@ -6,6 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt._support.text import (
+    MISSING_CELLS,
+    Row,
+    is_number,
+    read_comments,
+    read_first_lines,
+    read_rows,
+)
 from fetalbelt.errors import InputError
 from fetalbelt.records.counters import is_counter
 from fetalbelt.records.limits import check_file_channels
@@ -15,7 +23,6 @@ from fetalbelt.records.stated_rate import stated_rate_hz
 from fetalbelt.records.text_layout import Header, Top, filled_width
 from fetalbelt.records.time_column import parse_time
 from fetalbelt.records.units import is_unit, split_unit
-from fetalbelt.text import MISSING_CELLS, Row, is_number, read_comments, read_first_lines, read_rows
 
 _MAX_HEADER_ROWS = 100
 _TOP_ROWS = 300

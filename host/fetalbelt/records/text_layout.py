@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fetalbelt.text import Row, is_number
+from fetalbelt._support.text import Row, is_number
 
 
 class Header(NamedTuple):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt._support.text import MISSING_CELLS, Row, parse_number, read_rows
 from fetalbelt.errors import InputError
 from fetalbelt.records.counters import count_skips
 from fetalbelt.records.limits import is_usable_rate
@@ -16,7 +17,6 @@ from fetalbelt.records.text_header import read_header
 from fetalbelt.records.text_layout import filled_width
 from fetalbelt.records.time_column import Steps, measure_steps, parse_time, unwrapped
 from fetalbelt.records.units import TIME_UNITS_S, seconds_per, seconds_per_time
-from fetalbelt.text import MISSING_CELLS, Row, parse_number, read_rows
 
 _TIME_NAME = re.compile(
     r"time|elapsed|^(t|zeit|temps|tiempo|tempo|czas|tijd|tid)($|[\W_])", re.IGNORECASE

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fetalbelt._support.text import parse_number
 from fetalbelt.records.limits import is_usable_rate
-from fetalbelt.text import parse_number
 
 # Times are rounded when printed, so steps vary; one this much over the mean is a lost row.
 _MAX_STEP_RATIO = 1.75

@@ -9,10 +9,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+from fetalbelt._support.text import is_number, parse_number
 from fetalbelt.errors import InputError
 from fetalbelt.records.limits import check_file_channels
 from fetalbelt.records.source import FormatError
-from fetalbelt.text import is_number, parse_number
 
 _MAX_HEADER_BYTES = 2**20
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?", re.IGNORECASE)

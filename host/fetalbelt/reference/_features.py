@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from fetalbelt.dsp._beats import DEFAULT_TOLERANCE_S
 from fetalbelt.dsp.epochs import cut_around
 from fetalbelt.dsp.filters import band_pass, to_samples
 from fetalbelt.dsp.locking import locked_share
@@ -16,7 +17,6 @@ from fetalbelt.dsp.tracking import FETAL, STUMBLE, Track
 from fetalbelt.reference._following import ANY_RATE, REACH, compressed, rival_contrasts, weighed
 from fetalbelt.reference._rhythm import least_changes
 from fetalbelt.reference.shapes import Shape, shape_of
-from fetalbelt.scoring import DEFAULT_TOLERANCE_S
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 RATE_INTERVALS = 5  # a rate is their mean, as the board's is

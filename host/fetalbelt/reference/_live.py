@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from fetalbelt.detection.hearts import SHORTEST_RECORD_S, HeartSignal
+from fetalbelt.dsp._beats import LONGEST_INTERVAL_S
 from fetalbelt.dsp.filters import to_samples
-from fetalbelt.extraction import SHORTEST_RECORD_S, HeartSignal
 from fetalbelt.reference._features import RATE_INTERVALS
-from fetalbelt.scoring import LONGEST_INTERVAL_S
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _FLAT_UV = 1e-3  # from one sample to the next: far under any ADC's step

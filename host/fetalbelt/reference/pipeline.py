@@ -4,13 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
-from fetalbelt.dsp.filters import band_pass, clean, to_samples
-from fetalbelt.dsp.noise import levelled
-from fetalbelt.dsp.qrs import on_r_peaks
-from fetalbelt.dsp.templates import fitted_complexes
-from fetalbelt.dsp.tracking import ADULT, FETAL, HeartModel, Track
-from fetalbelt.extraction import (
+from fetalbelt.detection.hearts import (
     FETUS_NAMES,
     MOTHER_NAME,
     Hearts,
@@ -19,6 +13,12 @@ from fetalbelt.extraction import (
     check_fetus_count,
     in_segments,
 )
+from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
+from fetalbelt.dsp.filters import band_pass, clean, to_samples
+from fetalbelt.dsp.noise import levelled
+from fetalbelt.dsp.qrs import on_r_peaks
+from fetalbelt.dsp.templates import fitted_complexes
+from fetalbelt.dsp.tracking import ADULT, FETAL, HeartModel, Track
 from fetalbelt.records import Record
 from fetalbelt.reference._confidence import NOBODY, Watcher, graded
 from fetalbelt.reference._features import RATE_INTERVALS

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fetalbelt.labels import Labels
-from fetalbelt.measures import BlandAltman, bland_altman
-from fetalbelt.parts import OnProgress
+from fetalbelt.detection.parts import OnProgress
 from fetalbelt.recording import read_recording
-from fetalbelt.results import Results, read_results
+from fetalbelt.recording.results import Results, read_results
+from fetalbelt.records.labels import Labels
 from fetalbelt.scoring import HeartScore, outside, score, true_rate_bpm
+from fetalbelt.scoring.measures import BlandAltman, bland_altman
 from fetalbelt.verify.running import fetus_count, run_reference
 from shared_spec.constants import HEART_NAMES
 

@@ -15,11 +15,11 @@ from fetalbelt.analysis.ctg import acceleration_size
 from fetalbelt.analysis.morphology import SHOWN_NOISE, ComplexAverager
 from fetalbelt.analysis.trace import STEP_S, to_steps
 from fetalbelt.analysis.uterus import MEASURED, activity_of
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.labels import Labels
-from fetalbelt.parts import OnProgress
-from fetalbelt.reasons import ReasonTally
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
+from fetalbelt.detection.parts import OnProgress
 from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
+from fetalbelt.recording.reasons import ReasonTally
+from fetalbelt.records.labels import Labels
 from fetalbelt.records.streams import rechunk
 from fetalbelt.report.comparing import Comparison, reference_labels
 from fetalbelt.report.examples import Example, ecg_examples

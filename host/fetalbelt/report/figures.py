@@ -6,8 +6,8 @@ import io
 import numpy as np
 from matplotlib.figure import Figure
 
+from fetalbelt._support.naming import clock_text
 from fetalbelt.analysis import Morphology, Rhythm
-from fetalbelt.naming import clock_text
 from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes
 from fetalbelt.report.comparing import Comparison
 from fetalbelt.report.describing import Heart

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt.analysis.trace import STEP_S, runs
-from fetalbelt.extraction import FETUS_NAMES
+from fetalbelt.detection.hearts import FETUS_NAMES
 from fetalbelt.report.describing import Description
 
 STRIP_S = 16 * 60  # fits across A4 and Letter

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt.analysis import even_trace
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.labels import Labels
-from fetalbelt.reasons import ReasonTally
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.recording import Recording
+from fetalbelt.recording.reasons import ReasonTally
+from fetalbelt.recording.results import Results, read_results
+from fetalbelt.records.labels import Labels
 from fetalbelt.report.comparing import Comparison, compare
-from fetalbelt.results import Results, read_results
 from shared_spec.constants import HEART_NAMES
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss

@@ -7,21 +7,21 @@ from pathlib import Path
 import jinja2
 
 from fetalbelt import __version__
-from fetalbelt.analysis.ctg import acceleration_size
-from fetalbelt.errors import InputError
-from fetalbelt.naming import (
+from fetalbelt._support.naming import (
     FETUS_TITLES,
     HEART_TITLES,
     NO_ACTIVITY_TEXTS,
     USUAL_FETAL_BPM,
     clock_text,
 )
+from fetalbelt.analysis.ctg import acceleration_size
+from fetalbelt.errors import InputError
 from fetalbelt.plots.style import HEART_COLOURS, UTERUS_COLOUR
-from fetalbelt.reasons import IRREGULAR_TEXT, _advice_when_lost, explain
+from fetalbelt.recording.reasons import IRREGULAR_TEXT, _advice_when_lost, explain
+from fetalbelt.recording.results import REPORT_FILE
 from fetalbelt.report import figures
 from fetalbelt.report.describing import Description
 from fetalbelt.report.strips import STRIP_S, strips
-from fetalbelt.results import REPORT_FILE
 
 _SIGNATURE = b'<meta name="generator" content="fetalbelt'
 _HEAD_BYTES = 300

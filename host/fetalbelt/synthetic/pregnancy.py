@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels
 from fetalbelt.records import Record
 from fetalbelt.records.channels import check_channel_count
+from fetalbelt.records.labels import Labels
 from fetalbelt.synthetic.dipole import ANATOMIES, heart_signal_uv
 from fetalbelt.synthetic.noise import make_breathing, noise_components_uv
 from fetalbelt.synthetic.rhythm import make_rhythm

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fetalbelt.detection.hearts import MOTHER_NAME
 from fetalbelt.dsp.epochs import distances_to_nearest
-from fetalbelt.extraction import MOTHER_NAME
-from fetalbelt.labels import Span
-from fetalbelt.measures import BlandAltman, bland_altman
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Span
 from fetalbelt.scoring import (
     RATE_TOLERANCE,
     START_UP_S,
@@ -19,6 +18,7 @@ from fetalbelt.scoring import (
     percent,
     score_beats,
 )
+from fetalbelt.scoring.measures import BlandAltman, bland_altman
 from fetalbelt.verify.leftovers import Leftovers, ecg_coverage, lacks_qrs, leftovers_in
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 

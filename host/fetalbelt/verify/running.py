@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fetalbelt.extraction import FETUS_NAMES, Hearts, rate_times_s, rates_bpm
-from fetalbelt.labels import Span
-from fetalbelt.parts import OnProgress, in_parts
+from fetalbelt.detection.hearts import FETUS_NAMES, Hearts, rate_times_s, rates_bpm
+from fetalbelt.detection.parts import OnProgress, in_parts
 from fetalbelt.recording import Recording
+from fetalbelt.recording.results import Results
 from fetalbelt.records import Record
+from fetalbelt.records.labels import Span
 from fetalbelt.records.streams import bridge_gaps
 from fetalbelt.reference import reference
 from fetalbelt.reference.pipeline import SEGMENT_S
-from fetalbelt.results import Results
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
 _UNREPORTED_S = 4.0  # a board that is cut off still holds its last beats

@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
+from fetalbelt.detection.parts import OnProgress
 from fetalbelt.dsp.limits import Limited, within
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.labels import Labels, Span
-from fetalbelt.parts import OnProgress
 from fetalbelt.recording import Recording, read_recording
-from fetalbelt.results import Results, read_results
+from fetalbelt.recording.results import Results, read_results
+from fetalbelt.records.labels import Labels, Span
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, START_UP_S, pair_hearts, score_beats
 from fetalbelt.verify.comparing import HeartComparison, Traces, aligned_traces, compare_heart
 from fetalbelt.verify.running import ReferenceResults, fetus_count, run_reference

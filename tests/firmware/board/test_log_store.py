@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from littlefs import LittleFS, LittleFSError, UserContext
 
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash import FlashReport, install
 from fetalbelt.flash.compiling import compiled
 from shared_spec.log_layout import BLOCK_BYTES, MAX_SEGMENTS, SEGMENT_BYTES

@@ -14,10 +14,10 @@ from click.testing import CliRunner
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.flash import flash
-from fetalbelt.labels import write_labels
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import read_results, read_summary
+from fetalbelt.records.labels import write_labels
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results, read_summary
 from fetalbelt.synthetic import generate
 
 READING = ("--rate", 500, "--unit", "uV")

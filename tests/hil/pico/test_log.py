@@ -8,7 +8,7 @@ import pytest
 
 from fetalbelt.device import Board
 from fetalbelt.log import download
-from fetalbelt.results import read_results
+from fetalbelt.recording.results import read_results
 from fetalbelt_hil.pico import EmulatedPico
 
 SPIKES_UV = np.zeros((250, 4))

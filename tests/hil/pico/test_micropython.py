@@ -9,7 +9,7 @@ import serial
 from fetalbelt.device import Board
 from fetalbelt.device.client import PortClosedError
 from fetalbelt.device.clock import BoardClock
-from fetalbelt.packing import unpack_counts
+from fetalbelt.device.packing import unpack_counts
 from fetalbelt_hil.pico import EmulatedPico
 from shared_spec import messages
 from shared_spec.constants import SOURCE_REPLAY

@@ -6,7 +6,7 @@ from scipy import signal
 
 from fetalbelt import analysis
 from fetalbelt.errors import InputError
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 from fetalbelt.synthetic import MOTHER, Contraction, Noise, generate
 
 RATE_HZ = 50

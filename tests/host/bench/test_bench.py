@@ -12,7 +12,7 @@ from fetalbelt.bench.twins import SOURCE_RECORDS, TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.cli.bench_tables import print_costs
 from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels, write_labels
+from fetalbelt.records.labels import Labels, write_labels
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
 

@@ -10,8 +10,8 @@ from scipy import stats
 from fetalbelt.bench import CaseScore
 from fetalbelt.bench._comparing import _difference
 from fetalbelt.cli.app import cli
-from fetalbelt.labels import Labels, write_labels
-from fetalbelt.results import Beat, Results
+from fetalbelt.recording.results import Beat, Results
+from fetalbelt.records.labels import Labels, write_labels
 from fetalbelt.scoring import score
 from fetalbelt.synthetic import generate
 

@@ -11,8 +11,8 @@ from fetalbelt.bench._labour.figures import labour_figures, true_bpm
 from fetalbelt.bench._labour.scenarios import SCENARIOS, Course, draw_course
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
-from fetalbelt.labels import Labels
-from fetalbelt.results import Beat, Rate, Results
+from fetalbelt.recording.results import Beat, Rate, Results
+from fetalbelt.records.labels import Labels
 from fetalbelt.synthetic import Noise, generate
 
 TIMES_S = np.arange(0, 90, 0.25)

@@ -9,8 +9,9 @@ from fetalbelt.bench.stress import DISTURBANCES, Stress, stressed_labels, stress
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.dsp.hum import find_hum
-from fetalbelt.labels import Labels
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
+from fetalbelt.records.labels import Labels
 from fetalbelt.records.source import InputWarning
 from fetalbelt.synthetic import Noise, generate
 

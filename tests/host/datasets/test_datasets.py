@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -12,8 +13,9 @@ from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
 from fetalbelt.datasets import catalogue, download, fetch
+from fetalbelt.datasets._usual import USUAL_RECORDS, link_usual_records
 from fetalbelt.errors import FetalbeltError, InputError
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 
 PROJECT = "/adfecgdb/1.0.0/"
 RECORD = PROJECT + "r01.edf"
@@ -137,3 +139,29 @@ def test_a_set_takes_its_own_files_of_a_project(server, tmp_path, name, wanted, 
     server.files |= {project + wanted: b"x", project + "SHA256SUMS.txt": sums.encode()}
     folder = fetch(name, tmp_path, base_url=server.url).folder
     assert [path.name for path in folder.iterdir()] == [wanted.rpartition("/")[2]]
+
+
+def test_the_usual_records_are_fetched_or_picked_out_of_whole_sets(server, tmp_path):
+    server.files = {}
+    for name, records in USUAL_RECORDS.items():
+        project, folder, pattern, *_ = catalogue.DATA_SETS[name]
+        others = [re.sub(r"\d+$", "999", records[0])]
+        files = [f"{record}.{end}" for record in (*records, *others) for end in ("hea", "edf")]
+        for file in (folder + file for file in files if re.fullmatch(pattern, file)):
+            server.files[f"/{project}{file}"] = b""
+            listing = f"/{project}SHA256SUMS.txt"
+            line = f"{hashlib.sha256().hexdigest()} {file}\n".encode()
+            server.files[listing] = server.files.get(listing, b"") + line
+    arguments = ["data", "fetch", "usual", "--base-url", server.url, "--data", tmp_path / "data"]
+    assert CliRunner().invoke(cli, map(str, arguments)).exit_code == 0
+
+    def held(folder):
+        return {path.relative_to(folder).with_suffix("").as_posix() for path in folder.glob("*/*")}
+
+    usual = {f"{name}/{record}" for name, records in USUAL_RECORDS.items() for record in records}
+    assert held(tmp_path / "data") == usual
+    fetch("set-a", tmp_path / "data", base_url=server.url)
+    assert held(tmp_path / "data") == usual | {"set-a/a999"}
+    assert held(link_usual_records(tmp_path / "data", tmp_path / "view")) == usual
+    with pytest.raises(InputError, match="no record a06"):
+        fetch("set-a", tmp_path, records=["a06"], base_url=server.url)

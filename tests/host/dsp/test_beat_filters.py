@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fetalbelt.dsp.beat_filters import AdaptiveFilter, BeatwiseProjectiveFilter, ProjectiveFilter
-from fetalbelt.measures import extraction_snr_db
+from fetalbelt.scoring.measures import extraction_snr_db
 from fetalbelt.synthetic import generate
 
 

@@ -15,11 +15,11 @@ from scipy.io import loadmat
 from fetalbelt.analysis import uterine_activity
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Received
+from fetalbelt.device.packing import pack_counts, unpack_counts
 from fetalbelt.errors import InputError
 from fetalbelt.export import FORMATS, export
-from fetalbelt.packing import pack_counts, unpack_counts
+from fetalbelt.loading import read_record
 from fetalbelt.recording import Recorder
-from fetalbelt.records import read_record
 from fetalbelt.synthetic import Contraction, generate
 from shared_spec import messages as m
 

@@ -14,17 +14,17 @@ from scipy.io import loadmat
 
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Board
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.doctor import doctor
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.export import FORMATS, export
-from fetalbelt.firmware import firmware_files
+from fetalbelt.loading import read_record
 from fetalbelt.log import belt_log, download, downloading
 from fetalbelt.log.entries import scan
 from fetalbelt.log.folders import write_folders
 from fetalbelt.recording import read_recording
-from fetalbelt.records import read_record
+from fetalbelt.recording.results import Beat, Rate, Results, read_results, write_results
 from fetalbelt.report import describe, write_report
-from fetalbelt.results import Beat, Rate, Results, read_results, write_results
 from fetalbelt_hil.emulator import EmulatedBoard
 from shared_spec import messages
 from shared_spec.log_layout import MAX_SEGMENTS, SEGMENT_BYTES

@@ -8,7 +8,7 @@ import pytest
 from fetalbelt.log import download
 from fetalbelt.monitor import Monitor
 from fetalbelt.recording import read_recording
-from fetalbelt.results import read_results
+from fetalbelt.recording.results import read_results
 from fetalbelt.synthetic import generate
 from fetalbelt_hil.emulator import EmulatedBoard
 from shared_spec import messages

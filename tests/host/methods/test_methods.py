@@ -10,11 +10,12 @@ from fetalbelt.bench.controls import without_fetus
 from fetalbelt.dsp.filters import clean
 from fetalbelt.errors import InputError
 from fetalbelt.extract import extract
-from fetalbelt.measures import extraction_snr_db
+from fetalbelt.loading import read_record
 from fetalbelt.methods.catalogue import METHODS, takes
 from fetalbelt.methods.martinek import compensated
-from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.records import Record, read_lead
 from fetalbelt.scoring import score, score_beats
+from fetalbelt.scoring.measures import extraction_snr_db
 from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
 
 QUIET = Noise(muscle_uv=0.7, amplifier_uv=0.3)

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from fetalbelt.cli.app import cli
 from fetalbelt.extract import extract
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import read_results
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results
 from fetalbelt.scoring import score_beats
 
 

@@ -6,7 +6,7 @@ from fetalbelt.monitor import RateLimits, watching
 from fetalbelt.monitor.leads import Leads
 from fetalbelt.monitor.notices import HeartWatch
 from fetalbelt.recording import read_recording
-from fetalbelt.results import Rate
+from fetalbelt.recording.results import Rate
 from shared_spec import messages
 from shared_spec.constants import RATE_COINCIDENT
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fetalbelt.reasons import explain
 from fetalbelt.recording import read_recording
-from fetalbelt.results import Rate
+from fetalbelt.recording.reasons import explain
+from fetalbelt.recording.results import Rate
 from shared_spec.constants import REASON_NAMES
 from shared_spec.messages import HearingItem
 from tools.chromium import NAMES, chromium, find_chromium

@@ -1,4 +1,4 @@
-from fetalbelt.reasons import explain
+from fetalbelt.recording.reasons import explain
 from shared_spec.constants import REASON_NAMES
 from shared_spec.messages import HearingItem
 from tools.mock_board import levels

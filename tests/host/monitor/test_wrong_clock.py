@@ -17,9 +17,9 @@ from fetalbelt.extract import extract
 from fetalbelt.monitor import Monitor
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import read_results
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.report import describe, write_report
-from fetalbelt.results import read_results
 from fetalbelt.scoring import true_rate_bpm
 from fetalbelt.synthetic import Noise, generate
 from fetalbelt.verify import verify

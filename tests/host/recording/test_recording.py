@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fetalbelt.device import Received
+from fetalbelt.device.packing import pack_counts, unpack_counts
 from fetalbelt.errors import InputError
-from fetalbelt.packing import pack_counts, unpack_counts
 from fetalbelt.recording import RECORDING_FILE, Recorder, read_recording
-from fetalbelt.results import read_results
+from fetalbelt.recording.results import read_results
 from shared_spec import messages as m
 from shared_spec.framing import Frame, encode_frame
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from fetalbelt.device import Received
-from fetalbelt.packing import pack_counts
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.recording import RECORDING_FILE, Recorder, read_recording
-from fetalbelt.results import read_results
+from fetalbelt.recording.results import read_results
 from shared_spec import messages as m
 from shared_spec.framing import FrameDecoder, encode_frame
 

@@ -13,7 +13,8 @@ from scipy.io import savemat
 
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import InputError
-from fetalbelt.records import InputWarning, Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import InputWarning, Record
 from fetalbelt.synthetic import generate
 
 SIGNAL_UV = np.random.default_rng(1).integers(-300, 300, (2000, 4)).astype(float)

@@ -12,8 +12,9 @@ import wfdb
 from scipy.io import savemat
 
 from fetalbelt.errors import InputError
-from fetalbelt.labels import read_labels
-from fetalbelt.records import InputWarning, Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import InputWarning, Record
+from fetalbelt.records.labels import read_labels
 
 pytestmark = pytest.mark.filterwarnings("error::fetalbelt.records.InputWarning")
 

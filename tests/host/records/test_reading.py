@@ -5,7 +5,8 @@ import pytest
 import wfdb
 
 from fetalbelt.errors import InputError
-from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record, read_lead
 
 NAMES = ["AECG1", "AECG2", "AECG3"]
 TONES_HZ = np.array([7.0, 23.0, 41.0])

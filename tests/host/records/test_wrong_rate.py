@@ -12,9 +12,10 @@ from click.testing import CliRunner
 from scipy import signal
 
 from fetalbelt.cli.app import cli
-from fetalbelt.labels import read_labels
-from fetalbelt.records import InputWarning, read_lead, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import InputWarning, read_lead
 from fetalbelt.records.corrected_rate import CorrectedRate
+from fetalbelt.records.labels import read_labels
 from fetalbelt.synthetic import Noise, generate
 
 PREGNANCY = generate(30, noise=Noise(mains_uv=0))

@@ -13,7 +13,8 @@ from fetalbelt.bench.summary import record_groups
 from fetalbelt.dsp.filters import band_pass
 from fetalbelt.dsp.tracking import Track
 from fetalbelt.extract import extract
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
 from fetalbelt.reference import reference
 from fetalbelt.reference.twins import untangled
 from fetalbelt.scoring import score
@@ -73,7 +74,7 @@ def test_bigeminy_is_not_shown_as_half_its_rate(amplitude_uv):
 
 @pytest.mark.filterwarnings("ignore:No fetus was heard")
 def test_a_real_bigeminy_in_step_with_the_mother_is_not_halved(data_dir):
-    results = extract(data_dir / "many-channels/9")
+    results = extract(data_dir / "ninfea/9")
     assert len(results.beat_times_s()) > 1.7 * len(results.beat_times_s("mother"))
     assert not (results.rate_trace()[1] < 135).any()
 

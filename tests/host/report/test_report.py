@@ -9,13 +9,13 @@ from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Received
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.dsp.filters import band_pass
-from fetalbelt.labels import write_labels
-from fetalbelt.packing import pack_counts
 from fetalbelt.recording import Recorder
+from fetalbelt.recording.results import Rate, Results, write_results
 from fetalbelt.records import Record
+from fetalbelt.records.labels import write_labels
 from fetalbelt.report import describe, write_report
-from fetalbelt.results import Rate, Results, write_results
 from fetalbelt.scoring import true_rate_bpm
 from fetalbelt.synthetic import FETUS, generate, labour
 from shared_spec import messages as m

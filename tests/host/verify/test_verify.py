@@ -8,11 +8,11 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
+from fetalbelt.detection.hearts import HeartSignal, as_results
 from fetalbelt.dsp.filters import clean
-from fetalbelt.extraction import HeartSignal, as_results
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import write_results
 from fetalbelt.replay import replay
-from fetalbelt.results import write_results
 from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
 from fetalbelt.verify import Thresholds, verify
 from fetalbelt.verify.leftovers import leftovers_in

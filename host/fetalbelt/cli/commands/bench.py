@@ -27,7 +27,7 @@ from fetalbelt.bench.stress import DISTURBANCES
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
-from fetalbelt.cli._bench_inputs import data_option, find_set, find_stresses
+from fetalbelt.cli._bench_inputs import data_option, find_set, find_stresses, usual_records
 from fetalbelt.cli._bench_labour import labour_rows, print_labour
 from fetalbelt.cli.bench_ctg import bench_ctg
 from fetalbelt.cli.bench_stress import print_stress, stress_rows
@@ -36,8 +36,8 @@ from fetalbelt.cli.board_options import firmware_option, image_option, uf2_optio
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, set_option
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.cli.record_options import reading_options
+from fetalbelt.detection.hearts import FETUS_NAMES
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S
 from shared_spec.constants import MAX_FETUSES
 
@@ -64,6 +64,7 @@ _HOST_OPTIONS = ("method", "parameters", "chest", "seed")
 @click.command()
 @click.argument("sets", metavar="[SET]...", nargs=-1)
 @data_option
+@click.option("--usual", is_flag=True, help="Only the records that the manual's figures rest on.")
 @click.option(
     "--peers",
     "peer_file",
@@ -160,6 +161,8 @@ def command(sets: tuple[str, ...], as_json: bool, **given: Any) -> None:
     if sets[:1] in ((CTG,), (CTG_SET,)):
         _ctg(sets[1:] if sets[0] == CTG else sets, given, as_json)
         return
+    if given["usual"]:
+        given["data_dir"] = usual_records(given["data_dir"])
     if sets[:1] == (_LABOUR,):
         _labour(sets[1:] or DEFAULT_SETS, given, as_json)
         return

@@ -7,7 +7,7 @@ from fetalbelt.cli import options
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.cli.scores import print_scores
 from fetalbelt.demo import LABOUR_S, USUAL_S, demo
-from fetalbelt.results import REPORT_FILE
+from fetalbelt.recording.results import REPORT_FILE
 
 
 @click.command()

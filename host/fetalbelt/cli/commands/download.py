@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
+from fetalbelt._support.naming import clock_text
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import print_json, print_table, printable, progress_bar
 from fetalbelt.log import download
 from fetalbelt.log.folders import UNDATED
-from fetalbelt.naming import clock_text
 
 
 @click.command()

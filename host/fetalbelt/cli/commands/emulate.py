@@ -7,9 +7,9 @@ import click
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.cli.room_options import room_options, take_room
+from fetalbelt.device.launching import ELECTRODES, start_board
 from fetalbelt.errors import BoardError, InputError
-from fetalbelt.launching import ELECTRODES, start_board
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 
 
 @click.command()

@@ -10,7 +10,7 @@ from fetalbelt.cli.output import number, print_json, print_table, printable, pro
 from fetalbelt.cli.record_options import print_lead_choice, reading_options
 from fetalbelt.extract import extract
 from fetalbelt.methods.catalogue import DEFAULT_METHOD
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
 
 
 @click.command()

@@ -14,9 +14,9 @@ from fetalbelt.cli.live_line import LiveLine
 from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.cli.room_options import room_options, take_room
 from fetalbelt.errors import InputError
+from fetalbelt.loading import read_record
 from fetalbelt.monitor import Monitor, RateLimits, demo_record
 from fetalbelt.recording.writer import refuse_own_input
-from fetalbelt.records import read_record
 from shared_spec.constants import CANCELLERS, MAX_FETUSES
 
 _USUAL = RateLimits()

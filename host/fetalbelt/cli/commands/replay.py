@@ -7,8 +7,8 @@ from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.reason_lines import print_reasons
 from fetalbelt.cli.record_options import print_lead_choice, reading_options, take_reading
+from fetalbelt.loading import read_record
 from fetalbelt.recording.writer import refuse_own_input
-from fetalbelt.records import read_record
 from fetalbelt.replay import Progress, replay
 
 

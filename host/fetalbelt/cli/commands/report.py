@@ -3,15 +3,15 @@ from typing import Any
 
 import click
 
+from fetalbelt._support.naming import NO_ACTIVITY_TEXTS
 from fetalbelt.cli import options
 from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.reason_lines import print_reasons
-from fetalbelt.labels import read_labels
-from fetalbelt.naming import NO_ACTIVITY_TEXTS
+from fetalbelt.recording.results import read_summary
 from fetalbelt.records.corrected_rate import corrected_rate_in
+from fetalbelt.records.labels import read_labels
 from fetalbelt.report import describe, write_report
-from fetalbelt.results import read_summary
 
 _LINES = {
     "signal_loss_percent": "Signal loss, %",

@@ -5,9 +5,9 @@ import click
 from fetalbelt.cli.options import PATH, folder_argument, json_option, label_rate_option
 from fetalbelt.cli.output import print_json
 from fetalbelt.cli.scores import print_scores, tolerance_option
-from fetalbelt.labels import Span, read_labels
+from fetalbelt.recording.results import read_results
 from fetalbelt.records.corrected_rate import corrected_rate_in
-from fetalbelt.results import read_results
+from fetalbelt.records.labels import Span, read_labels
 from fetalbelt.scoring import score
 from shared_spec.constants import FETUS1, HEART_NAMES
 

@@ -7,10 +7,10 @@ import click
 from fetalbelt.cli import options
 from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import NO_VALUE, number, print_json, print_table, printable, progress_bar
-from fetalbelt.labels import Span
-from fetalbelt.measures import BlandAltman
 from fetalbelt.plots.verification import plot_verification
-from fetalbelt.results import VERIFY_PICTURE_FILE
+from fetalbelt.recording.results import VERIFY_PICTURE_FILE
+from fetalbelt.records.labels import Span
+from fetalbelt.scoring.measures import BlandAltman
 from fetalbelt.verify import Thresholds, Verification, verify
 from fetalbelt.verify.comparing import HeartComparison
 from fetalbelt.verify.verdict import DEFAULT_THRESHOLDS, MATERNAL_TIMING_FACTOR

@@ -6,9 +6,9 @@ The columns' titles (`CH1`, after the time's unit if there are times) and their 
 
 import re
 
+from fetalbelt._support.text import is_number
 from fetalbelt.records.stated_rate import stated_rate_hz
 from fetalbelt.records.text_layout import Header, Top, filled_width
-from fetalbelt.text import is_number
 
 _COUNT = re.compile(r"(\d{1,3}) channels?", re.IGNORECASE)
 _LENGTH = re.compile(r"[1-9]\d*( samples?)?", re.IGNORECASE)

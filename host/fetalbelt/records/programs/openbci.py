@@ -3,10 +3,10 @@
 import re
 from functools import partial
 
+from fetalbelt._support.text import is_number
 from fetalbelt.records.source import warn
 from fetalbelt.records.stated_rate import stated_rate_hz
 from fetalbelt.records.text_layout import Header, Top, filled_width
-from fetalbelt.text import is_number
 
 _GUI_MARK, _CARD_MARK = "%openbci", "%obci"
 _STATED_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,3})", re.IGNORECASE)

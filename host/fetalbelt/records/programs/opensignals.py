@@ -4,10 +4,10 @@ import json
 import re
 from typing import Any
 
+from fetalbelt._support.text import is_number
 from fetalbelt.records.limits import is_usable_rate
 from fetalbelt.records.source import FormatError
 from fetalbelt.records.text_layout import Header, Top, filled_width
-from fetalbelt.text import is_number
 
 _MARK = "opensignals text file format"
 _NO_CHANNEL = re.compile(r"nSeq|D[IO]|[IO]\d")  # the counter, and the digital pins

@@ -7,11 +7,11 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.device import Board
+from fetalbelt.device.firmware import SETTINGS_FILE, firmware_files
 from fetalbelt.device.usage import Usage
-from fetalbelt.errors import FetalbeltError
-from fetalbelt.firmware import SETTINGS_FILE, firmware_files
 from fetalbelt.flash.compiling import compiled
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.pico import EmulatedPico
 from fetalbelt_hil.surroundings import MAX_SPEED
@@ -26,7 +26,7 @@ from shared_spec.log_layout import MAX_SEGMENTS
 @click.option("--mhz", type=int, help="The setting CPU_MHZ, in place of its default.")
 @click.option("--source", is_flag=True, help="Boot from source, as after `flash --source`.")
 @board_options.firmware_option
-def main(
+def command(
     uf2: Path,
     record: Path,
     duration_s: int,
@@ -35,15 +35,12 @@ def main(
     source: bool,
     firmware_dir: Path | None,
 ) -> None:
-    try:
-        files = firmware_files(firmware_dir)
-        settings = f"\nFETUSES = {fetuses}\n" + (f"CPU_MHZ = {mhz}\n" if mhz else "")
-        files[SETTINGS_FILE] = files.get(SETTINGS_FILE, b"") + settings.encode()
-        log = blank_log_files(MAX_SEGMENTS // 2 if source else MAX_SEGMENTS)  # what fits beside it
-        files = (files if source else compiled(files)) | log
-        measure(uf2, read_record(record), duration_s, files)
-    except FetalbeltError as error:
-        raise click.ClickException(str(error)) from None
+    files = firmware_files(firmware_dir)
+    settings = f"\nFETUSES = {fetuses}\n" + (f"CPU_MHZ = {mhz}\n" if mhz else "")
+    files[SETTINGS_FILE] = files.get(SETTINGS_FILE, b"") + settings.encode()
+    log = blank_log_files(MAX_SEGMENTS // 2 if source else MAX_SEGMENTS)  # what fits beside it
+    files = (files if source else compiled(files)) | log
+    measure(uf2, read_record(record), duration_s, files)
 
 
 def measure(
@@ -82,7 +79,3 @@ def measure(
         f"Emulator: {last.instructions / processor_s / 1e6:.0f} million instructions and "
         f"{last.time_s / processor_s:.2f} s of the board's time for a second of the processor's"
     )
-
-
-if __name__ == "__main__":
-    main()

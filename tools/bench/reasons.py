@@ -1,6 +1,5 @@
 """Whether the emulated board gives the right reason for no rate, on trials whose cause is known."""
 
-import tempfile
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +12,12 @@ from fetalbelt.bench.cases import FAULTY_LABELS, find_cases
 from fetalbelt.bench.controls import without_fetus
 from fetalbelt.bench.stress import Stress, stressed_record
 from fetalbelt.cli.output import print_table
-from fetalbelt.reasons import ReasonTally
-from fetalbelt.records import Record, read_record
-from fetalbelt.replay import replay
-from fetalbelt.results import Results
+from fetalbelt.loading import read_record
+from fetalbelt.recording.reasons import ReasonTally
+from fetalbelt.recording.results import Results
+from fetalbelt.records import Record
 from shared_spec.constants import REASON_NAMES, SAMPLE_RATE_HZ
+from tools.bench._shared import data_option, replayed
 
 TRIAL_SAMPLES = 30 * SAMPLE_RATE_HZ
 START_UP_S = 10
@@ -27,13 +27,8 @@ UNEVEN_REACH_S = 3.0
 
 
 @click.command(help=__doc__)
-@click.option(
-    "--data",
-    envvar="FETALBELT_DATA",
-    required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-)
-def main(data: Path) -> None:
+@data_option
+def command(data: Path) -> None:
     print_reasons(data)
     print_irregular(data)
 
@@ -101,16 +96,7 @@ def as_record(samples_uv: np.ndarray) -> Record:
     return Record.from_samples(samples_uv, SAMPLE_RATE_HZ)
 
 
-def replayed(record: Record) -> Results:
-    with tempfile.TemporaryDirectory() as folder:
-        return replay(record, folder)
-
-
 def tally(results: Results) -> ReasonTally:
     reasons = ReasonTally()
     reasons.add([rate for rate in results.rates if rate.time_s >= START_UP_S], results.hearing)
     return reasons
-
-
-if __name__ == "__main__":
-    main()

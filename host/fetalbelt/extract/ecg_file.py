@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from fetalbelt.extraction import Hearts
+from fetalbelt.detection.hearts import Hearts
 from fetalbelt.records import Record
 from shared_spec.constants import SAMPLE_RATE_HZ
 

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt.device import Board, Received
+from fetalbelt.device.launching import Costs, Launcher, start_board
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import InputError
-from fetalbelt.launching import Costs, Launcher, start_board
-from fetalbelt.packing import pack_counts
-from fetalbelt.plausibility import warn_if_implausible
-from fetalbelt.reasons import ReasonTally
+from fetalbelt.loading import read_record
+from fetalbelt.loading.plausibility import warn_if_implausible
 from fetalbelt.recording import Recorder
+from fetalbelt.recording.reasons import ReasonTally
+from fetalbelt.recording.results import Beat, Hearing, Rate, Results, prepare_folder
 from fetalbelt.recording.timeline import hearing_rows, hello_facts
 from fetalbelt.recording.writer import refuse_own_input
-from fetalbelt.records import Record, read_record
+from fetalbelt.records import Record
 from fetalbelt.records.channels import check_channel_count
 from fetalbelt.records.streams import rechunk
-from fetalbelt.results import Beat, Hearing, Rate, Results, prepare_folder
 from shared_spec import messages
 from shared_spec.constants import (
     BLOCK_SAMPLES,

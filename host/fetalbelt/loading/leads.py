@@ -11,9 +11,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME, SHORTEST_RECORD_S, Hearts
 from fetalbelt.dsp.filters import clean, to_samples
 from fetalbelt.dsp.templates import fitted_complexes
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME, SHORTEST_RECORD_S, Hearts
 from fetalbelt.records.record import Record
 from fetalbelt.records.streams import rechunk
 from fetalbelt.reference import reference

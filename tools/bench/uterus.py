@@ -1,6 +1,6 @@
 """Contractions in real records: against a tocogram, and where there can be none.
 
-FOLDER holds `uterus` and `noise`, as docs/contractions.md describes. The tocogram's contractions
+It reads the sets `uterus` and `noise`. See docs/contractions.md. The tocogram's contractions
 are the bumps that a rule here finds, and a match is 5 s in common. Two of the 11 that are found are
 lost if a contraction must rise 1.5 times over the lows beside it, and not 1.4.
 """
@@ -15,9 +15,9 @@ from scipy import ndimage, signal
 
 from fetalbelt.analysis import uterine_activity
 from fetalbelt.bench.ctg import match_episodes
-from fetalbelt.cli.options import PATH
 from fetalbelt.cli.output import NO_VALUE, number, print_table
-from fetalbelt.labels import Span
+from fetalbelt.records.labels import Span
+from tools.bench._shared import data_option
 
 TOCOGRAM = "TOCO"
 # Its contractions are bumps that pass these. The records come with no labels that we could use.
@@ -62,16 +62,10 @@ def row_of(header: Path) -> list[str]:
 
 
 @click.command(help=__doc__)
-@click.argument("folder", type=PATH)
-def main(folder: Path) -> None:
-    headers = [
-        path for name in ("uterus", "noise") for path in sorted(folder.glob(f"{name}/*.hea"))
-    ]
+@data_option
+def command(data: Path) -> None:
+    headers = [path for name in ("uterus", "noise") for path in sorted(data.glob(f"{name}/*.hea"))]
     if not headers:
-        raise click.ClickException(f"There is no WFDB record in {folder / 'uterus'}.")
+        raise click.ClickException("This needs the sets uterus and noise: see docs/data.md.")
     titles = "minutes", "readable, %", "found", "tocogram's", "of those found", "false", "peaks, s"
     print_table(["record", *titles], map(row_of, headers))
-
-
-if __name__ == "__main__":
-    main()

@@ -9,16 +9,23 @@ from typing import Any
 import numpy as np
 
 from fetalbelt import __version__
-from fetalbelt.ecg_file import ECG_VERSION, EcgFile
+from fetalbelt.detection.hearts import as_results, check_fits
+from fetalbelt.detection.parts import OnProgress, in_parts
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import as_results, check_fits
+from fetalbelt.extract.ecg_file import ECG_VERSION, EcgFile
+from fetalbelt.loading import read_record
+from fetalbelt.loading.plausibility import warn_if_implausible
 from fetalbelt.methods.catalogue import DEFAULT_METHOD, METHODS, parameters_of, settings_for, takes
 from fetalbelt.methods.chest import checked_chest
-from fetalbelt.parts import OnProgress, in_parts
-from fetalbelt.plausibility import warn_if_implausible
-from fetalbelt.records import Record, read_lead, read_record
+from fetalbelt.recording.results import (
+    ECG_FILE,
+    RECORDING_PATTERN,
+    Results,
+    prepare_folder,
+    write_results,
+)
+from fetalbelt.records import Record, read_lead
 from fetalbelt.reference.pipeline import SEGMENT_S
-from fetalbelt.results import ECG_FILE, RECORDING_PATTERN, Results, prepare_folder, write_results
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 __all__ = ["ECG_VERSION", "extract"]

@@ -3,30 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fetalbelt.errors import InputError
-from fetalbelt.labels import Labels, Span
-from fetalbelt.results import Results
+from fetalbelt.dsp._beats import DEFAULT_TOLERANCE_S, LONGEST_INTERVAL_S, match_beats, true_rate_bpm
+from fetalbelt.dsp._beats import TRUE_RATE_WINDOW_S as TRUE_RATE_WINDOW_S
+from fetalbelt.dsp._beats import Matches as Matches
+from fetalbelt.recording.results import Results
+from fetalbelt.records.labels import Labels, Span
 from shared_spec.constants import HEART_NAMES, MOTHER
 
-DEFAULT_TOLERANCE_S = 0.050
 RATE_TOLERANCE = 0.10  # a rate within this share of the true one is right
 START_UP_S = 12.0  # rate coverage counts from here: the board's first rate is due by then
-TRUE_RATE_WINDOW_S = 2.0  # the true rate is the mean over the intervals that touch this window
-LONGEST_INTERVAL_S = 2.0  # between labels further apart than this, there is no true rate
-_ROUNDING_S = 1e-9  # keeps a difference of exactly the tolerance inside it
 _FETUSES = HEART_NAMES[MOTHER + 1 :]
-
-
-class Matches(NamedTuple):
-    """Pairs of beats, as places in the two sorted arrays."""
-
-    true_indices: np.ndarray
-    detected_indices: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -119,28 +109,6 @@ def pair_hearts(results: Results, labels: Labels, tolerance_s: float) -> dict[st
     return {heart: heart for heart in labels.beat_times_s} | dict(zip(labelled, best, strict=True))
 
 
-def match_beats(
-    true_s: np.ndarray, detected_s: np.ndarray, tolerance_s: float = DEFAULT_TOLERANCE_S
-) -> Matches:
-    """Pair sorted beats one to one, the closest first, up to the tolerance and including it."""
-    if not 0 < tolerance_s < np.inf:
-        raise InputError("The tolerance for matching beats must be a time above zero.")
-    starts = np.searchsorted(detected_s, true_s - tolerance_s - _ROUNDING_S)
-    stops = np.searchsorted(detected_s, true_s + tolerance_s + _ROUNDING_S)
-    candidates = sorted(
-        (abs(detected_s[detected] - true_s[true]), true, detected)
-        for true, (start, stop) in enumerate(zip(starts, stops, strict=True))
-        for detected in range(start, stop)
-    )
-    partners: dict[int, int] = {}
-    taken: set[int] = set()
-    for _, true, detected in candidates:
-        if true not in partners and detected not in taken:
-            partners[true] = detected
-            taken.add(detected)
-    return Matches(*np.array(sorted(partners.items()), dtype=int).reshape(-1, 2).T)
-
-
 def score_beats(
     true_s: ArrayLike,
     detected_s: ArrayLike,
@@ -166,20 +134,6 @@ def score_beats(
         timing_error_ms=_mean(np.abs(errors_ms)),
         timing_bias_ms=_mean(errors_ms),
     )
-
-
-def true_rate_bpm(beats_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
-    """The rate of sorted beats around each time; NaN outside them and beside a gap in them."""
-    if len(beats_s) < 2:
-        return np.full(len(times_s), np.nan)
-    last = len(beats_s) - 1
-    first_beat = np.clip(np.searchsorted(beats_s, times_s - TRUE_RATE_WINDOW_S / 2) - 1, 0, last)
-    last_beat = np.clip(np.searchsorted(beats_s, times_s + TRUE_RATE_WINDOW_S / 2), 0, last)
-    gaps_before = np.r_[0, np.cumsum(np.diff(beats_s) > LONGEST_INTERVAL_S)]
-    spans_s = beats_s[last_beat] - beats_s[first_beat]
-    known = (gaps_before[first_beat] == gaps_before[last_beat]) & (spans_s > 0)
-    known &= (beats_s[0] <= times_s) & (times_s <= beats_s[-1])
-    return 60 * (last_beat - first_beat) / np.where(known, spans_s, np.nan)
 
 
 def score_rates(

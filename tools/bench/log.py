@@ -11,12 +11,11 @@ import click
 import numpy as np
 
 from fetalbelt.device import Board
-from fetalbelt.errors import FetalbeltError
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.export import FORMATS, export
-from fetalbelt.firmware import firmware_files
 from fetalbelt.flash.compiling import compiled
+from fetalbelt.loading import read_record
 from fetalbelt.log import belt_log, download
-from fetalbelt.records import read_record
 from fetalbelt.replay import replay
 from fetalbelt.report import describe, write_report
 from fetalbelt.synthetic import generate
@@ -24,6 +23,7 @@ from fetalbelt_hil.emulator import EmulatedBoard
 from fetalbelt_hil.pico import EmulatedPico
 from shared_spec import messages
 from shared_spec.log_layout import FULL_BYTES, MAX_SEGMENTS, SEGMENT_BYTES
+from tools.bench._shared import replayed
 from tools.logged_belt import ENTRY_S, log_files, logged_entries
 
 ROOM_BYTES = MAX_SEGMENTS * SEGMENT_BYTES - FULL_BYTES
@@ -32,23 +32,19 @@ LOOP_S = 120
 
 
 @click.group(help=__doc__)
-def main() -> None:
+def command() -> None:
     pass
 
 
-@main.command()
+@command.command()
 @click.argument("records", nargs=-1, required=True)
 @click.option("--fetuses", type=click.IntRange(1, 2), default=1)
 def room(records: tuple[str, ...], fetuses: int) -> None:
     """The hours that fit, at each record's pace. Exits 1 if any is under 24."""
     hours = []
     for path in records:
-        try:
-            record = read_record(path)
-            with tempfile.TemporaryDirectory() as folder:
-                results = replay(record, folder, fetuses=fetuses)
-        except FetalbeltError as error:
-            raise click.ClickException(str(error)) from None
+        record = read_record(path)
+        results = replayed(record, fetuses=fetuses)
         duration_s = int(record.duration_s) // ENTRY_S * ENTRY_S
         # The first entry is left out: it is small while the hearts are being sought.
         sizes = [len(entry) for entry in logged_entries(results, duration_s, run=1)][1:]
@@ -58,7 +54,7 @@ def room(records: tuple[str, ...], fetuses: int) -> None:
     raise SystemExit(bool(min(hours) < LEAST_HOURS))
 
 
-@main.command()
+@command.command()
 def day() -> None:
     """Download, report and export 24 hours. Exits 1 if a beat is missing."""
     with tempfile.TemporaryDirectory() as name:
@@ -77,7 +73,7 @@ def day() -> None:
     raise SystemExit(done.runs[0].fetal_beats != wanted)
 
 
-@main.command()
+@command.command()
 @click.argument("uf2", type=click.Path(exists=True, dir_okay=False))
 def pico(uf2: str) -> None:
     """The board's own time for a full log, from one segment of it, on the emulated Pico 2."""
@@ -100,7 +96,3 @@ def timed(name: str) -> Iterator[None]:
     yield
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     click.echo(f"{name:12} {time.monotonic() - began_s:5.0f} s, at most {peak_mb:.0f} MB so far")
-
-
-if __name__ == "__main__":
-    main()

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fetalbelt.naming import FETUS_TITLES
-from fetalbelt.results import Hearing, Rate
+from fetalbelt._support.naming import FETUS_TITLES
+from fetalbelt.recording.results import Hearing, Rate
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
 IRREGULAR_TEXT = "Irregular rhythm"

@@ -10,13 +10,12 @@ import click
 import numpy as np
 
 from fetalbelt import analysis
-from fetalbelt.cli.options import PATH
+from fetalbelt.cli.options import PATH, channels_option
 from fetalbelt.cli.output import NO_VALUE, number, print_table
-from fetalbelt.labels import read_labels
+from fetalbelt.records.labels import find_labels, read_labels
 from fetalbelt.replay import replay
 from fetalbelt.report import describe
 
-_LABEL_ENDINGS = (".edf.qrs", ".fqrs", ".fqrs.txt")
 _MEASURES = ("stv_ms", "ltv_ms", "sdnn_ms", "rmssd_ms")
 
 
@@ -34,8 +33,7 @@ def row_of(record: Path, channels: list[str] | None) -> list[str]:
         heart = describe(folder).hearts["fetus1"]
     ours = cells(heart.variability, heart.rhythm)
     smoothed = analysis.variability(heart.trace, [], heart.decelerations)
-    files = [record.with_name(record.stem + ending) for ending in _LABEL_ENDINGS]
-    if label_file := next(filter(Path.exists, files), None):
+    if label_file := find_labels(record):
         true_s = read_labels(label_file).beat_times_s["fetus1"]
         theirs = cells(
             analysis.variability(heart.trace, true_s, heart.decelerations),
@@ -47,12 +45,7 @@ def row_of(record: Path, channels: list[str] | None) -> list[str]:
 
 @click.command(help=__doc__)
 @click.argument("records", metavar="RECORD...", type=PATH, nargs=-1, required=True)
-@click.option("--channels", metavar="NAME,NAME,…")
-def main(records: tuple[Path, ...], channels: str | None) -> None:
-    names = channels.split(",") if channels else None
+@channels_option
+def command(records: tuple[Path, ...], channels: list[str] | None) -> None:
     header = "record", "stv_ms of the rates", *_MEASURES, "sure", "premature", "pauses"
-    print_table(header, [row_of(record, names) for record in records])
-
-
-if __name__ == "__main__":
-    main()
+    print_table(header, [row_of(record, channels) for record in records])

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from fetalbelt._support.workers import core_count, worker_pool
+from fetalbelt.detection.hearts import OVERLAP_S, Hearts, Joiner, Segment, segments_of
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import OVERLAP_S, Hearts, Joiner, Segment, segments_of
 from fetalbelt.records import Record
-from fetalbelt.workers import core_count, worker_pool
 
 _LEAST_PART_S = 600.0
 # Resident memory. With the 250 MB of the process that starts them, the workers stay under 1 GB.

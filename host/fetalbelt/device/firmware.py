@@ -37,6 +37,6 @@ def python_files(folder: Path, prefix: str = "") -> dict[str, bytes]:
 
 
 def _own_firmware_dir() -> Path:
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     in_wheel = package / "_firmware"
     return in_wheel if in_wheel.is_dir() else package.parent.parent / "firmware"

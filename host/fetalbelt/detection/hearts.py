@@ -11,14 +11,14 @@ import numpy as np
 from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
+from fetalbelt.dsp._beats import LONGEST_INTERVAL_S, match_beats
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.qrs import beat_qualities
 from fetalbelt.dsp.rates import NEARBY_BEATS, supported_rate_bpm
 from fetalbelt.dsp.tracking import Track
 from fetalbelt.errors import InputError
+from fetalbelt.recording.results import Beat, Rate, Results
 from fetalbelt.records import Record
-from fetalbelt.results import Beat, Rate, Results
-from fetalbelt.scoring import LONGEST_INTERVAL_S, match_beats
 from shared_spec.constants import (
     HEART_NAMES,
     MAX_FETUSES,

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fetalbelt import synthetic
-from fetalbelt.extraction import check_fetus_count
-from fetalbelt.labels import write_labels
+from fetalbelt.detection.hearts import check_fetus_count
 from fetalbelt.plots.overview import plot_overview
 from fetalbelt.recording import read_recording
+from fetalbelt.records.labels import write_labels
 from fetalbelt.replay import Progress, replay
 from fetalbelt.report import describe, write_report
 from fetalbelt.scoring import HeartScore, score

@@ -10,8 +10,9 @@ import click
 
 from fetalbelt.cli import board_options, options
 from fetalbelt.cli.output import print_table
-from fetalbelt.errors import BoardError, FetalbeltError
-from fetalbelt.records import Record, read_record
+from fetalbelt.errors import BoardError
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
 from fetalbelt.replay import replay_blocks, replay_options
 from fetalbelt_hil.cortex import Harness
 from fetalbelt_hil.profile import (
@@ -41,7 +42,7 @@ SMALLEST_SHOWN = 20_000  # instructions a second
 @options.canceller_option
 @options.fetuses_option
 @board_options.firmware_option
-def main(
+def command(
     image: Path,
     record: Path,
     seconds: int,
@@ -50,27 +51,24 @@ def main(
     fetuses: int,
     firmware_dir: Path | None,
 ) -> None:
-    try:
-        signal = read_record(record)
-        settings = replay_options(signal, canceller, fetuses)
-        with closing(Harness(image, firmware_dir, heap_bytes=heap)) as harness:
-            costs = start_replay(harness, signal, settings, seconds)
-            if heap:
-                show_heap(harness, costs, seconds)
-                return
-            true_costs = list(costs)
-            live_bytes = harness.evaluate("harness.live_bytes()")
-        with closing(Harness(image, firmware_dir, by_stage=True)) as harness:
-            profiler = Profiler(harness)
-            costs = start_replay(harness, signal, settings, seconds)
-            profiler.clear()
-            list(costs)
-            show_parts(profiler.totals(live_bytes), true_costs)
-        click.echo(f"Live heap at the end: {live_bytes:,} bytes.")
-        with closing(Harness(image, firmware_dir)) as harness:
-            show_sampling(harness)
-    except FetalbeltError as error:
-        raise click.ClickException(str(error)) from None
+    signal = read_record(record)
+    settings = replay_options(signal, canceller, fetuses)
+    with closing(Harness(image, firmware_dir, heap_bytes=heap)) as harness:
+        costs = start_replay(harness, signal, settings, seconds)
+        if heap:
+            show_heap(harness, costs, seconds)
+            return
+        true_costs = list(costs)
+        live_bytes = harness.evaluate("harness.live_bytes()")
+    with closing(Harness(image, firmware_dir, by_stage=True)) as harness:
+        profiler = Profiler(harness)
+        costs = start_replay(harness, signal, settings, seconds)
+        profiler.clear()
+        list(costs)
+        show_parts(profiler.totals(live_bytes), true_costs)
+    click.echo(f"Live heap at the end: {live_bytes:,} bytes.")
+    with closing(Harness(image, firmware_dir)) as harness:
+        show_sampling(harness)
 
 
 def start_replay(harness: Harness, record: Record, settings: dict, seconds: int) -> Iterator[int]:
@@ -135,7 +133,3 @@ def show_sampling(harness: Harness) -> None:
         f"Live only: checking and handing on its blocks takes "
         f"{blocks * SAMPLE_RATE_HZ / 1e6:.2f} million a second."
     )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,5 @@
 """Hours of signal through the firmware: accuracy and time drift for each period, and the heap."""
 
-import tempfile
 from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
@@ -9,12 +8,11 @@ import click
 import numpy as np
 
 from fetalbelt.cli import board_options
-from fetalbelt.errors import FetalbeltError
-from fetalbelt.replay import replay
-from fetalbelt.results import Results
+from fetalbelt.recording.results import Results
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import generate
 from fetalbelt_hil.heap_probe import probe_heap
+from tools.bench._shared import replayed
 
 LOOP_S = 120  # one signal over and over, so that every period should score the same
 SEAM_S = 5  # to either side of a jump back to its start; not scored
@@ -39,7 +37,7 @@ def period_figures(results: Results, loop_beats_s: np.ndarray, loops: np.ndarray
 @click.command(help=f"{__doc__} Exits 1 if the later periods are worse than the first.")
 @click.option("--minutes", type=click.IntRange(min=4), default=480, show_default=True)
 @board_options.firmware_option
-def main(minutes: int, firmware_dir: Path | None) -> None:
+def command(minutes: int, firmware_dir: Path | None) -> None:
     pregnancy, loop_count = generate(LOOP_S, seed=1), 60 * minutes // LOOP_S
     loop = pregnancy.record
     looped = replace(
@@ -47,12 +45,8 @@ def main(minutes: int, firmware_dir: Path | None) -> None:
         sample_count=loop_count * loop.sample_count,
         _stream=lambda: repeat(loop.samples_uv, loop_count),
     )
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            results = replay(looped, folder, firmware_dir=firmware_dir)
-        live_bytes = probe_heap(loop, loop_count * LOOP_S, firmware_dir).least_live_bytes
-    except FetalbeltError as error:
-        raise click.ClickException(str(error)) from None
+    results = replayed(looped, firmware_dir=firmware_dir)
+    live_bytes = probe_heap(loop, loop_count * LOOP_S, firmware_dir).least_live_bytes
     click.echo("  minutes   F1 %  bias ms  least live heap, bytes")
     rows = []
     for loops in np.array_split(np.arange(loop_count), min(PERIODS, loop_count)):
@@ -72,7 +66,3 @@ def main(minutes: int, firmware_dir: Path | None) -> None:
     for name, holds in checks.items():
         click.echo(f"{name}: {'yes' if holds else 'NO'}")
     raise SystemExit(not all(checks.values()))
-
-
-if __name__ == "__main__":
-    main()

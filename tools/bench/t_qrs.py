@@ -3,7 +3,6 @@
 The change is a T wave that is added to each fetal beat, and grows evenly through the record.
 """
 
-import tempfile
 from pathlib import Path
 
 import click
@@ -14,9 +13,10 @@ from fetalbelt.analysis.morphology import SHOWN_NOISE, t_wave_s
 from fetalbelt.cli.options import PATH
 from fetalbelt.cli.output import number, print_table
 from fetalbelt.dsp.epochs import add_epochs
-from fetalbelt.records import Record, read_lead, read_record
-from fetalbelt.replay import replay
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record, read_lead
 from shared_spec.constants import SAMPLE_RATE_HZ
+from tools.bench._shared import replayed
 
 SCALP_LEAD = "Direct_1"
 CHANGE = 0.2
@@ -24,8 +24,7 @@ _T_AT_S, _T_WIDTH_S = 0.17, 0.035  # as in these records' scalp leads
 
 
 def board_beats_s(samples_uv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    with tempfile.TemporaryDirectory() as folder:
-        results = replay(Record.from_samples(samples_uv, SAMPLE_RATE_HZ), folder)
+    results = replayed(Record.from_samples(samples_uv, SAMPLE_RATE_HZ))
     return results.beat_times_s("fetus1"), results.beat_times_s("mother")
 
 
@@ -82,14 +81,10 @@ def rows_of(path: Path) -> tuple[list[str], list[str]]:
 
 @click.command(help=__doc__)
 @click.argument("folder", type=PATH)
-def main(folder: Path) -> None:
+def command(folder: Path) -> None:
     if not (paths := sorted(folder.glob("*.edf"))):
         raise click.ClickException(f"There is no EDF file in {folder}.")
     plain, changed = zip(*map(rows_of, paths), strict=True)
     print_table(["record", "T at, ms", "scalp's", "T/QRS", "scalp's", "ratios"], plain)
     click.echo(f"\nWith a change of {CHANGE}:")
     print_table(["record", "ratios", "change found", "r", "RMS error", "stated noise"], changed)
-
-
-if __name__ == "__main__":
-    main()

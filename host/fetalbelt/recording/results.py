@@ -12,8 +12,8 @@ from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
+from fetalbelt._support.text import optional_number, parse_number, read_table
 from fetalbelt.errors import InputError
-from fetalbelt.text import optional_number, parse_number, read_table
 from shared_spec.constants import (
     HEART_NAMES,
     MAX_CHANNELS,
@@ -82,6 +82,17 @@ class Results:
     rates: list[Rate]
     summary: dict[str, Any] = field(default_factory=dict)
     hearing: list[Hearing] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        """A line for each heart, since a notebook would otherwise print every row."""
+        lines = []
+        for heart in sorted({row.heart for rows in (self.beats, self.rates) for row in rows}):
+            bpm, median = self.rate_trace(heart)[1], self.median_bpm(heart)
+            rate = "no rate"
+            if median:
+                rate = f"median {median:.0f} bpm, shown {np.isfinite(bpm).mean():.0%} of the time"
+            lines.append(f"\n  {heart}: {len(self.beat_times_s(heart))} beats, {rate}")
+        return f"<Results of {self.summary.get('record', 'a signal')!r}{''.join(lines)}>"
 
     def beat_times_s(self, heart: str = "fetus1") -> np.ndarray:
         """One heart's beats, in order of time."""

@@ -87,11 +87,11 @@ def drawn_s(page: Page) -> float:
 
 
 @click.group(help=__doc__)
-def main() -> None:
+def command() -> None:
     pass
 
 
-@main.command()
+@command.command()
 @click.option("--seconds", type=click.IntRange(5, 100), default=60, show_default=True)
 @click.option("--reference", is_flag=True, help="With the reference; then only the delay counts.")
 def live(seconds: int, reference: bool) -> None:
@@ -118,7 +118,7 @@ def live(seconds: int, reference: bool) -> None:
     )
 
 
-@main.command()
+@command.command()
 @click.option("--hours", type=click.IntRange(3), default=8, show_default=True)
 @click.option("--speed", default=150.0, show_default=True)
 def memory(hours: int, speed: float) -> None:
@@ -144,7 +144,7 @@ def memory(hours: int, speed: float) -> None:
     raise SystemExit(bool(max(np.subtract(rows[-1], rows[1])[1:3]) > MOST_GROWTH_MB))
 
 
-@main.command()
+@command.command()
 def report() -> None:
     """The time that `fetalbelt report` takes on a recording of one hour."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -161,7 +161,3 @@ def report() -> None:
         megabytes = (folder / "report.html").stat().st_size / 1e6
     click.echo(f"{wall_s:.1f} s ({used_s:.1f} s on the processor), for {megabytes:.1f} MB of HTML.")
     raise SystemExit(wall_s > LONGEST_REPORT_S)
-
-
-if __name__ == "__main__":
-    main()

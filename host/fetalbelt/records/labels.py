@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt._support.text import is_number, optional_number, parse_number, read_rows, read_table
 from fetalbelt.datasets import find_data
 from fetalbelt.errors import InputError
+from fetalbelt.recording.results import parse_heart
 from fetalbelt.records.corrected_rate import CorrectedRate
 from fetalbelt.records.limits import RATE_TOLERANCE
 from fetalbelt.records.source import reading_as, warn
 from fetalbelt.records.wfdb_header import read_wfdb_header
-from fetalbelt.results import parse_heart
-from fetalbelt.text import is_number, optional_number, parse_number, read_rows, read_table
 from shared_spec.constants import HEART_NAMES
 
 Span = tuple[float, float]

@@ -1,7 +1,4 @@
-#!/usr/bin/env python3
 """The host's methods beside their papers, and their speed, growth and memory.
-
-.venv/bin/python tools/bench_methods.py [PART]...
 
 `papers`, `chest` and `real-speed` need records in $FETALBELT_DATA. Times are CPU time.
 """
@@ -21,21 +18,22 @@ import numpy as np
 from sklearn.decomposition import FastICA
 from threadpoolctl import threadpool_limits
 
+from fetalbelt._support.workers import worker_pool
 from fetalbelt.bench import OnHost, find_cases, mean_figures, run_cases
 from fetalbelt.bench.chest import LINEAR_CEILING, cancelled_snr_db
 from fetalbelt.bench.summary import twin_summary
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S, write_twin_set
+from fetalbelt.cli._bench_inputs import usual_records
 from fetalbelt.cli.output import number, print_table
 from fetalbelt.dsp.filters import clean
 from fetalbelt.dsp.jade import jade
 from fetalbelt.extract import extract
 from fetalbelt.recording import RECORDING_FILE, read_recording
+from fetalbelt.recording.results import write_results
 from fetalbelt.records import Record
 from fetalbelt.replay import replay
-from fetalbelt.results import write_results
 from fetalbelt.scoring import score_beats
 from fetalbelt.synthetic import FETUS, TWIN, generate
-from fetalbelt.workers import worker_pool
 from shared_spec import messages
 from shared_spec.constants import SAMPLE_RATE_HZ
 from shared_spec.framing import FrameDecoder, encode_frame
@@ -218,7 +216,7 @@ def _kotas_rows() -> Iterator[Row]:
 
 
 def _data_set(name: str) -> Path:
-    folder = Path(os.environ.get("FETALBELT_DATA", ""), name)
+    folder = usual_records(Path(os.environ.get("FETALBELT_DATA", ""))) / name
     if not folder.is_dir():
         raise click.UsageError(f"This needs {name} under $FETALBELT_DATA: see docs/data.md.")
     return folder
@@ -254,12 +252,8 @@ PARTS: dict[str, Callable[..., None]] = {
     default=LONG_COMMANDS,
     help="That `memory` measures.",
 )
-def main(parts: tuple[str, ...], hours: float, fetuses: int, commands: tuple[str, ...]) -> None:
+def command(parts: tuple[str, ...], hours: float, fetuses: int, commands: tuple[str, ...]) -> None:
     with threadpool_limits(1):
         for name, part in (PARTS | {"memory": partial(memory, hours, fetuses, commands)}).items():
             if name in parts or not parts:
                 part()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,1 @@
+"""What several packages need and none owns: text tables, worker processes and wording."""
