@@ -25,35 +25,34 @@ validation:
   anchors: warn
 nav:
   - Home: index.md
-  - Start here:
-      - first-belt.md
+  - Tutorials:
       - first-report.md
       - first-change.md
-      - glossary.md
-      - upgrading.md
-  - The belt:
+      - first-belt.md
+  - How to:
       - hardware.md
       - monitor.md
       - no-rate.md
       - log.md
-  - Recordings:
-      - data.md
-      - recording.md
       - export.md
-      - reports.md
-      - contractions.md
-  - Boards and tests:
-      - emulator.md
-      - pico2.md
       - testing.md
       - verify.md
-      - scoring.md
-  - How it works:
+      - emulator.md
+      - pico2.md
+      - upgrading.md
+  - Explanation:
       - pipeline.md
+      - methods.md
+      - reports.md
+      - contractions.md
+      - architecture.md
+  - Reference:
       - accuracy.md
       - cost.md
-      - methods.md
-  - Building on it:
+      - benchmarks.md
+      - data.md
+      - recording.md
+      - scoring.md
       - api.md
-      - architecture.md
       - protocol.md
+      - glossary.md

@@ -26,7 +26,7 @@ def blocks(page, language):
 @pytest.fixture
 def follow(tmp_path):
     def run(page, **variables):
-        unset = ("CI", "FETALBELT_DATA")
+        unset = ("FETALBELT_DATA", "GITHUB_STEP_SUMMARY")
         environment = {name: value for name, value in os.environ.items() if name not in unset}
         done = subprocess.run(
             ["bash", "-euc", COMMANDS + "".join(blocks(page, "sh"))],
@@ -63,8 +63,6 @@ def test_a_demo_is_watched_reported_verified_exported_and_replayed(follow, tmp_p
 
 
 def test_a_change_to_the_firmware_is_caught_by_one_s_own_baseline(follow, tmp_path):
-    for name in ("hil", "pyproject.toml"):
-        (tmp_path / name).symlink_to(ROOT / name)
     shutil.copytree(ROOT / "firmware", tmp_path / "firmware")
     output = follow("docs/first-change.md")
     assert "live_heap_kb went from" in output

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -43,11 +44,8 @@ def test_the_suite_runs_on_one_s_own_record_and_keeps_its_baseline_there(run_pyt
 
 
 def test_one_s_own_test_gets_the_board_with_one_s_own_firmware(run_pytest, own_firmware, tmp_path):
-    (tmp_path / "test_mine.py").write_text(
-        "def test_it_answers(board):\n"
-        "    with board.connect() as client:\n"
-        "        assert client.hello['sample_rate_hz'] == 500\n"
-    )
+    manual = (Path(__file__).parents[2] / "docs/testing.md").read_text("utf-8")
+    (tmp_path / "test_mine.py").write_text(manual.split("```python")[1].split("```")[0])
     (own_firmware / "belt/run.py").write_text("import nothing_here")
     assert run_pytest()[0] == 0
     code, said = run_pytest("--firmware=firmware", "--tb=line")
