@@ -8,11 +8,31 @@ from fetalbelt.errors import InputError
 
 DATA_VARIABLE = "FETALBELT_DATA"
 UF2_VARIABLE = "FETALBELT_UF2"
+# Left out by --quick, as is any test that needs recordings or a Pico 2 image.
+SLOW_FILES = {
+    "": "manual",
+    "firmware/board": "acquisition adc_clock contact log memory",
+    "firmware/signal": "hard_cases hearing hum no_false_rate",
+    "hil": "emulator flash floating_body line_faults plugin replay room signal_faults",
+    "host": "api demo parts",
+    "host/bench": "bench labour",
+    "host/log": "off_the_cable",
+    "host/monitor": "command faults page reasons uterus wrong_clock",
+    "host/records": "forms odd_files wrong_rate",
+    "host/verify": "stages verify",
+}
+_SLOW_PATHS = {
+    Path(__file__).parent / folder / f"test_{name}.py"
+    for folder, names in SLOW_FILES.items()
+    for name in names.split()
+}
 
 
 def pytest_itemcollected(item):
     if "uf2" in item.fixturenames:
         item.add_marker("uf2")
+    if item.path in _SLOW_PATHS or {"uf2", "data_dir"} & set(item.fixturenames):
+        item.add_marker("slow")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -2,7 +2,7 @@
 """Run fetalbelt from a checkout, setting up its virtual environment first if need be.
 
 python3 tools/run.py ARGS         runs `fetalbelt ARGS`
-python3 tools/run.py test [ARGS]  runs the tests; ARGS go to pytest
+python3 tools/run.py test [ARGS]  runs the tests; ARGS go to pytest, and --quick skips slow ones
 python3 tools/run.py lint         checks style, types and layers, and builds the manual into site/
 """
 
@@ -75,7 +75,8 @@ def main(arguments: list[str]) -> int:
         return max(subprocess.call([PYTHON, "-m", *tool], cwd=ROOT) for tool in LINT_COMMANDS)
     if arguments[:1] == ["test"]:
         os.chdir(ROOT)
-        return become("pytest", ["--numprocesses=auto", *arguments[1:]])
+        options = ["-m=not slow" if word == "--quick" else word for word in arguments[1:]]
+        return become("pytest", ["--numprocesses=auto", *options])
     return become("fetalbelt", arguments)
 
 

@@ -32,5 +32,7 @@ def test_nothing_got_worse(case: SuiteCase, request: pytest.FixtureRequest) -> N
         lines = [f"{case.name} {finding}" for finding in outcome.findings]
         pytest.fail("\n".join([*lines, f"Picture: {outcome.picture}"]), pytrace=False)
     if not (old or option.update_baseline):
-        report = pytest.fail if case.is_synthetic else pytest.skip
-        report(f"{case.name} is within its limits, but has no baseline: give --update-baseline.")
+        text = f"{case.name} is within its limits, but has no baseline: give --update-baseline."
+        if case.is_synthetic:
+            pytest.fail(text, pytrace=False)
+        pytest.skip(text)

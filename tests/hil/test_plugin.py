@@ -48,6 +48,7 @@ def test_one_s_own_test_gets_the_board_with_one_s_own_firmware(run_pytest, own_f
     (tmp_path / "test_mine.py").write_text(manual.split("```python")[1].split("```")[0])
     (own_firmware / "belt/run.py").write_text("import nothing_here")
     assert run_pytest()[0] == 0
+    assert not (tmp_path / "out").exists()
     code, said = run_pytest("--firmware=firmware", "--tb=line")
     assert code == 1
     assert "fails to start" in said

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from fetalbelt.bench.movement import NOISE_SET
-from fetalbelt.bench.stress import DISTURBANCES, Stress, parse_stresses
+from fetalbelt.bench.stress import Stress, parse_stresses
 from fetalbelt.cli import options
 from fetalbelt.datasets._usual import link_usual_records
 from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
@@ -49,7 +49,7 @@ def find_set(name: str, data_dir: Path | None) -> Path:
 
 
 def find_stresses(
-    texts: Sequence[str], data_dir: Path | None, usual: Iterable[str] = DISTURBANCES
+    texts: Sequence[str], data_dir: Path | None, usual: Iterable[str]
 ) -> list[Stress]:
     stresses = list(dict.fromkeys(one for text in texts or usual for one in parse_stresses(text)))
     generated = [stress for stress in stresses if not stress.disturbance.recorded_uv]

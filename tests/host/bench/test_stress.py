@@ -78,7 +78,7 @@ def test_movement_has_its_strength_and_its_bursts(data_dir):
 
 def test_real_noise_is_left_out_only_if_it_is_missing_and_was_not_asked_for(folder, monkeypatch):
     monkeypatch.delenv("FETALBELT_DATA", raising=False)
-    monkeypatch.setattr("fetalbelt.cli.commands.bench.cache_folder", lambda: folder)
+    monkeypatch.setattr("fetalbelt.cli._bench_inputs.cache_folder", lambda: folder)
     few = {name: DISTURBANCES[name] for name in ("slow", "movement")}
     monkeypatch.setattr("fetalbelt.cli.commands.bench.DISTURBANCES", few)
     common = "stress", folder, "--method", "reference", "--jobs", 1

@@ -287,7 +287,7 @@ def _bench(
 def _stress(
     name: str, folder: Path, detector: Detector, given: dict[str, Any], prints: bool
 ) -> dict[str, Any]:
-    stresses = find_stresses(given["disturbances"], given["data_dir"])
+    stresses = find_stresses(given["disturbances"], given["data_dir"], DISTURBANCES)
     with tempfile.TemporaryDirectory() as scratch:
         rows = stress_rows(
             _cases(name, folder, Path(scratch), given),
