@@ -60,7 +60,7 @@ def main() -> None:
     draw("fetus", rest | {"The fetal ECG that the board sends, µV, and its beats": ecg_uv}, its)
     methods = {"reference": reference, "sdss-pf": sdss_pf, "pf-ica": pf_ica}
     ecgs_uv = {
-        f"The fetus by {name}, µV": method(record)["fetus1"].ecg_uv[:, lead]  # type: ignore[operator]
+        f"The fetus by {name}, µV": method(record)["fetus1"].ecg_uv[:, lead]
         for name, method in methods.items()
     }
     draw("methods", raw | ecgs_uv, {"fetus1": pregnancy.beat_times_s["fetus1"]})
