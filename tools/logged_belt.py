@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fetalbelt.firmware import firmware_files
-from fetalbelt.results import Results
+from fetalbelt.device.firmware import firmware_files
+from fetalbelt.recording.results import Results
 from fetalbelt_hil.blank_log import blank_log_files
 from shared_spec import log_layout as layout
 from shared_spec import messages
@@ -15,7 +15,7 @@ from shared_spec.constants import HEART_NAMES, RATE_STATUS_NAMES, SAMPLE_RATE_HZ
 ENTRY_S = 20
 _ENTRY_SAMPLES = ENTRY_S * SAMPLE_RATE_HZ
 _packing: dict[str, Any] = {}
-exec(firmware_files()["belt/log_entry.py"], _packing)
+exec(firmware_files()["belt/log/log_entry.py"], _packing)
 
 
 def logged_entries(

@@ -6,10 +6,10 @@ import pytest
 from click.testing import CliRunner
 
 from fetalbelt.cli.app import cli
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.doctor import doctor
 from fetalbelt.doctor.belt import check_clock
 from fetalbelt.doctor.electrodes import check_electrodes
-from fetalbelt.firmware import firmware_files
 from fetalbelt.synthetic import Noise, generate
 from fetalbelt_hil.emulator import EmulatedBoard
 from shared_spec import messages
@@ -69,7 +69,7 @@ def test_a_belt_that_cannot_measure_exits_1_with_the_remedy(
 
 
 def test_a_wrong_sampling_rate_shows_in_the_test_signal(own_firmware):
-    driver = own_firmware / "belt/ads129x.py"
+    driver = own_firmware / "belt/adc/ads129x.py"
     driver.write_text(driver.read_text().replace("500_SPS = const(0x06)", "500_SPS = const(0x05)"))
     with EmulatedBoard(own_firmware, electrodes_uv=[NOISE_UV], speed=4) as board:
         assert "an edge every 256" in faults(doctor(board.port))["test signal"]

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fetalbelt.packing import pack_counts
+from fetalbelt.device.packing import pack_counts
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt.scoring import score_beats, true_rate_bpm
 from fetalbelt.synthetic import generate
@@ -16,7 +16,7 @@ RECOVERED_S = 32
 SCRIPT = f"""
 import json, math
 from ulab import numpy as np
-from belt.samples import Contact, Unpacker
+from belt.adc.samples import Contact, Unpacker
 from belt.signal.pipeline import Pipeline
 
 def count_finite(value, path, seen):

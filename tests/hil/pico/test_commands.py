@@ -14,10 +14,10 @@ from click.testing import CliRunner
 from fetalbelt.cli.app import cli
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.flash import flash
-from fetalbelt.labels import write_labels
 from fetalbelt.recording import read_recording
+from fetalbelt.recording.results import read_results, read_summary
+from fetalbelt.records.labels import write_labels
 from fetalbelt.replay import replay
-from fetalbelt.results import read_results, read_summary
 from fetalbelt.synthetic import generate
 
 READING = ("--rate", 500, "--unit", "uV")
@@ -143,7 +143,7 @@ Pipeline.push = dear
 
 
 def test_the_adc_refuses_here_what_it_refuses_on_webassembly(uf2, spikes, own_firmware, tmp_path):
-    driver = own_firmware / "belt/ads129x.py"
+    driver = own_firmware / "belt/adc/ads129x.py"
     driver.write_text(driver.read_text().replace("phase=1", "phase=0"))
     with pytest.raises(BoardError, match=r"Pico 2 has ended.*mode"):
         replay(spikes, tmp_path / "out", uf2=uf2, firmware_dir=own_firmware)

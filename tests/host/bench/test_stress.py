@@ -9,8 +9,9 @@ from fetalbelt.bench.stress import DISTURBANCES, Stress, stressed_labels, stress
 from fetalbelt.bench.twins import TwinMixture, write_mixture
 from fetalbelt.cli.app import cli
 from fetalbelt.dsp.hum import find_hum
-from fetalbelt.labels import Labels
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
+from fetalbelt.records.labels import Labels
 from fetalbelt.records.source import InputWarning
 from fetalbelt.synthetic import Noise, generate
 
@@ -77,7 +78,7 @@ def test_movement_has_its_strength_and_its_bursts(data_dir):
 
 def test_real_noise_is_left_out_only_if_it_is_missing_and_was_not_asked_for(folder, monkeypatch):
     monkeypatch.delenv("FETALBELT_DATA", raising=False)
-    monkeypatch.setattr("fetalbelt.cli.commands.bench.cache_folder", lambda: folder)
+    monkeypatch.setattr("fetalbelt.cli._bench_inputs.cache_folder", lambda: folder)
     few = {name: DISTURBANCES[name] for name in ("slow", "movement")}
     monkeypatch.setattr("fetalbelt.cli.commands.bench.DISTURBANCES", few)
     common = "stress", folder, "--method", "reference", "--jobs", 1

@@ -1,0 +1,177 @@
+"""The serial link: reads commands and writes frames, and never waits for a host that is gone."""
+
+import select
+import sys
+from struct import calcsize, pack_into
+
+from micropython import const
+
+from belt.wire.polling import Readiness
+from belt.wire.usb import PACKET_BYTES, UsbWriter
+from shared_spec import framing, layouts
+from shared_spec.framing import CRC_BYTES, HEADER_BYTES, PREFIX_BYTES
+
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    Buffer = bytes | bytearray | memoryview
+
+_POLLED_BYTES_PER_STEP = const(64)  # garbage on the line must not starve the signal
+_MAX_QUEUED_BYTES = const(12_000)  # a minute of beats and rates
+
+# For one frame while it is packed or decoded. Neither outlasts a call, so both ends share it.
+_scratch = memoryview(bytearray(framing.MAX_FRAME_BYTES))
+
+# When the host stops reading, the lowest rank is shed first, oldest first.
+_RANKS = {
+    layouts.SAMPLES: 0,
+    layouts.ECG: 0,
+    layouts.HEARING: 1,
+    layouts.HEALTH: 1,
+    layouts.RATES: 2,
+}
+_DEFAULT_RANK = const(3)
+_REPLY_RANK = const(4)  # never shed
+
+
+class Receiver:
+    def __init__(self, stream: object) -> None:
+        self._read, self._read_into = stream.read, stream.readinto  # type: ignore[attr-defined]
+        self.has_input = Readiness(stream, select.POLLIN)
+        self.decoder = framing.FrameDecoder()
+
+    def receive(self, may_block: bool) -> "list[bytes] | None":
+        """The bodies of the frames that have come in.
+
+        Nothing tells how many bytes wait, and a poll for each is dear. With `may_block`, a frame
+        is therefore read by its announced length. If it was cut short, the host's retry ends the
+        wait; if the host has gone, the watchdog does.
+        """
+        for _ in range(_POLLED_BYTES_PER_STEP):
+            if not self.has_input():
+                break
+            data = self._read((may_block and self.decoder.missing_bytes()) or 1)
+            if may_block and data == framing.START and not self.decoder.partial:
+                bodies = self._read_frame()
+            else:
+                bodies = self.decoder.bodies(data)
+            if bodies:
+                return bodies
+        return None
+
+    def _read_frame(self) -> list[bytes]:
+        """Takes a sound frame without copying it. Anything else goes to the decoder."""
+        digits = b""
+        while len(digits) < PREFIX_BYTES - 1 and self.has_input():
+            digits += self._read(1)
+        length = framing.announced_length(digits)
+        if length > 0 and self.has_input():
+            text = _scratch[: self._read_into(_scratch, length + 1)]
+            body = len(text) > length and framing.decode_body(text)
+            if body:
+                return [body]
+            digits += bytes(text)
+        return self.decoder.bodies(framing.START + digits)
+
+
+class Sender:
+    """Numbers and queues frames. It keeps the last reply, in case the host asks for it again."""
+
+    def __init__(self, stream: object) -> None:
+        writer = UsbWriter(stream) if sys.platform == "rp2" else stream
+        self._write = writer.write  # type: ignore[attr-defined]
+        self._has_room = Readiness(stream, select.POLLOUT)
+        self._sequence = 0
+        # The queue: each frame without its prefix, which would cost a copy of it, and its rank.
+        self._texts: list[bytes] = []
+        self._ranks: list[int] = []
+        self._queued_bytes = 0
+        self._unwritten: bytes | memoryview = b""
+        self._unwritten_next: bytes | memoryview = b""
+        self._reply: list[bytes] = []
+        self._is_replying = False
+        self.shed_frames = 0
+
+    def send(self, kind: int, fields: tuple, tail: "Buffer | None" = None) -> None:
+        body = _scratch[: self._pack_tail(self._pack(kind, fields), tail) + CRC_BYTES]
+        self._sequence = (self._sequence + 1) % framing.SEQUENCE_MODULUS
+        if self._is_replying:
+            self._reply.append(framing.encode_body(body))
+        else:
+            self._queue(body, _RANKS.get(kind, _DEFAULT_RANK))
+
+    def begin_reply(self) -> None:
+        self._reply = []
+        self._is_replying = True
+
+    def end_reply(self, command_sequence: int, accepted: bool) -> None:
+        try:
+            self.send(layouts.ACK, (command_sequence, len(self._reply), accepted))
+        finally:
+            self._is_replying = False
+        self.queue_reply()
+
+    def queue_reply(self) -> None:
+        """Queue the last reply, in place of any copy or earlier one that has not left yet."""
+        while _REPLY_RANK in self._ranks:
+            self._take(self._ranks.index(_REPLY_RANK))
+        self._texts += self._reply
+        self._ranks += [_REPLY_RANK] * len(self._reply)
+
+    def write_some(self) -> bool:
+        """Write as much as the host takes. True if that was anything."""
+        has_written = False
+        while (self._unwritten or self._texts) and self._has_room():
+            if not self._unwritten:
+                self._begin_line(self._take(0))
+            count = self._write(self._unwritten)
+            if not count:
+                break
+            if count < len(self._unwritten):
+                self._unwritten = self._unwritten[count:]
+            else:
+                self._unwritten, self._unwritten_next = self._unwritten_next, b""
+            has_written = True
+        return has_written
+
+    def _pack(self, kind: int, fields: tuple) -> int:
+        """This and `_pack_tail` return where they end in the body."""
+        layout = layouts.FIELDS.get(kind, "")
+        pack_into(framing.HEADER, _scratch, 0, framing.PROTOCOL_VERSION, kind, self._sequence)
+        pack_into(layout, _scratch, HEADER_BYTES, *fields)
+        return HEADER_BYTES + calcsize(layout)
+
+    def _pack_tail(self, end: int, tail: "Buffer | None") -> int:
+        if tail is None:
+            return end
+        pack_into(layouts.TAIL_LENGTH, _scratch, end, len(tail))
+        end += calcsize(layouts.TAIL_LENGTH) + len(tail)
+        if end + CRC_BYTES > framing.MAX_BODY_BYTES:
+            raise ValueError("payload too long for a frame")
+        _scratch[end - len(tail) : end] = tail
+        return end
+
+    def _queue(self, body: memoryview, rank: int) -> None:
+        size = PREFIX_BYTES + (len(body) + 2) // 3 * 4 + 1  # in base64, with a line feed
+        if self._queued_bytes + size > _MAX_QUEUED_BYTES:
+            self.write_some()
+        while self._queued_bytes + size > _MAX_QUEUED_BYTES:
+            self.shed_frames += 1
+            lowest = min(self._ranks)
+            if rank < lowest:  # off the cable, samples are not even encoded
+                return
+            self._take(self._ranks.index(lowest))
+        self._texts.append(framing.encode_body(body))
+        self._ranks.append(rank)
+        self._queued_bytes += size
+
+    def _take(self, index: int) -> bytes:
+        text = self._texts.pop(index)
+        if self._ranks.pop(index) != _REPLY_RANK:
+            self._queued_bytes -= PREFIX_BYTES + len(text)
+        return text
+
+    def _begin_line(self, text: bytes) -> None:
+        """Only the first USB packet is copied, to put the prefix in it."""
+        first_bytes = PACKET_BYTES - PREFIX_BYTES
+        self._unwritten = framing.prefix_of(text) + text[:first_bytes]
+        self._unwritten_next = memoryview(text)[first_bytes:]

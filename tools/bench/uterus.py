@@ -1,0 +1,71 @@
+"""Contractions in real records: against a tocogram, and where there can be none.
+
+It reads the sets `uterus` and `noise`. See docs/contractions.md. The tocogram's contractions
+are the bumps that a rule here finds, and a match is 5 s in common. Two of the 11 that are found are
+lost if a contraction must rise 1.5 times over the lows beside it, and not 1.4.
+"""
+
+import re
+from pathlib import Path
+
+import click
+import numpy as np
+import wfdb
+from scipy import ndimage, signal
+
+from fetalbelt.analysis import uterine_activity
+from fetalbelt.bench.ctg import match_episodes
+from fetalbelt.cli.output import NO_VALUE, number, print_table
+from fetalbelt.records.labels import Span
+from tools.bench._shared import data_option
+
+TOCOGRAM = "TOCO"
+# Its contractions are bumps that pass these. The records come with no labels that we could use.
+_MEDIAN_S, _SMOOTHING_S = 15, 4
+_LEAST_HEIGHT_MV = 0.010
+_LEAST_WIDTH_S, _WIDTH_DEPTH = 20, 0.5
+_WINDOW_S = 300
+
+
+def tocogram_bumps(toco_mv: np.ndarray, rate_hz: float) -> list[Span]:
+    level = ndimage.median_filter(toco_mv, round(_MEDIAN_S * rate_hz), mode="nearest")
+    _, facts = signal.find_peaks(
+        ndimage.gaussian_filter1d(level, _SMOOTHING_S * rate_hz),
+        prominence=_LEAST_HEIGHT_MV,
+        width=_LEAST_WIDTH_S * rate_hz,
+        rel_height=_WIDTH_DEPTH,
+        wlen=_WINDOW_S * rate_hz,
+    )
+    return list(zip(facts["left_ips"] / rate_hz, facts["right_ips"] / rate_hz, strict=True))
+
+
+def row_of(header: Path) -> list[str]:
+    record = wfdb.rdrecord(str(header.with_suffix("")))
+    is_toco = np.array(record.sig_name) == TOCOGRAM
+    # PhysioNet's records also hold filtered copies of the leads, under longer names.
+    is_lead = [bool(re.fullmatch(r"[A-Za-z]+_?\d+", name)) for name in record.sig_name]
+    activity = uterine_activity(1000 * record.p_signal[:, is_lead], record.fs)
+    found = [(one.start_s, one.stop_s) for one in activity.contractions]
+    against = [NO_VALUE] * 3
+    if is_toco.any():
+        bumps = tocogram_bumps(record.p_signal[:, is_toco][:, 0], record.fs)
+        both, ours, theirs = match_episodes(found, bumps)
+        against = [str(count) for count in (theirs, both, ours - both)]
+    return [
+        header.stem,
+        number(record.sig_len / record.fs / 60, 0),
+        number(100 * np.isfinite(activity.trace).mean(), 0),
+        str(len(found)),
+        *against,
+        " ".join(f"{one.peak_s:.0f}" for one in activity.contractions),
+    ]
+
+
+@click.command(help=__doc__)
+@data_option
+def command(data: Path) -> None:
+    headers = [path for name in ("uterus", "noise") for path in sorted(data.glob(f"{name}/*.hea"))]
+    if not headers:
+        raise click.ClickException("This needs the sets uterus and noise: see docs/data.md.")
+    titles = "minutes", "readable, %", "found", "tocogram's", "of those found", "false", "peaks, s"
+    print_table(["record", *titles], map(row_of, headers))
