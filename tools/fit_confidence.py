@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from fetalbelt.bench.running import _in_parallel
 from fetalbelt.cli.output import print_table, progress_bar
 from fetalbelt.errors import FetalbeltError
-from tools.bench_accuracy import data_option
+from tools.bench._shared import data_option
 from tools.fitting import model
 from tools.fitting.rows import FETUS, UNNAMED, BeatRow, TrackRow, beat_rows, track_rows
 from tools.fitting.trials import FOLDS, Trial, all_trials
@@ -52,11 +52,8 @@ def rows_of(name: str, trial: Trial) -> Rows:
     with threadpool_limits(1):
         truth = trial.truth()
         tracks, beats = detector.observe(truth)
-    return (
-        trial.fold,
-        track_rows(tracks, truth, detector.FALSE_TRACK_WEIGHT),
-        beat_rows(beats, truth),
-    )
+    tracked = track_rows(tracks, truth, detector.FALSE_TRACK_WEIGHT, detector.RARE_WEIGHT)
+    return trial.fold, tracked, beat_rows(beats, truth)
 
 
 def fit(detector: ModuleType, trials: list[Rows], out: Path | None) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fetalbelt.firmware import firmware_files
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt_hil.micropython import run_script
 from tools.fitting.rows import BeatSeen, TrackSeen
@@ -24,19 +24,20 @@ TRACK_FEATURES = [
     *("slope_bandwidth", "rotation", "variation", "ringing"),
 ]
 BEAT_FEATURES = ["llr", "weakest", "support", "unevenness"]
-FALSE_TRACK_WEIGHT = 20.0  # searches go on for hours, and one false find among them is too many
+FALSE_TRACK_WEIGHT = 24.0  # searches go on for hours, and one false find among them is too many
+RARE_WEIGHT = 8.0  # of a fetus whose rate is odd from the start, which few trials have
 # What each rival explanation may rest on. The firmware expects the mother first.
-_TRACK = "evidence jitter clutter"  # how well it is followed, on which its shape's noise depends
 RIVALS = {
     "mother": "period+ bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
-    "noise": "evidence- jitter+ period bandwidth slope_bandwidth variation",
-    "muscle": "evidence- jitter+ clutter+ period slope_bandwidth+ variation+",
-    "trace": f"{_TRACK} locking+ bandwidth- height_ratio",
-    "adult": "evidence jitter+ period bandwidth- bandwidth_ratio- height_ratio variation+",
+    "noise": "evidence- jitter+ clutter+ period bandwidth slope_bandwidth",
+    "muscle": "evidence- jitter+ clutter+ slope_bandwidth+ variation+",
+    "trace": "evidence- jitter+ clutter+ locking+ bandwidth- height_ratio",
+    "adult": "jitter+ period bandwidth- bandwidth_ratio- slope_bandwidth height_ratio",
     "tap": "evidence period- bandwidth- slope_bandwidth rotation- variation+ ringing+",
     "ringing": "evidence jitter- slope_bandwidth rotation- ringing+",
-    "burst": f"{_TRACK} slope_bandwidth rotation- variation+ ringing",
-    "spike": f"{_TRACK} slope_bandwidth+ rotation- ringing",
+    "burst": "evidence jitter clutter slope_bandwidth rotation- variation+ ringing",
+    "spike": "evidence jitter clutter slope_bandwidth+ rotation- ringing",
+    "motion": "evidence- jitter+ period- bandwidth-",
 }
 SCRIPT = """
 import json

@@ -12,7 +12,7 @@ from fetalbelt.scoring import DEFAULT_TOLERANCE_S
 from tools.fitting.trials import Truth
 
 FETUS = "fetus"
-UNNAMED = ("noise", "muscle", "trace", "adult")  # what else a track can be in any signal
+UNNAMED = ("noise", "muscle", "motion", "trace", "adult")  # what else a track can be in any signal
 SAME_WAVE_S = 0.02
 ARTEFACT_REACH_S = 0.06  # a chain through bursts of noise wanders within them
 LONGEST_LABELLED_RATIO = 1.6  # to the usual interval. A longer one may lack a label
@@ -55,7 +55,9 @@ class BeatRow(NamedTuple):
     is_rate_right: bool | None  # None if there is no rate
 
 
-def track_rows(seen: list[TrackSeen], truth: Truth, false_weight: float) -> list[TrackRow]:
+def track_rows(
+    seen: list[TrackSeen], truth: Truth, false_weight: float, rare_weight: float
+) -> list[TrackRow]:
     """One trial's rows are much alike, so together they weigh only the root of their number."""
     named = [(one, kinds) for one in seen if (kinds := _kinds(one, truth))]
     counts = Counter((kinds, one.is_guess) for one, kinds in named)
@@ -64,7 +66,7 @@ def track_rows(seen: list[TrackSeen], truth: Truth, false_weight: float) -> list
         weight = MOTHER_WEIGHT if kinds == ("mother",) else false_weight
         if kinds == (FETUS,):
             weight = (1 if one.is_guess else FOLLOWED_WEIGHT) * CLEAR_WEIGHT**truth.is_clear
-            weight *= REAL_WEIGHT**truth.is_labelled
+            weight *= REAL_WEIGHT**truth.is_labelled * rare_weight**truth.is_rare
         weight /= counts[kinds, one.is_guess] ** 0.5
         rows.append(TrackRow(one.features, kinds, weight, one.is_guess))
     return rows

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from fetalbelt.bench import OnBoard, find_cases, labour_cases, run_labour
-from fetalbelt.records import Record, read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records import Record
 from fetalbelt.scoring import score_beats
 
 

@@ -7,9 +7,10 @@ import pytest
 
 from fetalbelt.bench.cases import find_cases
 from fetalbelt.dsp.filters import clean
-from fetalbelt.labels import read_labels
+from fetalbelt.loading import read_record
 from fetalbelt.methods.sdss import sdss_pf
-from fetalbelt.records import Record, read_record
+from fetalbelt.records import Record
+from fetalbelt.records.labels import read_labels
 from fetalbelt.scoring import score, score_beats, score_rates
 from fetalbelt.synthetic import FETUS, MOTHER, TWIN, Noise, generate
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 from fetalbelt.synthetic import FETUS, generate
 from fetalbelt.synthetic.hum import room_hum_uv
 

@@ -10,7 +10,7 @@ import unicorn
 from scipy import signal
 from unicorn import arm_const
 
-from fetalbelt.firmware import firmware_files
+from fetalbelt.device.firmware import firmware_files
 from fetalbelt.flash.compiling import compiled
 
 # MicroPython wraps each assembler function in a push and a pop of r1 and r4 to r7.

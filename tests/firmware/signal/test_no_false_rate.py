@@ -7,7 +7,7 @@ import pytest
 
 from fetalbelt.bench.controls import without_fetus
 from fetalbelt.bench.stress import Stress, stressed_record
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
 from fetalbelt.synthetic import MOTHER, SILENCE, generate
 
 MOST_SHOWN_SHARE = 0.005

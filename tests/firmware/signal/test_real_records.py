@@ -7,8 +7,8 @@ from fetalbelt.bench.cases import FAULTY_LABELS, find_cases, undisputed_maternal
 from fetalbelt.bench.running import OnBoard, run_cases
 from fetalbelt.bench.stress import Stress, StressedCase
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S, twin_mixtures
-from fetalbelt.labels import Labels, read_labels
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records.labels import Labels, read_labels
 from fetalbelt.scoring import score, score_beats
 
 

@@ -5,8 +5,8 @@ import importlib
 import numpy as np
 import pytest
 
-from fetalbelt.labels import read_labels
-from fetalbelt.records import read_record
+from fetalbelt.loading import read_record
+from fetalbelt.records.labels import read_labels
 from fetalbelt.replay import REPLAY_MICROVOLTS_PER_COUNT
 from fetalbelt.scoring import score_beats
 

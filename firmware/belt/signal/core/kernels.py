@@ -73,6 +73,8 @@ def products(signal: np.ndarray, lags: int = 0) -> np.ndarray:
         out = np.zeros((channels, columns))
         _add_product(out, signal, signal, (channels, columns, count, 1, channels, 0, channels))
         return out
+    if not lags:
+        return np.dot(signal.T, signal)
     blocks = [np.dot(signal[:count].T, signal[lag : lag + count]) for lag in range(lags + 1)]
     return np.concatenate(tuple(blocks), axis=1)
 

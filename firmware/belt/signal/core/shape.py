@@ -1,33 +1,16 @@
-"""What a QRS template says about itself: where its R peak is, and its bandwidth."""
+"""What a QRS template says about itself: its size, its direction and its bandwidth."""
 
 import math
 
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.kernels import power, products, run_sections
-from belt.signal.core.timeline import SAMPLE_TICKS, WORK_RATE_HZ, samples
-from belt.signal.front.filters import high_pass
+from belt.signal.core.kernels import products
+from belt.signal.core.timeline import WORK_RATE_HZ
 
-EARLIER_LOBE_SAMPLES = samples(0.08)  # of two like lobes the earlier is the R wave, the later the S
 FETAL_BANDWIDTH_HZ = 24.0  # most adults' waves are blunter, and most fetuses' sharper
 FAINTEST_UV = 1.5  # the amplifier's noise. In less, the least trace of hum or of her has a rhythm
 TALLEST_UV = 300.0  # after the filters, hardly an abdomen gives a taller QRS
-PEAK_EXPONENT = 4  # a soft maximum, so that the peak never jumps between lobes
-
-_high_pass = np.array([high_pass(WORK_RATE_HZ)])
-
-
-def r_peak(template: np.ndarray) -> int:
-    """The R peak, in ticks from the template's start."""
-    length, channels = template.shape
-    # The high-pass once more, backwards, takes back the undershoot that it adds to a QRS.
-    backwards = template[::-1].copy()
-    run_sections(backwards, _high_pass, np.zeros((channels, 2)))
-    rows = np.linspace(length - 1, 0, length)
-    energy = arrays.flat(power(backwards)) * np.exp(rows / -EARLIER_LOBE_SAMPLES)
-    weights = (energy / (np.max(energy) + arrays.TINY)) ** PEAK_EXPONENT
-    return round(SAMPLE_TICKS * np.dot(weights, rows) / (np.sum(weights) + arrays.TINY))
 
 
 def bandwidth_hz(template: np.ndarray) -> float:

@@ -29,7 +29,9 @@ JUMP_COST = 3 * NAT  # more, for a new period: most breaks are a premature beat
 STOP_COST = 8 * NAT  # the part of a break's cost that is paid when the beats cease
 BEAM = 15 * NAT  # a rival that is so far behind the best is dropped
 MOST_RIVALS = 10  # each costs time. Three places are kept for other periods
-PEAK_COST = NAT  # a candidate is the best of several samples, which flatters it by so much
+# A peak is the best of several samples. That flattered real ones by 0.3 + 0.2 sqrt(E) nats, for the
+# energy E of `expect`. It matters in a burst of noise, where E is about 4.
+PEAK_COST = 7
 BREAK_LLR = 2 * NAT  # lower peaks are everywhere in noise, so no break is tried for them
 
 # The two terms of a beat's cost: by g in 64 ticks, and by d / g in 256ths.

@@ -91,9 +91,7 @@ class FetalStage(Fetuses):
         is_tall = shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
         if log_odds < (CONFIRM_LOG_ODDS if fetus.acquisition.state == "confirming" else least):
             fetus.acquisition.handle("rejected")
-        elif log_odds < ACCEPT_LOG_ODDS:
-            fetus.acquisition.handle("faint")
-        elif is_tall and self._mother.vouches_for(period):
+        elif log_odds > ACCEPT_LOG_ODDS and is_tall and self._mother.vouches_for(period):
             fetus.acquisition.handle("accepted")
         if mother_log_odds > 0 and is_clear:
             self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)

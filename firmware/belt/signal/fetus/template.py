@@ -4,10 +4,11 @@ import math
 
 from ulab import numpy as np
 
-from belt.signal.core import arrays, shape
+from belt.signal.core import arrays
 from belt.signal.core.history import History
 from belt.signal.core.kernels import energies, mix, products
 from belt.signal.core.timeline import SAMPLE_TICKS, samples
+from belt.signal.front.filters import r_peak
 from belt.signal.front.whitening import PREDICTING_SAMPLES, Segment
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -48,7 +49,7 @@ class Template:
     def learn(self, residual: History, beats: "Sequence[int]") -> list[tuple[int, float]]:
         """Blend these beats in. Returns where each was cut, and its share of the template."""
         total, weights, learned = np.zeros(self.mean.shape), np.zeros(len(self._weight)), []
-        outer = inner = 0.0
+        outer, inner = (np.zeros(one.shape) for one in self.slope_products)
         # New beats pull the template half way to its R peak. But a channel that has come off stays
         # as it is, and the others must not move away from it.
         is_frozen = np.dot(1.0 - residual.live(beats[-1]), self._weight) > 0
@@ -60,9 +61,10 @@ class Template:
             quietness = math.exp(-np.mean(np.log(energies(beat) + arrays.QUIET_UV2)))
             weight = residual.live(position) * quietness
             slopes = beat[1:] - beat[:-1]
-            edges = np.concatenate((slopes[:EDGE_SAMPLES], slopes[-EDGE_SAMPLES:]))
-            outer += products(edges) * quietness
-            inner += products(slopes[EDGE_SAMPLES:-EDGE_SAMPLES]) * quietness
+            slopes *= math.sqrt(quietness)
+            outer += products(slopes[:EDGE_SAMPLES])
+            outer += products(slopes[-EDGE_SAMPLES:])
+            inner += products(slopes[EDGE_SAMPLES:-EDGE_SAMPLES])
             beat *= weight
             total += beat
             weights += weight
@@ -78,10 +80,11 @@ class Template:
         old, new = arrays.outer(np.sqrt(kept)), arrays.outer(np.sqrt(inverse) * (weights > 0))
         for mean, fresh in zip(self.slope_products, (outer, inner)):
             mean *= old
-            mean += new * fresh
+            fresh *= new
+            mean += fresh
         self._renewed_share += np.max(weights) * least
         if self._renewed_share > RENEWED_SHARE:
-            self.r_offset, self._renewed_share = shape.r_peak(self.qrs) - RUN_UP_TICKS, 0.0
+            self.r_offset, self._renewed_share = r_peak(self.qrs) - RUN_UP_TICKS, 0.0
         return [(at, min(quietness * least, 0.5)) for at, quietness in learned]
 
 

@@ -4,14 +4,24 @@ import math
 
 from ulab import numpy as np
 
-from belt.signal.core.kernels import energies, run_sections
-from belt.signal.core.timeline import DECIMATION, STEP_SAMPLES, ticks
+from belt.signal.core import arrays
+from belt.signal.core.kernels import energies, power, run_sections
+from belt.signal.core.timeline import (
+    DECIMATION,
+    SAMPLE_TICKS,
+    STEP_SAMPLES,
+    WORK_RATE_HZ,
+    samples,
+    ticks,
+)
 from shared_spec.constants import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 
 HIGH_PASS_HZ = 10.0  # removes the baseline and most T waves
 LOW_PASS_HZ = 80.0  # also the anti-alias filter
 LOW_PASS_POLES = 6  # leave under 2% of what would fold into the band
 DELAY_TICKS = ticks(0.008)  # of a QRS's centre
+EARLIER_LOBE_SAMPLES = samples(0.08)  # of two like lobes the earlier is the R wave, the later the S
+PEAK_EXPONENT = 4  # a soft maximum, so that the peak never jumps between lobes
 
 
 def _section(numerator: tuple[float, float, float], angle: float, quality: float) -> list[float]:
@@ -26,6 +36,21 @@ def high_pass(rate_hz: int) -> list[float]:
     angle = 2 * math.pi * HIGH_PASS_HZ / rate_hz
     gain = (1 + math.cos(angle)) / 2
     return _section((gain, -2 * gain, gain), angle, math.sqrt(0.5))
+
+
+_high_pass = np.array([high_pass(WORK_RATE_HZ)])
+
+
+def r_peak(template: np.ndarray) -> int:
+    """The R peak of a filtered QRS, in ticks from its start."""
+    length, channels = template.shape
+    # The high-pass once more, backwards, takes back the undershoot that it adds to a QRS.
+    backwards = template[::-1].copy()
+    run_sections(backwards, _high_pass, np.zeros((channels, 2)))
+    rows = np.linspace(length - 1, 0, length)
+    energy = arrays.flat(power(backwards)) * np.exp(rows / -EARLIER_LOBE_SAMPLES)
+    weights = (energy / (np.max(energy) + arrays.TINY)) ** PEAK_EXPONENT
+    return round(SAMPLE_TICKS * np.dot(weights, rows) / (np.sum(weights) + arrays.TINY))
 
 
 def _design(microvolts_per_count: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from belt.signal.core.kernels import mix, products
 from belt.signal.core.matching import OVERLAP_SAMPLES, MatchedFilter
 from belt.signal.core.timeline import NOW, OPEN, SAMPLE_TICKS, SEGMENT_TICKS, STEP_TICKS, ticks
 from belt.signal.core.tracker import BREAK_COST, Tracker
+from belt.signal.front.filters import r_peak
 from belt.signal.mother.ectopics import with_ectopics
 from belt.signal.mother.search import (
     ADULT_HALF_TICKS,
@@ -68,7 +69,7 @@ class MaternalDetector:
     def adopt(self, template: np.ndarray, period: int) -> bool:
         """Take what a search has found. True if it is new: `detect` then goes back some seconds."""
         is_new = shape.correlation(template, self.template) ** 2 < 1 - OTHER_SHAPE_SHARE
-        self.template[:], self._r_peak = template, shape.r_peak(template)
+        self.template[:], self._r_peak = template, r_peak(template)
         if is_new:
             self._scanned, self.cancelled = LOOK_START + STEP_TICKS, []
             self._candidates.count = self.beats.count = 0
@@ -82,7 +83,7 @@ class MaternalDetector:
 
     def relearn(self, history: History, beats: list[int]) -> None:
         self.template[:] = _mean_qrs(history, beats)
-        self._r_peak = shape.r_peak(self.template)
+        self._r_peak = r_peak(self.template)
 
     def detect(self, history: History) -> list[int]:
         """Bring `beats` up to date. Returns those that are to be cancelled now."""
@@ -133,7 +134,7 @@ class MaternalDetector:
     def _learn(self, history: History, position: int) -> None:
         self._learned_count += 1
         if self._learned_count % CENTRING_BEATS == 0:
-            drift = shape.r_peak(self.template) - self._r_peak
+            drift = r_peak(self.template) - self._r_peak
             position += max(-CENTRING_TICKS, min(drift, CENTRING_TICKS))
         change = history.cut(position - ADULT_HALF_TICKS, ADULT_QRS_SAMPLES)
         change -= self.template

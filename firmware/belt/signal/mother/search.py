@@ -17,6 +17,7 @@ from belt.signal.core.timeline import (
     ticks,
 )
 from belt.signal.core.timing import share_near
+from belt.signal.front.filters import r_peak
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def _median_beat(history: History, beats: list[int], power: np.ndarray) -> np.nd
         for row, position in zip(aligned, beats):
             row += history.view(position - 2 * ADULT_HALF_TICKS, length)[:, channel]
         wide[:, channel] = np.median(aligned, axis=0)
-    peak = round(shape.r_peak(wide / np.sqrt(power)) / SAMPLE_TICKS)
+    peak = round(r_peak(wide / np.sqrt(power)) / SAMPLE_TICKS)
     first = max(0, min(peak - ADULT_HALF_SAMPLES, ADULT_QRS_SAMPLES - 1))
     return wide[first : first + ADULT_QRS_SAMPLES]
 

@@ -19,10 +19,10 @@ from fetalbelt.bench.cases import FAULTY_LABELS, Case
 from fetalbelt.bench.movement import movement_uv
 from fetalbelt.bench.running import Detector, _in_parallel
 from fetalbelt.bench.stress import DISTURBANCES
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.labels import Labels
 from fetalbelt.records import Record
+from fetalbelt.records.labels import Labels
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 SIZES_UV = (5.0, 8.0, 15.0)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import signal
 
 from fetalbelt.bench.cases import Case
+from fetalbelt.detection.hearts import FETUS_NAMES
 from fetalbelt.dsp.epochs import add_epochs, distances_to_nearest
 from fetalbelt.dsp.filters import band_pass, clean, to_samples
 from fetalbelt.dsp.templates import FEWEST_BEATS, median_complex
 from fetalbelt.errors import InputError
-from fetalbelt.extraction import FETUS_NAMES
 from fetalbelt.records.streams import rechunk
 from fetalbelt.reference.mother import find_mother
 from shared_spec.constants import SAMPLE_RATE_HZ

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from fetalbelt.bench._labour.scenarios import DURATION_S, Course
-from fetalbelt.extraction import FETUS_NAMES, MOTHER_NAME
-from fetalbelt.results import Results
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
+from fetalbelt.recording.results import Results
 from fetalbelt.scoring import START_UP_S, match_beats
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
