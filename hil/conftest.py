@@ -8,5 +8,8 @@ pytest_plugins = ["fetalbelt_hil.plugin"]
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    if os.environ.get("CI") and not (config.option.records or os.environ.get("FETALBELT_DATA")):
+    is_own_ci = (
+        os.environ.get("CI") and not config.option.pyargs
+    )  # not a user's, through a checkout
+    if is_own_ci and not (config.option.records or os.environ.get("FETALBELT_DATA")):
         raise pytest.UsageError("Real recordings are needed: set FETALBELT_DATA (docs/data.md).")

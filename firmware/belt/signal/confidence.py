@@ -31,7 +31,7 @@ HeartFeatures = namedtuple(
     "slope_bandwidth rotation variation ringing",
 )
 # The beat's own LLR; the least among the beats of its rate; the support of all beats within 2 s;
-# and how uneven the rate's intervals are, which says less if all its beats are plain.
+# and how uneven the rate's intervals are.
 BeatFeatures = namedtuple("BeatFeatures", "llr weakest support unevenness")
 
 _rivals = np.array([weights for _, weights in coefficients.RIVALS])
@@ -58,12 +58,11 @@ def grade(beats: Beats, is_mother: bool, show: "Callable") -> None:
         first -= 1
     for at in range(max(0, first - 1), min(beats.count, beats.index(FINAL) + 1)):
         position, llr, (start, stop) = beats.positions[at], beats.llrs[at], beats.around(at)
-        weakest = min(beats.llrs[start:stop]) / (10 * NAT)
         features = BeatFeatures(
             compressed(5 * llr),
-            weakest,
+            min(beats.llrs[start:stop]) / (10 * NAT),
             compressed(beats.support(position - 2 * STEP_TICKS, position + 2 * STEP_TICKS)),
-            _unevenness(intervals(beats.positions[start:stop]) or [1]) / (1 + 2 * max(0, weakest)),
+            _unevenness(intervals(beats.positions[start:stop]) or [1]),
         )
         show("beat_features", features, beats, at)
         beat_odds, rate_odds = np.exp(np.dot(weights, np.array((1.0,) + features[:]))).tolist()

@@ -29,9 +29,7 @@ JUMP_COST = 3 * NAT  # more, for a new period: most breaks are a premature beat
 STOP_COST = 8 * NAT  # the part of a break's cost that is paid when the beats cease
 BEAM = 15 * NAT  # a rival that is so far behind the best is dropped
 MOST_RIVALS = 10  # each costs time. Three places are kept for other periods
-# A peak is the best of several samples. That flattered real ones by 0.3 + 0.2 sqrt(E) nats, for the
-# energy E of `expect`. It matters in a burst of noise, where E is about 4.
-PEAK_COST = 7
+MISS_SLOPE = 0.8  # k in `expect`, from how often real beats go unheard in movement
 BREAK_LLR = 2 * NAT  # lower peaks are everywhere in noise, so no break is tried for them
 
 # The two terms of a beat's cost: by g in 64 ticks, and by d / g in 256ths.
@@ -60,9 +58,9 @@ class Tracker:
     def expect(self, start: int, energy: float) -> None:
         """Give the energy E of a whitened beat in the segment there. It is 0 if no lead is on.
 
-        Real noise has exponential tails. It hid real beats with a chance of exp(-2 - 0.7 sqrt(E)).
+        Real noise has exponential tails, so it hides a beat with a probability of exp(-k sqrt(E)).
         """
-        cost = round(NAT * (2 + 0.7 * math.sqrt(energy))) if energy else BEAM
+        cost = round(NAT * MISS_SLOPE * math.sqrt(energy)) if energy else BEAM
         self._miss_costs[(start - OLDEST) // SEGMENT_TICKS] = min(cost, BEAM)
 
     def miss_cost(self, position: int) -> int:
@@ -91,7 +89,7 @@ class Tracker:
     def _extend(self, rivals: list[list], sources: list[tuple], position: int, llr: int) -> None:
         """Add the rivals that have a beat at this candidate: the best one for each period."""
         best: dict[int, tuple] = {}
-        gain = llr - PEAK_COST + _gap_costs[USUAL_PERIOD_TICKS >> 6]
+        gain = llr + _gap_costs[USUAL_PERIOD_TICKS >> 6]
         for rival in rivals:
             score, due, node = rival
             period = node[2]
@@ -159,7 +157,7 @@ class Tracker:
         while parent := node[7]:
             score, position, period, then, interval, llr, _, _ = node
             unheard = self._unheard(parent[1], position, interval, (period + then) // 2)
-            support = score + PEAK_COST - parent[0] - sum([beat[1] for beat in unheard])
+            support = score - parent[0] - sum([beat[1] for beat in unheard])
             support += STOP_COST if interval > LONGEST_PERIOD_TICKS * 6 // 5 else 0
             chain += [(position, llr, support, (period + then) // 2)] + unheard
             node = parent
@@ -176,7 +174,7 @@ def _offer_breaks(best: dict[int, tuple], node: tuple, position: int, llr: int) 
     gap = position - earlier
     if gap < REFRACTORY_TICKS:
         return
-    score += llr - PEAK_COST - cost
+    score += llr - cost
     # A premature beat and a change of rate both take two odd intervals. The second is no surprise.
     rest = gap, llr, BREAK_COST // 2 if cost == BREAK_COST else BREAK_COST, node
     period = (period + then) // 2
