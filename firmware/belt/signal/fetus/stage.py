@@ -88,13 +88,12 @@ class FetalStage(Fetuses):
         log_odds += FIRST_LOG_ODDS * (self._history.start > OLDEST)
         period, is_clear = fetus.beats.period(), _is_clear(fetus)
         least = REJECT_CLEAR_LOG_ODDS if is_clear and fetus is place else REJECT_LOG_ODDS
-        is_tall = shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
         is_remains = twin and fetus is not place and fetus.is_in_step()  # of the known twin
+        is_own = not is_remains and shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
         if log_odds < (CONFIRM_LOG_ODDS if fetus.acquisition.state == "confirming" else least):
             fetus.acquisition.handle("rejected")
-        elif log_odds > ACCEPT_LOG_ODDS and is_tall and not is_remains:
-            if self._mother.vouches_for(period):
-                fetus.acquisition.handle("accepted")
+        elif log_odds > ACCEPT_LOG_ODDS and is_own and self._mother.vouches_for(period):
+            fetus.acquisition.handle("accepted")
         if mother_log_odds > 0 and is_clear:
             self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)
             fetus.acquisition.handle("rejected")
