@@ -62,7 +62,7 @@ class MaternalStage:
         # After flat leads, her old template is tried for as long as a search looks back.
         since = LOOK_START if detector.is_found() else BLOCK_START
         has_signal = history.start <= since and history.end == NOW and any(history.live(since))
-        if acquisition.state not in ("refining", "following", "checking") and is_due and has_signal:
+        if acquisition.state in ("searching", "coasting", "lost") and is_due and has_signal:
             self._search(fetal)
         # Finding her and starting to cancel her take a step each, so that neither is long.
         stand = acquisition.state, acquisition.steps
