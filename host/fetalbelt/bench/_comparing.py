@@ -12,7 +12,7 @@ from scipy import stats
 from fetalbelt.bench.cases import Case
 from fetalbelt.bench.running import CaseScore, OnBoard, run_cases
 from fetalbelt.bench.stress import Stress, StressedCase
-from fetalbelt.bench.summary import mean_of
+from fetalbelt.bench.summary import _off_s, mean_of
 from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import FetalbeltError, InputError
 from fetalbelt.scoring import HeartScore
@@ -30,9 +30,7 @@ class _Figure(NamedTuple):
 
 
 def _wrong_percent(heart: HeartScore, summary: dict) -> float:
-    rates = heart.rates
-    wrong_s = rates.compared_s * (1 - (rates.within_tolerance or 0) / 100) + rates.unfounded_s
-    return 100 * wrong_s / summary["duration_s"]
+    return 100 * (_off_s(heart) + heart.rates.unfounded_s) / summary["duration_s"]
 
 
 _FIGURES = {

@@ -50,7 +50,7 @@ def stress_figures(
     )
     means = mean_figures(scores)
     # Over all the time with a rate, so that a record with few rates has as little say.
-    wrong_s = sum(h.rates.compared_s * (1 - (h.rates.within_tolerance or 0) / 100) for h in hearts)
+    wrong_s = sum(map(_off_s, hearts))
     are_later = [
         (heart.delay.first_rate_s or np.inf) > was.delay.first_rate_s + LATER_FIRST_RATE_S
         for heart, was in zip(hearts, before, strict=True)
@@ -105,3 +105,8 @@ def twin_summary(scores: Sequence[CaseScore]) -> TwinSummary:
         true_beats=sum(twin.true_positives + twin.false_negatives for twin in beats),
         successes={limit: successes(limit) for limit in SUCCESS_ERROR_RATES},
     )
+
+
+def _off_s(heart: HeartScore) -> float:
+    """The time with a rate that is further from the true one than the tolerance."""
+    return heart.rates.compared_s * (1 - (heart.rates.within_tolerance or 0) / 100)

@@ -14,6 +14,8 @@ from fetalbelt.datasets._usual import link_usual_records
 from fetalbelt.datasets.catalogue import DATA_VARIABLE, cache_folder, fetch_hint
 from fetalbelt.errors import InputError
 
+TWINS = "twins"
+
 data_option = click.option(
     "--data",
     "data_dir",
@@ -33,7 +35,7 @@ def usual_records(data_dir: Path | None) -> Path:
 
 def find_set(name: str, data_dir: Path | None) -> Path:
     """Where a set's records are; for the twins, the records that they are made from."""
-    inside = "adfecgdb" if name == "twins" else name
+    inside = "adfecgdb" if name == TWINS else name
     candidates = [data_dir / inside] if data_dir else []
     folder = next(
         (path for path in (*candidates, Path(inside), cache_folder() / inside) if path.is_dir()),

@@ -27,7 +27,7 @@ from fetalbelt.bench.stress import DISTURBANCES
 from fetalbelt.bench.summary import record_groups, sweep_groups
 from fetalbelt.bench.twins import TWIN_TOLERANCE_S
 from fetalbelt.cli import options
-from fetalbelt.cli._bench_inputs import data_option, find_set, find_stresses, usual_records
+from fetalbelt.cli._bench_inputs import TWINS, data_option, find_set, find_stresses, usual_records
 from fetalbelt.cli._bench_labour import labour_rows, print_labour
 from fetalbelt.cli.bench_ctg import bench_ctg
 from fetalbelt.cli.bench_stress import print_stress, stress_rows
@@ -41,7 +41,6 @@ from fetalbelt.errors import InputError
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S
 from shared_spec.constants import MAX_FETUSES
 
-TWINS = "twins"
 STRESS = "stress"
 CTG, CTG_SET = "ctg", "ctg-traces"
 DEFAULT_SETS = ("adfecgdb", "set-a")
