@@ -21,7 +21,7 @@ STAMP = VENV / "installed-from"
 DEV = "[dev]"
 OLDEST_PYTHON = (3, 11)
 LINT_COMMANDS = (
-    ["ruff", "check", "."],
+    ["ruff", "check", "--no-cache", "."],  # its cache does not see that another file has moved
     ["ruff", "format", "--check", "."],
     ["mypy"],
     ["tools.check_firmware_types"],
