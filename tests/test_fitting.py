@@ -36,7 +36,7 @@ def test_the_firmware_shows_the_tool_the_features_that_it_names():
     beats_s = pregnancy.beat_times_s
     truth = Truth(pregnancy.record, (beats_s["fetus1"],), beats_s["mother"])
     tracks, beats = board.observe(truth)
-    tracks, beats = track_rows(tracks, truth), beat_rows(beats, truth)
+    tracks, beats = track_rows(tracks, truth, 1, 1), beat_rows(beats, truth)
     assert {(row.kinds, len(row.features)) for row in tracks} == {
         (("fetus",), len(board.TRACK_FEATURES))
     }

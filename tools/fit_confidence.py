@@ -48,10 +48,12 @@ def main(name: str, data: Path, every: int, out: Path | None) -> None:
 
 
 def rows_of(name: str, trial: Trial) -> Rows:
+    detector = import_module(f"tools.fitting.{name}")
     with threadpool_limits(1):
         truth = trial.truth()
-        tracks, beats = import_module(f"tools.fitting.{name}").observe(truth)
-    return trial.fold, track_rows(tracks, truth), beat_rows(beats, truth)
+        tracks, beats = detector.observe(truth)
+    tracked = track_rows(tracks, truth, detector.FALSE_TRACK_WEIGHT, detector.RARE_WEIGHT)
+    return trial.fold, tracked, beat_rows(beats, truth)
 
 
 def fit(detector: ModuleType, trials: list[Rows], out: Path | None) -> None:

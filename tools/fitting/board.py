@@ -19,31 +19,25 @@ from tools.fitting.trials import Truth
 
 COEFFICIENTS = Path(__file__).parents[2] / "firmware/belt/signal/coefficients.py"
 TRACK_FEATURES = [
-    "evidence",
-    "jitter",
-    "clutter",
-    "locking",
-    "period",
-    "bandwidth",
-    "slope_bandwidth",
-    "bandwidth_ratio",
-    "period_ratio",
-    "height_ratio",
-    "repeatability",
-    "ringing",
+    *("evidence", "jitter", "clutter", "locking", "period", "bandwidth"),
+    *("bandwidth_ratio", "period_ratio", "height_ratio"),
+    *("slope_bandwidth", "rotation", "variation", "ringing"),
 ]
 BEAT_FEATURES = ["llr", "weakest", "support", "unevenness"]
+FALSE_TRACK_WEIGHT = 24.0  # searches go on for hours, and one false find among them is too many
+RARE_WEIGHT = 8.0  # of a fetus whose rate is odd from the start, which few trials have
 # What each rival explanation may rest on. The firmware expects the mother first.
 RIVALS = {
-    "mother": "period bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
-    "noise": "evidence- jitter+ period bandwidth slope_bandwidth",
-    "muscle": "evidence- jitter+ clutter+ period slope_bandwidth+",
-    "trace": "evidence jitter clutter locking+ bandwidth- height_ratio",
-    "adult": "jitter period bandwidth- slope_bandwidth bandwidth_ratio- height_ratio",
-    "tap": "period bandwidth- slope_bandwidth bandwidth_ratio- ringing+",
-    "ringing": "evidence+ jitter- period slope_bandwidth ringing+",
-    "burst": "evidence jitter+ bandwidth slope_bandwidth repeatability- ringing",
-    "spike": "bandwidth slope_bandwidth+ ringing",
+    "mother": "period+ bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
+    "noise": "evidence- jitter+ clutter+ period bandwidth slope_bandwidth",
+    "muscle": "evidence- jitter+ clutter+ slope_bandwidth+ variation+",
+    "trace": "evidence- jitter+ clutter+ locking+ bandwidth- height_ratio",
+    "adult": "jitter+ period bandwidth- bandwidth_ratio- slope_bandwidth height_ratio",
+    "tap": "evidence period- bandwidth- slope_bandwidth rotation- variation+ ringing+",
+    "ringing": "evidence jitter- slope_bandwidth rotation- ringing+",
+    "burst": "evidence jitter clutter slope_bandwidth rotation- variation+ ringing",
+    "spike": "evidence jitter clutter slope_bandwidth+ rotation- ringing",
+    "motion": "evidence- jitter+ period- bandwidth-",
 }
 SCRIPT = """
 import json

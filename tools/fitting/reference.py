@@ -15,6 +15,8 @@ from tools.fitting.trials import NO_BEATS, Truth
 COEFFICIENTS = Path(__file__).parents[2] / "host/fetalbelt/reference/_coefficients.py"
 TRACK_FEATURES = _features.TrackFeatures._fields
 BEAT_FEATURES = _features.BeatFeatures._fields
+FALSE_TRACK_WEIGHT = 16.0  # less than the board's, as it asks about a track only once
+RARE_WEIGHT = 1.0  # a fetus whose rate is odd from the start counts like any other
 # What each rival explanation may rest on. An artefact can have any amount of evidence.
 RIVALS = {
     "mother": "period+ period_ratio+ sharpness- sharpness_ratio- power_ratio+ bandwidth-",

@@ -43,6 +43,7 @@ class Truth(NamedTuple):
     intruder_s: np.ndarray = NO_BEATS  # its beats, if they are known
     is_labelled: bool = False  # then nothing is known beyond the beats, or in a gap between them
     is_clear: bool = True  # its fetus is not lost in noise, so it ought to be found
+    is_rare: bool = False  # it is very slow, very fast or in step with her, from the start
 
 
 class Trial(NamedTuple):
@@ -179,7 +180,7 @@ def _synthetic_plans(fold: int, rng: np.random.Generator) -> Iterator:
         mother = replace(MOTHER, rate_bpm=(bpm := rng.uniform(60, 85)), variability=0)
         fetus = replace(FETUS, rate_bpm=2 * bpm, variability=0, amplitude_uv=rng.uniform(10, 40))
         seed = int(rng.integers(SEED, 2 * SEED))
-        yield (partial(_synthetic, mother=mother, fetuses=[fetus], seed=seed),)
+        yield (partial(_in_step, mother=mother, fetuses=[fetus], seed=seed),)
 
 
 def _labour(case: LabourCase) -> Truth:
@@ -190,7 +191,8 @@ def _labour(case: LabourCase) -> Truth:
         for beats_s in course.fetal_s
     )
     truth = Truth(record, fetal_s, course.maternal_s, course.artefact, course.artefact_s)
-    return truth._replace(is_clear=case.size_uv >= CLEAR_UV and not case.is_moving)
+    is_clear = case.size_uv >= CLEAR_UV and not case.is_moving
+    return truth._replace(is_clear=is_clear, is_rare=case.scenario.endswith("-start"))
 
 
 @lru_cache(2)
@@ -210,6 +212,10 @@ def _adult(path: Path, leads: list[str]) -> Truth:
     labels = path.with_suffix(".atr")
     beats_s = next(iter(read_labels(labels).beat_times_s.values())) if labels.exists() else NO_BEATS
     return Truth(read_record(path, leads), (NO_BEATS,), beats_s, "adult")
+
+
+def _in_step(**settings: object) -> Truth:
+    return _synthetic(**settings)._replace(is_rare=True)
 
 
 def _synthetic(**settings: object) -> Truth:

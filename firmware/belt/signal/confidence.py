@@ -27,8 +27,8 @@ UNHEARD_LLR = -35  # a beat with no peak is not sent if the noise would hide few
 # `fetus/features.py` measures these, and says what each means.
 HeartFeatures = namedtuple(
     "HeartFeatures",
-    "evidence jitter clutter locking period bandwidth slope_bandwidth bandwidth_ratio period_ratio "
-    "height_ratio repeatability ringing",
+    "evidence jitter clutter locking period bandwidth bandwidth_ratio period_ratio height_ratio "
+    "slope_bandwidth rotation variation ringing",
 )
 # The beat's own LLR; the least among the beats of its rate; the support of all beats within 2 s;
 # and how uneven the rate's intervals are.

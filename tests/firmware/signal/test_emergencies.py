@@ -44,6 +44,8 @@ def test_both_hearts_are_right_again_after_a_lead_was_missing(on_board, data_dir
 def test_a_restless_mother_is_not_given_a_racing_rate(on_board, data_dir):
     """Her rate is 75 to 110 bpm wherever her beats can be seen."""
     samples_uv = read_record(data_dir / "uterus/ice001").samples_uv[: 500 * 180, :4]
-    _, bpm = on_board(samples_uv).rate_trace("mother")
+    results = on_board(samples_uv)
+    _, bpm = results.rate_trace("mother")
+    assert not np.any(results.rate_trace()[1] < 115)  # nor is hers given to the fetus
     assert np.isfinite(bpm).mean() > 0.3
     assert np.nanmax(bpm) < 130

@@ -7,12 +7,12 @@ from ulab import numpy as np
 from belt.signal.confidence import HeartFeatures, compressed
 from belt.signal.core import arrays, shape
 from belt.signal.core.beats import MOST_SUPPORT, NAT, SPIKE_LLR, Candidates
-from belt.signal.core.kernels import power
+from belt.signal.core.kernels import correlate, mix
 from belt.signal.core.timeline import SAMPLE_TICKS
 from belt.signal.core.timing import phase_locking, share_near, share_recurring
 from belt.signal.core.tracker import USUAL_PERIOD_TICKS
-from belt.signal.fetus.template import FETAL_HALF_SAMPLES, FLANK_SAMPLES, Template
-from belt.signal.front.whitening import PREDICTING_SAMPLES
+from belt.signal.fetus.template import EDGE_SAMPLES, FETAL_HALF_SAMPLES, FLANK_SAMPLES, Template
+from belt.signal.front.whitening import PREDICTING_SAMPLES, TEMPORAL_LOADING_SHARE
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
     from belt.signal.fetus.track import Fetus
     from belt.signal.mother.detector import MaternalDetector
+
+_mains_cycle = np.array([0.75, 1, 1, 1, 0.75])  # a sum over it hides the ringing of the hum's notch
 
 
 def heart_features(
@@ -31,13 +33,14 @@ def heart_features(
     jitter            The mean cost of their timing. A chain through a muscle's spikes stumbles.
     clutter           All its clear peaks, over those that are beats. A muscle leaves some over.
     locking           How far they keep step with a cancelled heart, as its remains do.
-    period            Adults are slower.
+    period            When it was found. Adults are slower, but a fetus that slows stays a fetus.
     bandwidth         Of its QRS. An adult's and a jolt's are lower, and a stimulator's is higher.
-    slope_bandwidth   The same of the QRS's slopes, which slow noise in a template leaves as it is.
     bandwidth_ratio   To the mother's. If it is blunter and slower, the two have changed places.
     period_ratio      To the mother's.
     height_ratio      To the mother's. A fetus is seldom as tall.
-    repeatability     How much of its beats' power is in their mean. Bursts of noise differ.
+    slope_bandwidth   Of the QRS's slopes, which slow noise in a template leaves as it is.
+    rotation          The QRS's power outside its main direction. An artefact has one source.
+    variation         How much its beats differ from their mean, beyond noise. Bursts do.
     ringing           How much of that mean lies outside a QRS's length. A jolt lasts longer.
     """
     beats, template, hers = fetus.beats, fetus.template, mother.beats.all()
@@ -47,26 +50,26 @@ def heart_features(
         for support, llr in zip(beats.supports[: beats.count], beats.llrs)
         if llr >= 0
     ]
-    period = beats.period()
-    slowness = math.log(period / USUAL_PERIOD_TICKS)
+    slowness = math.log(beats.period() / USUAL_PERIOD_TICKS)
+    if fetus.acquisition.state in ("refining", "confirming"):
+        fetus.first_periods = beats.period(), mother.beats.period()
+    period, her_period = fetus.first_periods
     # Remains of her P, QRS and T waves can make a rhythm between them that has no one phase.
     of_hers = max(phase_locking(heard, hers), share_recurring(heard, hers))
     # Squared, since twins at like rates beat together for seconds on end.
     of_twin = share_near(heard, twin, 2 * FETAL_HALF_SAMPLES * SAMPLE_TICKS) ** 2
     bandwidth_hz = shape.bandwidth_hz(template.qrs)
-    slopes = template.mean[1:] - template.mean[:-1]
     return HeartFeatures(
         compressed(fetus.evidence()),
         (sum(costs[1:]) + MOST_SUPPORT) / (NAT * max(1, len(costs))) - slowness,
         math.log(_excess(fetus.candidates) / _excess(beats)),
         fetus.mean_locking(max(of_hers, of_twin)),
-        slowness,
+        math.log(period / USUAL_PERIOD_TICKS),
         math.log(bandwidth_hz),
-        math.log(shape.bandwidth_hz(slopes[FLANK_SAMPLES:-FLANK_SAMPLES])),
         math.log(bandwidth_hz / shape.bandwidth_hz(mother.template)),
-        math.log(period / mother.beats.period()),
+        math.log(period / her_period),
         math.log(shape.height_uv(template.qrs) / shape.height_uv(mother.template) + arrays.TINY),
-        *_repeatability_and_ringing(template, slopes),
+        *_source_features(template),
     )
 
 
@@ -76,21 +79,24 @@ def _excess(peaks: Candidates) -> int:
     return 2 * NAT + sum(llrs)
 
 
-def _repeatability_and_ringing(template: Template, slopes: np.ndarray) -> tuple[float, float]:
-    """From the power of the mean's slopes, and the mean power of the beats' slopes."""
-    shared, whole = arrays.flat(power(slopes)), arrays.flat(template.slope_power)
-    edge = 2 * FLANK_SAMPLES // 3  # so far out there is only noise, even beside a burst
-    noise = np.sum((whole - shared)[:edge] + (whole - shared)[-edge:]) / (2 * edge)
-    explained = np.sum(shared[edge:-edge]) + noise * (len(whole) - 2 * edge)
-    repeatability = max(explained, arrays.QUIET_UV2) / (
-        np.sum(whole[edge:-edge]) + arrays.QUIET_UV2
-    )
+def _source_features(template: Template) -> tuple[float, ...]:
+    """From its slopes, whitened by the noise at the edges, in the direction that has most QRS."""
+    outer, inner = template.slope_products
+    noise = outer / (2 * EDGE_SAMPLES) + np.eye(len(outer)) * arrays.QUIET_UV2
+    whitening = arrays.whitening(noise, TEMPORAL_LOADING_SHARE)
+    white = mix(template.mean[1:] - template.mean[:-1], whitening)
     start = FLANK_SAMPLES + PREDICTING_SAMPLES
     stop = start + 2 * FETAL_HALF_SAMPLES
-    inside = np.sum(shared[start:stop]) + arrays.QUIET_UV2
-    outside = np.sum(shared) - np.sum(shared[start:stop])
-    # Only so much of what lies outside counts as repeats: the rest is the template's own noise.
-    repeated = outside / (
-        max(np.sum(whole) - np.sum(whole[start:stop]), outside) + arrays.QUIET_UV2
+    direction = shape.main_direction(white[start:stop])
+    source, weights = mix(white, direction), np.dot(whitening, direction)
+    qrs, near = arrays.energy(source[start:stop]) + arrays.TINY, source[EDGE_SAMPLES:-EDGE_SAMPLES]
+    unrepeated = np.sum(weights * np.dot(inner, weights)) - arrays.energy(near) - len(near)
+    smooth = correlate(source, _mains_cycle)
+    core = arrays.energy(smooth[start - 4 : stop + 1]) + arrays.TINY  # smoothing widens the QRS
+    # Each share has a floor, under which a difference says nothing.
+    return (
+        math.log(shape.bandwidth_hz(source[FLANK_SAMPLES:-FLANK_SAMPLES])),
+        math.log(max(0, arrays.energy(white[start:stop]) / qrs - 1) + 0.001),
+        math.log(max(0, unrepeated) / qrs + 0.05),
+        math.log(max(0, arrays.energy(smooth) / core - 1) + 0.02),
     )
-    return math.log(repeatability), math.log(outside / inside * repeated + 0.03)

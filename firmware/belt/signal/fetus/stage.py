@@ -30,6 +30,7 @@ ACCEPT_LOG_ODDS = 0.0
 FIRST_LOG_ODDS = 1.0  # more at start-up. Later, noise has had many tries
 CONFIRM_LOG_ODDS = -3.0  # a guess with less is seldom accepted later, and holds up the next search
 REJECT_LOG_ODDS = -6.5  # a heart in a burst of noise still has more
+REJECT_CLEAR_LOG_ODDS = -1.5  # clear beats leave no such excuse
 
 
 class FetalStage(Fetuses):
@@ -85,13 +86,15 @@ class FetalStage(Fetuses):
         self._show("heart_features", features, fetus, twin)
         log_odds, mother_log_odds = confidence.heart_log_odds(features)
         log_odds += FIRST_LOG_ODDS * (self._history.start > OLDEST)
-        period, is_confirming = fetus.beats.period(), fetus.acquisition.state == "confirming"
-        is_tall = shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
-        if log_odds < (CONFIRM_LOG_ODDS if is_confirming else REJECT_LOG_ODDS):
+        period, is_clear = fetus.beats.period(), _is_clear(fetus)
+        least = REJECT_CLEAR_LOG_ODDS if is_clear and fetus is place else REJECT_LOG_ODDS
+        is_remains = twin and fetus is not place and fetus.is_in_step()  # of the known twin
+        is_own = not is_remains and shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
+        if log_odds < (CONFIRM_LOG_ODDS if fetus.acquisition.state == "confirming" else least):
             fetus.acquisition.handle("rejected")
-        elif log_odds > ACCEPT_LOG_ODDS and is_tall and self._mother.vouches_for(period):
+        elif log_odds > ACCEPT_LOG_ODDS and is_own and self._mother.vouches_for(period):
             fetus.acquisition.handle("accepted")
-        if mother_log_odds > 0 and _is_clear(fetus):
+        if mother_log_odds > 0 and is_clear:
             self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)
             fetus.acquisition.handle("rejected")
 

@@ -6,7 +6,7 @@ from ulab import numpy as np
 
 from belt.signal.core import arrays
 from belt.signal.core.history import History
-from belt.signal.core.kernels import energies, mix, power
+from belt.signal.core.kernels import energies, mix, products
 from belt.signal.core.timeline import SAMPLE_TICKS, samples
 from belt.signal.front.filters import r_peak
 from belt.signal.front.whitening import PREDICTING_SAMPLES, Segment
@@ -20,6 +20,7 @@ RUN_UP_TICKS = (FETAL_HALF_SAMPLES + PREDICTING_SAMPLES) * SAMPLE_TICKS  # white
 TAIL_SAMPLES = samples(0.02)  # after the QRS: not matched, but subtracted with the rest
 TEMPLATE_SAMPLES = PREDICTING_SAMPLES + 2 * FETAL_HALF_SAMPLES + 1 + TAIL_SAMPLES
 FLANK_SAMPLES = samples(0.06)  # to either side: they show the noise that a beat is in
+EDGE_SAMPLES = samples(0.04)  # of each flank. So far out there is only noise, even beside a burst
 RENEWED_SHARE = 0.1  # less of a change hardly moves the R peak
 MEMORY_BEATS = 60  # enough to lose the noise; few enough for a fetus that turns
 
@@ -29,14 +30,15 @@ class Template:
 
     def __init__(self, channel_count: int) -> None:
         self.mean = np.zeros((TEMPLATE_SAMPLES + 2 * FLANK_SAMPLES, channel_count))  # with flanks
-        self.slope_power = np.zeros((len(self.mean) - 1, 1))  # of the beats, in all channels
+        # The beats' mean `products` of their slopes: at the edges, and between those.
+        self.slope_products = [np.zeros((channel_count, channel_count)) for _ in range(2)]
         self.qrs = self.mean[FLANK_SAMPLES:-FLANK_SAMPLES]
         self.r_offset = 0  # from a beat's position to its R peak
         self._weight = np.zeros(channel_count)
         self._renewed_share = 0.0
 
     def forget(self) -> None:
-        for values in (self.mean, self.slope_power, self._weight):
+        for values in [self.mean, self._weight] + self.slope_products:
             values[:] = 0.0
         self.r_offset = 0
 
@@ -46,8 +48,8 @@ class Template:
 
     def learn(self, residual: History, beats: "Sequence[int]") -> list[tuple[int, float]]:
         """Blend these beats in. Returns where each was cut, and its share of the template."""
-        total, powers = np.zeros(self.mean.shape), np.zeros(self.slope_power.shape)
-        weights, learned = np.zeros(len(self._weight)), []
+        total, weights, learned = np.zeros(self.mean.shape), np.zeros(len(self._weight)), []
+        outer, inner = (np.zeros(one.shape) for one in self.slope_products)
         # New beats pull the template half way to its R peak. But a channel that has come off stays
         # as it is, and the others must not move away from it.
         is_frozen = np.dot(1.0 - residual.live(beats[-1]), self._weight) > 0
@@ -58,9 +60,11 @@ class Template:
             # One weight for all live channels, or the noise they share would no longer cancel.
             quietness = math.exp(-np.mean(np.log(energies(beat) + arrays.QUIET_UV2)))
             weight = residual.live(position) * quietness
-            slopes = power(beat[1:] - beat[:-1])
-            slopes *= quietness
-            powers += slopes
+            slopes = beat[1:] - beat[:-1]
+            slopes *= math.sqrt(quietness)
+            outer += products(slopes[:EDGE_SAMPLES])
+            outer += products(slopes[-EDGE_SAMPLES:])
+            inner += products(slopes[EDGE_SAMPLES:-EDGE_SAMPLES])
             beat *= weight
             total += beat
             weights += weight
@@ -69,13 +73,16 @@ class Template:
         self._weight += weights
         inverse = 1 / (self._weight + arrays.TINY)
         least = np.min(inverse)
-        share = np.max(weights) * least
+        kept = np.maximum(1 - weights * inverse, 0.0)
         total *= inverse
-        self.mean *= 1 - weights * inverse
+        self.mean *= kept
         self.mean += total
-        self.slope_power *= 1 - share
-        self.slope_power += powers * least
-        self._renewed_share += share
+        old, new = arrays.outer(np.sqrt(kept)), arrays.outer(np.sqrt(inverse) * (weights > 0))
+        for mean, fresh in zip(self.slope_products, (outer, inner)):
+            mean *= old
+            fresh *= new
+            mean += fresh
+        self._renewed_share += np.max(weights) * least
         if self._renewed_share > RENEWED_SHARE:
             self.r_offset, self._renewed_share = r_peak(self.qrs) - RUN_UP_TICKS, 0.0
         return [(at, min(quietness * least, 0.5)) for at, quietness in learned]

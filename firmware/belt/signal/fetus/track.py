@@ -43,6 +43,7 @@ class Fetus:
         self.beats = Beats()
         self.weighed_until = 0
         self.locking = 0.0  # to the hearts that were cancelled, from 0 to 1
+        self.first_periods = (1, 1)  # its own and the mother's, when it was accepted
         self._locked_until = 0
         self._evidence = 0  # of the beats before OPEN
 

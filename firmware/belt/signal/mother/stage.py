@@ -42,8 +42,12 @@ class MaternalStage:
         return self.acquisition.state in ("following", "checking")
 
     def vouches_for(self, period: int) -> bool:
-        """Whether a heart with this period cannot be hers. At an adult's, she must be plain."""
+        """Whether a heart with this period cannot be hers.
+
+        At an adult's, the one that is taken for hers must be plain, and not like a fetus's.
+        """
         is_plain = self.detector.beats.support(LOOK_START, NOW) > PLAIN_SUPPORT
+        is_plain = is_plain and not self.detector.may_be_a_fetus()
         return self.is_steady() and (is_plain or period < FETAL_PERIOD_TICKS)
 
     def take(self, template: np.ndarray, period: int) -> None:
@@ -62,7 +66,7 @@ class MaternalStage:
         # After flat leads, her old template is tried for as long as a search looks back.
         since = LOOK_START if detector.is_found() else BLOCK_START
         has_signal = history.start <= since and history.end == NOW and any(history.live(since))
-        if acquisition.state in ("searching", "coasting", "lost") and is_due and has_signal:
+        if acquisition.state not in ("refining", "following", "checking") and is_due and has_signal:
             self._search(fetal)
         # Finding her and starting to cancel her take a step each, so that neither is long.
         stand = acquisition.state, acquisition.steps
