@@ -22,7 +22,10 @@ _ECG_SMALLEST_RANGE_UV = const(1e-3)
 def report(
     findings: "Findings", origin: int, received_samples: int, sender: Sender
 ) -> tuple[list, list]:
-    """`origin` is the index of the pipeline's first sample. Returns the beats and the rates."""
+    """`origin` is the index of the pipeline's first sample. The findings' ECG is used up.
+
+    Returns the beats and the rates.
+    """
     beats = [
         (heart, origin + sample, _steps(fraction * FRACTION_STEPS, -128, 127), _quality(quality))
         for heart, sample, fraction, quality in findings.beats
@@ -41,7 +44,8 @@ def report(
     for heart, first_sample, microvolts in findings.ecg:
         if len(microvolts):
             step_uv = _ecg_step_uv(microvolts)
-            counts = np.array(microvolts * (1 / step_uv), dtype=np.int16)
+            microvolts *= 1 / step_uv
+            counts = np.array(microvolts, dtype=np.int16)
             sender.send(layouts.ECG, (heart, origin + first_sample, step_uv), counts.tobytes())
     if findings.hearing:
         sample, noise_uv, hearts = findings.hearing

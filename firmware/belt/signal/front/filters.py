@@ -76,6 +76,7 @@ class Filters:
         self._sections = _design(microvolts_per_count)
         self._states = np.zeros((channel_count, 2 * len(self._sections)))
         self._last_counts = np.zeros(channel_count)
+        self._changes = np.zeros((BLOCK_SAMPLES, channel_count))
         self._last_mask = -1
         self._leads: np.ndarray | None = None  # let go after each step, for a search
         self._blank_masks = bytearray(SAMPLE_RATE_HZ // BLOCK_SAMPLES)
@@ -83,7 +84,8 @@ class Filters:
 
     def add(self, counts: np.ndarray, blank_mask: int) -> None:
         """Take a block. A channel that is flat, or set in the mask, is left out."""
-        changes = np.zeros(counts.shape)
+        changes = self._changes[: len(counts)]
+        changes[:] = 0.0
         first, rest = changes[0], changes[1:]
         changes += counts
         first -= self._last_counts

@@ -33,12 +33,12 @@ class HumCanceller:
         self._steps += 1
         turn = 1 + self._steps % (MOST_LINES - 1)  # a spectrum is dear: weaker lines take turns
         notched_hz: list[float] = []
-        steady = leads
+        steady, space = leads, lines.workspace()
         for rank, line in enumerate(self._lines):
             if rank > len(notched_hz):
                 line.drop()  # a stronger one is gone, and leaves its place to this one
             elif length == len(leads) and (is_first or rank in (0, turn)):
-                hz, amplitude_uv = line.find(leads, notched_hz)
+                hz, amplitude_uv = line.find(lines.spectra(leads, space), notched_hz)
                 if is_first and not rank:
                     steady = _without_onset(leads, amplitude_uv)
                 line.fit(hz, amplitude_uv, steady, is_first)
@@ -65,9 +65,8 @@ class _Line:
         self.notch = None
         self._spectrum.forget()
 
-    def find(self, leads: np.ndarray, notched_hz: list[float]) -> tuple[float, float]:
-        """Its frequency and its amplitude, or zeros."""
-        powers = lines.spectra(leads)
+    def find(self, powers: np.ndarray, notched_hz: list[float]) -> tuple[float, float]:
+        """Its frequency and its amplitude in these spectra, or zeros."""
         held_hz = self.notch.hz if self.notch else 0.0
         if self.notch:
             sizes_uv = sorted((lines.amplitude_uv(powers, held_hz), self.notch.amplitude_uv))

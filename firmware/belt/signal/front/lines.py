@@ -32,10 +32,15 @@ def _bin(hz: float) -> int:
     return round(hz / BIN_HZ) - FIRST_BIN
 
 
-def spectra(leads: np.ndarray) -> np.ndarray:
+def workspace() -> np.ndarray:
+    """For `spectra`. It is large, so a step's calls share one."""
+    return np.zeros(3 * SPECTRUM_POINTS)
+
+
+def spectra(leads: np.ndarray, space: np.ndarray) -> np.ndarray:
     """A row for a step of each channel, in µV² of amplitude."""
     powers = np.zeros((leads.shape[1], KEPT_BINS))
-    scratch, padded = np.zeros(2 * SPECTRUM_POINTS), np.zeros(SPECTRUM_POINTS)
+    scratch, padded = space[SPECTRUM_POINTS:], space[:SPECTRUM_POINTS]
     tapered = padded[:STEP_SAMPLES]
     for channel, power in enumerate(powers[:, :-REACH_BINS]):
         padded[:] = 0.0

@@ -154,9 +154,9 @@ def _lag_covariances(noise: np.ndarray) -> np.ndarray:
     spreads = np.sqrt(energies(noise) * (count / length) + arrays.TINY)
     noise /= spreads  # so that each channel has the same weight
     reach = len(_impulse_window) // 2
-    smooth = np.zeros((length, 1))
-    correlate(power(noise), _impulse_window, smooth[reach:-reach])
-    excess = np.maximum(smooth, 1.0)
+    excess = np.zeros((length, 1))
+    correlate(power(noise), _impulse_window, excess[reach:-reach])
+    arrays.flat(excess)[arrays.flat(excess) < 1.0] = 1.0
     np.sqrt(excess, out=excess)
     noise /= excess
     noise *= _taper
