@@ -1,4 +1,4 @@
-"""MicroPython runs this at power-up. Ctrl-C ends it and leaves the prompt to mpremote."""
+"""MicroPython runs this at power-up. Ctrl-C and then Enter end it, as mpremote does."""
 
 import sys
 

@@ -13,6 +13,18 @@ DRDY_PIN = 20
 RESET_PIN = 21
 LED_PIN = "LED"
 
+# Each of these parts may be left off the belt. Delete its lines to free its pins.
+CARD_SCK_PIN = 10  # a microSD card, on the other SPI bus
+CARD_MOSI_PIN = 11
+CARD_MISO_PIN = 12
+CARD_CS_PIN = 13
+CALENDAR_SDA_PIN = 4  # a DS3231
+CALENDAR_SCL_PIN = 5
+BUTTON_PIN = 15  # to ground
+BATTERY_PIN = 29  # one lithium cell on VSYS. With any other battery, delete this line.
+
+GOAL_MINUTES = 60  # with a fetal rate since power-up; the LED then says that it is enough
+
 CHANNELS = 4  # 2 to 4 abdominal electrodes, on the ADC's first inputs
 GAIN = 6  # 1, 2, 3, 4, 6, 8 or 12. At 6 an electrode offset of 325 mV still fits.
 CANCELLER = "pftab"  # or "aicf"

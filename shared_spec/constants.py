@@ -4,6 +4,10 @@ SAMPLE_RATE_HZ = 500
 BLOCK_SAMPLES = 125  # the unit of acquisition and of raw frames: a quarter of a second
 RATE_PERIOD_SAMPLES = 125  # four rates a second, as cardiotocographs give
 CLOCK_PERIOD_SAMPLES = 1000  # between two readings of the ADC's clock
+UTERUS_PERIOD_SAMPLES = 1000  # a contraction lasts many of these, and a day's fit in the log
+# The uterus's band, and those below and above it. Her breathing usually stays under 0.34 Hz, and
+# her pulse over 0.8 Hz.
+UTERUS_BANDS_HZ = ((0.34, 0.8), (0.1, 0.28), (1.1, 4.0))
 MIN_CHANNELS = 2
 MAX_CHANNELS = 4
 MAX_FETUSES = 2
@@ -38,6 +42,22 @@ REASON_NAMES = (
     "unsure",
 )
 
+# The code of each of these is its place; PROTOCOL.md says what each means.
+BATTERY_STATES = ("none", "good", "low", "empty", "external")
+CARD_STATES = ("none", "missing", "starting", "recording", "slow", "full", "unformatted", "failed")
+MARK_NAMES = (
+    "movement",
+    "event",
+    "battery_low",
+    "battery_empty",
+    "card_missing",
+    "card_recording",
+    "card_slow",
+    "card_full",
+    "card_unformatted",
+    "card_failed",
+)
+
 # Put on the board beside the firmware: a hash of its sources, which the board reports in hello.
 FIRMWARE_ID_FILE = "firmware_id.txt"
 
@@ -62,10 +82,11 @@ REFERENCE_ELECTRODE_BIT = 0x80
 RIGHT_LEG_ELECTRODE_BIT = 0x40  # the body floats; every channel's bit is then set too
 
 # What went wrong on the board. An error's code is its place here.
-ERROR_NAMES = ("exception", "out_of_memory", "adc", "settings", "refused", "version")
+ERROR_NAMES = ("exception", "out_of_memory", "adc", "settings", "refused", "version", "battery")
 ERROR_EXCEPTION = 0
 ERROR_OUT_OF_MEMORY = 1
 ERROR_ADC = 2
 ERROR_SETTINGS = 3
 ERROR_REFUSED = 4  # a command that is unknown, malformed or out of turn
 ERROR_VERSION = 5
+ERROR_BATTERY = 6

@@ -13,10 +13,11 @@ from shared_spec.constants import BYTES_PER_SAMPLE, MAX_CHANNELS
 
 # Host to board.
 QUERY, CONFIGURE, START, STOP, FLUSH, REPLAY = range(0x01, 0x07)
-SYNC_LOG, READ_LOG, ERASE_LOG = range(0x10, 0x13)
+SYNC_LOG, READ_LOG, ERASE_LOG, LABEL = range(0x10, 0x14)
 # Board to host.
 FIRST_BOARD_KIND = 0x40
 HELLO, ACK, SAMPLES, BEATS, RATES, ECG, HEALTH, ERROR, CLOCK, STAGE, HEARING = range(0x41, 0x4C)
+UTERUS, MARK, STATUS = range(0x4C, 0x4F)
 LOG = 0x50
 
 # The fixed fields, as `struct` writes them. A kind that is not here has none.
@@ -36,6 +37,9 @@ FIELDS = {
     CLOCK: "<IIIII",
     STAGE: "<BiBBf",
     HEARING: "<IiB8s",
+    UTERUS: "<I",
+    MARK: "<IB",
+    STATUS: "<HBBI",
     LOG: "<QQQ",
 }
 TAIL_LENGTH = "<H"
@@ -47,6 +51,7 @@ FRACTION_STEPS = 256  # of a sample, in a beat's fraction
 QUALITY_STEPS = 255  # of 1, in both kinds of item
 STEPS_PER_BPM = 100
 STEPS_PER_UV = 50
+LEVEL_OF_1_UV2 = 62  # in an Uterus message, whose steps are decibels
 
 
 def unpack(fields: str, data: "bytes | memoryview", offset: int = 0) -> tuple:

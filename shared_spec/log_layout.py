@@ -12,6 +12,7 @@ ENTRY_MARK = 0xB7
 # a Clock's four numbers; channels and fetuses.
 ENTRY_HEADER = "<BBHIIIIIIIIBB"
 STREAM_COUNT = 7  # each heart's beats, each heart's rates, and the electrodes
+REASONS, UTERUS, MARKS, FACTS = range(7, 11)  # the streams that may follow those
 TIME_STEPS = 4  # of a sample, in a beat's time
 CENTIBPM_STEP = 10
 QUALITY_STEP = 8  # in 255ths

@@ -20,6 +20,7 @@ Replay = namedtuple("Replay", ("first_sample", "channel_count", "unusable_mask",
 SyncLog = namedtuple("SyncLog", ("unix_s",))
 ReadLog = namedtuple("ReadLog", ("address",))
 EraseLog = namedtuple("EraseLog", ("before",))
+Label = namedtuple("Label", ("facts",))
 
 # Board to host.
 Hello = namedtuple("Hello", ("facts",))
@@ -43,6 +44,9 @@ Clock = namedtuple("Clock", ("run", "sample", "seconds", "microseconds", "period
 Stage = namedtuple("Stage", ("stage", "first_sample", "channel_count", "spacing", "step", "data"))
 Hearing = namedtuple("Hearing", ("received_samples", "sample", "channel_count", "noise", "items"))
 HearingItem = namedtuple("HearingItem", ("heart", "reason", "is_irregular", "qrs"))
+Uterus = namedtuple("Uterus", ("first_sample", "levels"))
+Mark = namedtuple("Mark", ("sample", "kind"))
+Status = namedtuple("Status", ("battery_mv", "battery", "card", "card_lost_messages"))
 Log = namedtuple("Log", ("first", "end", "limit", "data"))
 
 # Host to recording; never on the wire.
@@ -82,6 +86,7 @@ _TYPES: dict = {
     layouts.SYNC_LOG: (SyncLog, _NO_TAIL),
     layouts.READ_LOG: (ReadLog, _NO_TAIL),
     layouts.ERASE_LOG: (EraseLog, _NO_TAIL),
+    layouts.LABEL: (Label, _JSON),
     layouts.HELLO: (Hello, _JSON),
     layouts.ACK: (Ack, _NO_TAIL),
     layouts.SAMPLES: (Samples, _BYTES),
@@ -93,6 +98,9 @@ _TYPES: dict = {
     layouts.CLOCK: (Clock, _NO_TAIL),
     layouts.STAGE: (Stage, _BYTES),
     layouts.HEARING: (Hearing, (HearingItem, layouts.HEARING_ITEM)),
+    layouts.UTERUS: (Uterus, _BYTES),
+    layouts.MARK: (Mark, _NO_TAIL),
+    layouts.STATUS: (Status, _NO_TAIL),
     layouts.LOG: (Log, _BYTES),
     0x81: (Note, _JSON),
 }

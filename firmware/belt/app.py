@@ -1,7 +1,7 @@
 """The belt as a whole. All its work is in `step`, which returns within about half a second."""
 
 import machine
-from micropython import const
+from micropython import const, kbd_intr
 
 from belt.system.heap import Tightly
 
@@ -14,12 +14,13 @@ with Tightly():
     from belt.system.marking import guided
     from belt.system.watchdog import Watchdog
     from belt.wire.link import Receiver, Sender
-    from shared_spec.constants import STATE_REPLAY
+    from shared_spec.constants import STATE_LIVE, STATE_REPLAY
 
 # Most calls of `idle` end at once, on an interrupt that came before, so with a step between each
 # two the core would never sleep. A nap lasts some milliseconds.
 _IDLES_PER_NAP = const(16)
 _NAPS_PER_REST = const(4)
+_CTRL_C = const(3)
 
 
 class Belt:
@@ -36,11 +37,13 @@ class Belt:
         began_us, run = ticks_us(), self.monitor.run
         try:
             has_worked = self._guided_work()
+            # While it is worn, the receiver looks for Ctrl-C, and knows a stray one.
+            kbd_intr(-1 if self.monitor.state() == STATE_LIVE else _CTRL_C)
         except Exception as error:
+            kbd_intr(_CTRL_C)  # a fault that recurs must not lock a programmer out
             self.monitor.recover(error)
             has_worked = True
-        pattern, is_full = self._led_pattern(), self.monitor.log.is_full()
-        self._led.show(led.in_turns(pattern, led.LOG_FULL) if is_full else pattern)
+        self._led.show(self._with_warning(self._led_pattern()))
         if not (self._sender.write_some() or has_worked):
             self._rest()
         elif run and run is self.monitor.run:  # the waits in starting a run are not load
@@ -48,8 +51,10 @@ class Belt:
 
     def shut_down(self) -> None:
         """Leave the board quiet for the prompt."""
+        kbd_intr(_CTRL_C)
         self._watchdog.stop()
         self.monitor.stop()
+        self.monitor.parts.shut_down()
         self._led.show(0)
 
     def _rest(self) -> None:
@@ -70,8 +75,17 @@ class Belt:
 
     def _led_pattern(self) -> int:
         run = self.monitor.run
+        if self.monitor.parts.battery_state() == "empty":
+            return led.CHARGE
         if not run:
             return led.FAULT if self.monitor.fault else led.IDLE
         if run.contact.detached_mask or run.contact.saturated_mask:
             return led.ELECTRODE_OFF
-        return led.FETAL_RATE if run.has_fetal_rate else led.SEARCHING
+        if not run.has_fetal_rate:  # even with enough signal, or a lost heart would look like that
+            return led.SEARCHING
+        return led.ENOUGH if self.monitor.parts.has_met_goal() else led.FETAL_RATE
+
+    def _with_warning(self, pattern: int) -> int:
+        if self.monitor.parts.battery_state() == "low":
+            return led.in_turns(pattern, led.CHARGE)
+        return led.in_turns(pattern, led.LOG_FULL) if self.monitor.log.is_full() else pattern

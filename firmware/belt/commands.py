@@ -1,5 +1,6 @@
 """Carries out the host's commands, each exactly once however often it is sent."""
 
+from belt.config import run_options
 from belt.monitor import Monitor
 from belt.system.faults import Fault, describe
 from belt.wire.link import Sender
@@ -47,7 +48,7 @@ class CommandHandler:
             self._options = {}  # a new host does not inherit the last one's
             monitor.introduce()
         elif kind == layouts.CONFIGURE:
-            monitor.check_options(values[0])
+            run_options(monitor.settings, values[0])  # refuses wrong ones now
             self._options = values[0]
         elif kind == layouts.START:
             if values[0] >= len(SOURCE_STATES):
@@ -61,13 +62,27 @@ class CommandHandler:
         elif kind == layouts.READ_LOG:
             self._send_log(values[0])
         elif kind == layouts.SYNC_LOG:
+            if values[0]:
+                monitor.parts.set_time(values[0])
             monitor.log.write(values[0])
             self._send_log(None)
         elif kind == layouts.ERASE_LOG:
-            monitor.erase_log(values[0])
+            monitor.pause()
+            monitor.log.erase_some(values[0])
             self._send_log(None)
+        elif kind == layouts.LABEL:
+            self._label(values[0])
         else:
             raise Fault(ERROR_REFUSED, f"unknown command 0x{kind:02x}")
+
+    def _label(self, facts: dict) -> None:
+        monitor = self._monitor
+        if facts.get("downloaded") is True:
+            monitor.log.add_facts({"downloaded": True})
+            monitor.log.write()
+        if "participant" in facts:
+            monitor.pause()  # so that no run is of two
+            monitor.parts.assign(facts["participant"])
 
     def _send_log(self, address: "int | None") -> None:
         bounds, data = self._monitor.log.read(address)
@@ -78,7 +93,7 @@ def _parse(kind: int, payload: memoryview) -> tuple:
     """A command's fields, and then its tail if it has one."""
     try:
         values = layouts.unpack(layouts.FIELDS.get(kind, ""), payload)
-        if kind == layouts.CONFIGURE:
+        if kind in (layouts.CONFIGURE, layouts.LABEL):
             return (layouts.json_object(layouts.tail_of(kind, payload)),)
         if kind == layouts.REPLAY:
             values += (layouts.tail_of(kind, payload),)

@@ -33,6 +33,16 @@ _SETTINGS: dict = {
     # USB needs 52.8 MHz, a tenth above its own clock: the RP2350's erratum E12.
     "CPU_MHZ": (96, (54, 60, 72, 84, 96, 120, 150)),
     "LOG": (True, (True, False)),
+    # A belt whose settings do not name these parts may have its pins in other use.
+    "CARD_SCK_PIN": (None, _GPIO),
+    "CARD_MOSI_PIN": (None, _GPIO),
+    "CARD_MISO_PIN": (None, _GPIO),
+    "CARD_CS_PIN": (None, _GPIO),
+    "CALENDAR_SDA_PIN": (None, _GPIO),
+    "CALENDAR_SCL_PIN": (None, _GPIO),
+    "BUTTON_PIN": (None, _GPIO),
+    "BATTERY_PIN": (None, _GPIO),
+    "GOAL_MINUTES": (None, range(1, 1441)),
 }
 _OPTION_SETTINGS = {"channel_count": "CHANNELS", "canceller": "CANCELLER", "fetus_count": "FETUSES"}
 _SCALE_LIMITS_UV = const((1e-6, 1e3))
@@ -58,7 +68,7 @@ def load_settings() -> dict:
         if not name.startswith("_"):
             _check(ERROR_SETTINGS, "settings.py: " + name, name, value)
             settings[name] = value
-    _check_pins_differ(settings)
+    _check_pins(settings)
     return settings
 
 
@@ -88,8 +98,14 @@ def _check(code: int, label: str, name: str, value: object) -> None:
     raise Fault(code, f"{label} is {value!r}, and must be {choices}")
 
 
-def _check_pins_differ(settings: dict) -> None:
+def _check_pins(settings: dict) -> None:
     users: dict = {}
     for name in sorted(settings):
-        if name.endswith("_PIN") and users.setdefault(settings[name], name) != name:
+        if not name.endswith("_PIN"):
+            continue
+        if settings[name] is None:
+            part = name.split("_")[0] + "_"
+            if any(other.startswith(part) and settings[other] is not None for other in settings):
+                raise Fault(ERROR_SETTINGS, f"settings.py: {name} is missing")
+        elif users.setdefault(settings[name], name) != name:
             raise Fault(ERROR_SETTINGS, f"settings.py: {users[settings[name]]} is also {name}")

@@ -10,6 +10,7 @@ from belt import config
 from belt.adc import ads129x
 from belt.adc.acquisition import Acquisition
 from belt.log.logbook import Logbook
+from belt.parts import Parts
 from belt.run import Run
 from belt.system.clock import Deadline
 from belt.system.faults import Fault, describe
@@ -37,8 +38,7 @@ _MAX_RUN_SAMPLES = const(1_000_000_000)  # 23 days; indices stay small integers
 class Monitor:
     def __init__(self, receiver: Receiver, sender: Sender, reset_cause: str) -> None:
         self._receiver, self._sender = receiver, sender
-        self._facts = board_facts()
-        self._facts["reset_cause"] = reset_cause
+        self._facts = dict(board_facts(), reset_cause=reset_cause)
         self._acquisition = Acquisition()
         self._adc: ads129x.ADS129x | None = None
         self._live_options: dict = {}
@@ -52,10 +52,13 @@ class Monitor:
         self.fault: tuple[int, str] | None = None  # why the electrodes cannot be read
         try:
             self.settings = config.load_settings()
+            self.parts = Parts(self.settings, sender)
         except Fault as fault:
             self.settings, self._settings_fault = config.default_settings(), fault
+            self.parts = Parts(self.settings, sender)
         # Unreadable settings may be those that switch the log off.
-        self.log = Logbook(self.settings["LOG"] and not self._settings_fault, self._acquisition)
+        is_logging = self.settings["LOG"] and not self._settings_fault
+        self.log = Logbook(is_logging, self._acquisition, self.parts.calendar)
 
     def state(self) -> str:
         return self.run.state if self.run else STATE_IDLE
@@ -65,6 +68,7 @@ class Monitor:
         seconds = self.vitals.count_seconds()
         if seconds and self.state() != STATE_REPLAY:
             self._send_health(seconds)
+            self.parts.tend(self.vitals.uptime_s, seconds)
         if self._go_live.has_passed():
             self.start(STATE_LIVE, self._live_options)
         block = self._acquisition.next_block()
@@ -76,10 +80,10 @@ class Monitor:
                 self._go_live.set(0)
         else:
             self.log.tend()
-        return bool(block or seconds)
-
-    def check_options(self, requested: dict) -> None:
-        config.run_options(self.settings, requested)
+        has_more = self.parts.tend_card()
+        if self.parts.card_needs_hello():
+            self._send_hello(is_for_host=False)
+        return bool(block or seconds or has_more)
 
     def start(self, state: str, requested: dict) -> None:
         """Begin a run at sample 0."""
@@ -87,6 +91,7 @@ class Monitor:
         self.stop()
         if state == STATE_LIVE:
             self._live_options = requested
+            self.parts.prepare()
             self.log.make_room()
         if state != STATE_REPLAY:
             options["microvolts_per_count"] = ads129x.microvolts_per_count(self.settings["GAIN"])
@@ -99,7 +104,8 @@ class Monitor:
             self._acquisition.start(adc, options["channel_count"])
         if state == STATE_LIVE:
             self._go_live.cancel()
-            self.log.begin(self.run)
+            self.parts.begin(self.run)
+            self.log.begin(self.run, self.parts.owner)
         else:
             self._go_live.set(_ABANDONED_MS)
         self._send_hello()
@@ -111,15 +117,15 @@ class Monitor:
             self._searches_out_of_memory += self.run.searches_out_of_memory()
         self.run = None
         try:
+            self.parts.end()
             self.log.end()
         finally:
             self._acquisition.stop()
 
-    def erase_log(self, before: int) -> None:
-        """Erasing would cost samples, so it ends the run."""
+    def pause(self) -> None:
+        """End the run for what would cost samples, as erasing flash does."""
         self.stop()
         self._go_live.set(_ABANDONED_MS)
-        self.log.erase_some(before)
 
     def replay(
         self, first_sample: int, channel_count: int, detached_mask: int, data: memoryview
@@ -138,8 +144,7 @@ class Monitor:
     def flush(self) -> None:
         """Send what the pipeline still holds, and end the replay."""
         self._replay_run().flush()
-        self.stop()
-        self._go_live.set(_ABANDONED_MS)
+        self.pause()
 
     def introduce(self) -> None:
         self.vitals.measure_heap()
@@ -187,9 +192,9 @@ class Monitor:
         self.fault = None
         return self._adc
 
-    def _send_hello(self) -> None:
+    def _send_hello(self, is_for_host: bool = True) -> None:
         run, fault = self.run, self.fault
-        facts = dict(self._facts)
+        facts = dict(self._facts, **self.parts.facts())
         facts.update(run.options if run else {})
         facts["state"] = self.state()
         facts["run"] = run.identity if run else 0
@@ -199,7 +204,7 @@ class Monitor:
         facts["adc_id"] = self._adc.chip_id if self._adc else None
         facts["log"] = self.log.facts()
         facts["fault"] = {"kind": ERROR_NAMES[fault[0]], "text": fault[1]} if fault else None
-        self._sender.send(layouts.HELLO, (), json.dumps(facts).encode())
+        self._sender.send(layouts.HELLO, (), json.dumps(facts).encode(), is_for_host)
 
     def _send_clock(self) -> None:
         clock = self._acquisition.clock

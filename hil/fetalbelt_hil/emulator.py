@@ -13,6 +13,7 @@ import numpy as np
 
 from fetalbelt.device.firmware import firmware_files
 from fetalbelt.device.launching import BELT_CLOCK_ERROR, BELT_HUM_UV
+from fetalbelt_hil._parts import part_options
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.bridge import Bridge
 from fetalbelt_hil.losses import Loss
@@ -36,6 +37,10 @@ class EmulatedBoard(Bridge):
     has the most. It has harmonics, and `mains_hz` is its true frequency. `sinc_filter` adds the
     ADC's decimation filter. `off` takes electrodes off: each is a `Loss`, or a text such as
     "right-leg" or "2:10:20".
+
+    `card` is the image of a microSD card, which is made if it is missing. `calendar` fits a clock
+    that is set. The battery runs out after `battery_hours`, if given. `presses` of the button are
+    each a time in seconds, or that and how long it is held.
     """
 
     def __init__(
@@ -52,9 +57,13 @@ class EmulatedBoard(Bridge):
         mains_hz: float = 50.0,
         sinc_filter: bool = False,
         off: Iterable[Loss | str] = (),
+        card: str | PathLike[str] | None = None,
+        calendar: bool = False,
+        battery_hours: float | None = None,
+        presses: Iterable[float | tuple[float, float]] = (),
     ) -> None:
         flash = firmware_files(firmware_dir) | blank_log_files() if files is None else files
-        options = board_options(
+        options = part_options(card, calendar, battery_hours, presses) | board_options(
             electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off
         )
         super().__init__(start_node_job("board", flash, **options), port)

@@ -87,7 +87,7 @@ def test_ctrl_c_reaches_the_prompt_and_a_host_brings_the_firmware_back(
                 encode_frame(messages.to_frame(messages.Replay(0, 4, 0, bytes(120)), 0))[:50]
             )
             time.sleep(0.1)
-            line.write(b"\x03")
+            line.write(b"\x03\r")
             assert b"KeyboardInterrupt" in line.read_until(b">>> ")
             line.write(b"import time; time.sleep(20); print(6 * 7)\r")
             assert line.read_until(b"42").endswith(b"42")

@@ -28,7 +28,7 @@ samples = st.binary(min_size=36, max_size=36) | st.just(b"")  # whole for 1 to 4
 levels = st.binary(min_size=8, max_size=8)
 any_message = st.one_of(
     st.sampled_from([m.Query(), m.Stop(), m.Flush()]),
-    *(st.builds(kind, facts) for kind in (m.Configure, m.Hello, m.Note)),
+    *(st.builds(kind, facts) for kind in (m.Configure, m.Label, m.Hello, m.Note)),
     st.builds(m.Start, u8),
     st.builds(m.Replay, u32, st.integers(1, 4), u8, samples),
     st.builds(m.Samples, u32, st.integers(1, 4), u8, u8, samples),
@@ -47,6 +47,9 @@ any_message = st.one_of(
         levels,
         st.lists(st.builds(m.HearingItem, u8, u8, u8, levels), max_size=3),
     ),
+    st.builds(m.Uterus, u32, samples),
+    st.builds(m.Mark, u32, u8),
+    st.builds(m.Status, u16, u8, u8, u32),
     st.builds(m.SyncLog, u32),
     *(st.builds(kind, u64) for kind in (m.ReadLog, m.EraseLog)),
     st.builds(m.Log, u64, u64, u64, samples),
@@ -115,7 +118,7 @@ def test_no_flipped_dropped_or_repeated_byte_yields_a_wrong_frame(payload):
 )
 def test_any_payload_is_a_message_or_unknown_or_a_value_error(kind, payload):
     result = parse(Frame(1, kind, 0, payload))
-    assert (result is None) == (kind in (0, 7, 0x4C))
+    assert (result is None) == (kind in (0, 7, 0x4F))
 
 
 def test_json_that_is_nested_too_deep_is_malformed():

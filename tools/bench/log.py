@@ -23,6 +23,7 @@ from fetalbelt_hil.emulator import EmulatedBoard
 from fetalbelt_hil.pico import EmulatedPico
 from shared_spec import messages
 from shared_spec.log_layout import FULL_BYTES, MAX_SEGMENTS, SEGMENT_BYTES
+from tools.belt_uterus import belt_levels
 from tools.bench._shared import replayed
 from tools.logged_belt import ENTRY_S, log_files, logged_entries
 
@@ -47,7 +48,8 @@ def room(records: tuple[str, ...], fetuses: int) -> None:
         results = replayed(record, fetuses=fetuses)
         duration_s = int(record.duration_s) // ENTRY_S * ENTRY_S
         # The first entry is left out: it is small while the hearts are being sought.
-        sizes = [len(entry) for entry in logged_entries(results, duration_s, run=1)][1:]
+        entries = logged_entries(results, duration_s, run=1, levels=belt_levels(record.samples_uv))
+        sizes = list(map(len, entries))[1:]
         hours.append(ROOM_BYTES / np.mean(sizes) * ENTRY_S / 3600)
         click.echo(f"{record.name:12} {np.mean(sizes):5.0f} bytes an entry {hours[-1]:6.1f} h")
     click.echo(f"median {np.median(hours):.1f} h, least {min(hours):.1f} h")

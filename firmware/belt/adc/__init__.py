@@ -1,1 +1,1 @@
-"""From the converter to blocks of samples: its driver, its interrupt and its clock."""
+"""What the belt takes in: the ADC's samples on a true time axis, its battery and its button."""

@@ -1,1 +1,1 @@
-"""What the belt keeps in its flash, for when no host is listening."""
+"""What the belt keeps in its flash and on a card, for when no host is listening."""

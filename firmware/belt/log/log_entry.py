@@ -1,6 +1,7 @@
-"""Packs beats, rates and the electrodes' state into one entry of the log, as they come."""
+"""Packs what a run finds into one entry of the log, as it comes."""
 
 import binascii
+import json
 import struct
 
 from shared_spec import log_layout as layout
@@ -16,8 +17,9 @@ class Entry:
     def __init__(self, first_sample: int) -> None:
         self.first_sample = first_sample
         self.due_sample = first_sample + _SPAN_SAMPLES  # when it is to be written
+        self.facts: dict = {}
         # Bits, their count, the latest step in time, and then the latest row.
-        self._streams = [[0] * 7 for _ in range(layout.STREAM_COUNT)]
+        self._streams = [[0] * 4 for _ in range(layout.FACTS)]
 
     def add(self, beats: list, rates: list) -> None:
         """These are the items of Beats and Rates messages."""
@@ -32,9 +34,14 @@ class Entry:
 
     def add_electrodes(self, sample: int, *state: int) -> None:
         """The detached and saturated masks, and the run's lost samples. Only a change is kept."""
-        stream = self._streams[-1]
-        if not stream[1] or tuple(stream[4:]) != state:
-            self._add_row(-1, sample - self.first_sample, *state)
+        self.add_change(layout.STREAM_COUNT - 1, sample, *state)
+
+    def add_change(self, number: int, sample: int, *state: int) -> None:
+        if tuple(self._streams[number][4:]) != state:
+            self.add_row(number, sample, *state)
+
+    def add_row(self, number: int, sample: int, *values: int) -> None:
+        self._add_row(number, sample - self.first_sample, *values)
 
     def packed(self, run: int, *facts: int) -> bytes:
         """`facts` are the header's fields from the last sample on."""
@@ -42,6 +49,8 @@ class Entry:
         for stream in self._streams:
             size = (stream[1] + 7) // 8
             body += struct.pack("<H", size) + (stream[0] << -stream[1] % 8).to_bytes(size, "big")
+        text = json.dumps(self.facts).encode() if self.facts else b""
+        body += struct.pack("<H", len(text)) + text
         length = struct.calcsize(layout.ENTRY_HEADER) + len(body) + 5
         start = layout.ENTRY_MARK, layout.LOG_VERSION, length, run, self.first_sample
         body = struct.pack(layout.ENTRY_HEADER, *(start + facts)) + body
@@ -49,6 +58,7 @@ class Entry:
 
     def _add_row(self, number: int, *row: int) -> None:
         stream = self._streams[number]
+        stream += [0] * (3 + len(row) - len(stream))
         step = row[0] - stream[3]
         stream[3] += stream[2]
         stream[2] = step if stream[1] else 0

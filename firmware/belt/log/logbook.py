@@ -6,6 +6,7 @@ from belt.adc.acquisition import Acquisition
 from belt.log.log_entry import Entry
 from belt.log.log_store import LogStore
 from belt.run import Run
+from belt.system.calendar import Calendar
 from belt.system.faults import Fault
 from shared_spec.constants import ERROR_REFUSED
 from shared_spec.log_layout import FULL_BYTES, SEGMENT_BYTES
@@ -16,8 +17,8 @@ _READ_BYTES = const(1536)
 class Logbook:
     """A flash that fails ends the logging, and never the measuring."""
 
-    def __init__(self, is_on: bool, acquisition: Acquisition) -> None:
-        self._is_on, self._acquisition = is_on, acquisition
+    def __init__(self, is_on: bool, acquisition: Acquisition, calendar: Calendar) -> None:
+        self._is_on, self._acquisition, self._calendar = is_on, acquisition, calendar
         self._run: Run | None = None
         self._failure: str | None = None
         self._store: LogStore | None = None
@@ -50,9 +51,14 @@ class Logbook:
             except OSError as error:
                 self._failure = str(error)
 
-    def begin(self, run: Run) -> None:
+    def begin(self, run: Run, facts: dict) -> None:
         self._run = run
         self._open_entry(run)
+        self.add_facts(facts)
+
+    def add_facts(self, facts: dict) -> None:
+        if self._run and self._run.entry:
+            self._run.entry.facts.update(facts)
 
     def tend(self) -> None:
         run = self._run
@@ -66,17 +72,20 @@ class Logbook:
             self._run = None
 
     def write(self, unix_s: int = 0) -> None:
-        """Store what the run has found so far, and the time now if that is known."""
+        """Store what the run has found so far, and the time now: a host's, or the calendar's."""
         run, clock = self._run, self._acquisition.clock
         if not (run and self._store and self._is_on) or self._failure:
             return
         entry = run.entry or Entry(run.received_samples)
-        if not unix_s and entry.first_sample == run.received_samples:
+        if (
+            not (unix_s or "downloaded" in entry.facts)
+            and entry.first_sample == run.received_samples
+        ):
             return
         data = entry.packed(
             run.identity,
             run.received_samples,
-            unix_s,
+            unix_s or self._calendar.unix_s(),
             clock.sample,
             clock.seconds,
             clock.microseconds,

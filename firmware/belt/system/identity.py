@@ -4,7 +4,7 @@ import sys
 
 import ulab
 
-from shared_spec.constants import FIRMWARE_ID_FILE, SAMPLE_RATE_HZ
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 FIRMWARE_VERSION = "0.2.0"
 
@@ -12,18 +12,9 @@ FIRMWARE_VERSION = "0.2.0"
 def board_facts() -> dict:
     return {
         "firmware_version": FIRMWARE_VERSION,
-        "firmware_id": _firmware_id(),
         "micropython": ".".join(str(part) for part in sys.implementation.version[:3]),
         "ulab": ulab.__version__,
         "platform": sys.platform,
         "float_bits": 32 if 1 + 2.0**-30 == 1 else 64,
         "sample_rate_hz": SAMPLE_RATE_HZ,
     }
-
-
-def _firmware_id() -> "str | None":
-    try:
-        with open(FIRMWARE_ID_FILE) as file:
-            return file.read(64)
-    except OSError:
-        return None

@@ -6,6 +6,7 @@ from struct import calcsize, pack_into
 
 from micropython import const
 
+from belt.system.clock import Deadline
 from belt.wire.polling import Readiness
 from belt.wire.usb import PACKET_BYTES, UsbWriter
 from shared_spec import framing, layouts
@@ -13,9 +14,12 @@ from shared_spec.framing import CRC_BYTES, HEADER_BYTES, PREFIX_BYTES
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     Buffer = bytes | bytearray | memoryview
 
 _POLLED_BYTES_PER_STEP = const(64)  # garbage on the line must not starve the signal
+_CONFIRM_MS = const(5000)
 _MAX_QUEUED_BYTES = const(12_000)  # a minute of beats and rates
 
 # For one frame while it is packed or decoded. Neither outlasts a call, so both ends share it.
@@ -27,6 +31,8 @@ _RANKS = {
     layouts.ECG: 0,
     layouts.HEARING: 1,
     layouts.HEALTH: 1,
+    layouts.STATUS: 1,
+    layouts.UTERUS: 2,
     layouts.RATES: 2,
 }
 _DEFAULT_RANK = const(3)
@@ -38,6 +44,7 @@ class Receiver:
         self._read, self._read_into = stream.read, stream.readinto  # type: ignore[attr-defined]
         self.has_input = Readiness(stream, select.POLLIN)
         self.decoder = framing.FrameDecoder()
+        self._confirm_by: Deadline | None = None
 
     def receive(self, may_block: bool) -> "list[bytes] | None":
         """The bodies of the frames that have come in.
@@ -50,6 +57,7 @@ class Receiver:
             if not self.has_input():
                 break
             data = self._read((may_block and self.decoder.missing_bytes()) or 1)
+            self._watch_for_prompt(data)
             if may_block and data == framing.START and not self.decoder.partial:
                 bodies = self._read_frame()
             else:
@@ -57,6 +65,19 @@ class Receiver:
             if bodies:
                 return bodies
         return None
+
+    def _watch_for_prompt(self, data: bytes) -> None:
+        """Ctrl-C gets here only while the belt is worn. Noise can make one, so a key must follow.
+
+        mpremote sends Enter after it, and other tools Ctrl-A.
+        """
+        if data == b"\x03":
+            self._confirm_by = Deadline()
+            self._confirm_by.set(_CONFIRM_MS)
+        elif self._confirm_by:
+            if data in (b"\r", b"\x01") and not self._confirm_by.has_passed():
+                raise KeyboardInterrupt
+            self._confirm_by = None
 
     def _read_frame(self) -> list[bytes]:
         """Takes a sound frame without copying it. Anything else goes to the decoder."""
@@ -90,9 +111,16 @@ class Sender:
         self._reply: list[bytes] = []
         self._is_replying = False
         self.shed_frames = 0
+        self.keep: Callable[[memoryview], None] | None = None  # gets a copy of what a run sends
 
-    def send(self, kind: int, fields: tuple, tail: "Buffer | None" = None) -> None:
+    def send(
+        self, kind: int, fields: tuple, tail: "Buffer | None" = None, is_for_host: bool = True
+    ) -> None:
         body = _scratch[: self._pack_tail(self._pack(kind, fields), tail) + CRC_BYTES]
+        if self.keep and kind not in (layouts.ACK, layouts.LOG):
+            self.keep(body[:-CRC_BYTES])
+        if not is_for_host:
+            return
         self._sequence = (self._sequence + 1) % framing.SEQUENCE_MODULUS
         if self._is_replying:
             self._reply.append(framing.encode_body(body))

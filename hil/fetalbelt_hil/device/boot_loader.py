@@ -11,6 +11,7 @@ import sys
 import circuit
 import electrode_feed
 import emulator
+import part_feed
 
 _COLLECT_EVERY_BYTES = 1_000_000  # the build's own 16 KB would collect after every turn
 
@@ -37,6 +38,7 @@ def _main() -> object:
 gc.threshold(_COLLECT_EVERY_BYTES)  # type: ignore[attr-defined]
 _circuit = circuit.power_up(None, emulator.reset_cause)
 electrode_feed.connect(_circuit.adc)
+part_feed.connect(_circuit)
 _program = _main()
 
 
@@ -58,4 +60,5 @@ def pass_time(duration_us: int) -> "str | None":
     """Returns the cause of a reset, if one is due."""
     _circuit.pass_time(duration_us)
     emulator.set_watchdog(_circuit.watchdog_ms)
+    emulator.set_ctrl_c(_circuit.interpreter.takes_ctrl_c)
     return _circuit.pending_reset

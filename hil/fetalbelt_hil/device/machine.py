@@ -2,11 +2,13 @@
 """The part of the RP2350's `machine` module that a belt uses, on the emulated circuit."""
 
 import circuit
+from small_parts import addressed
 
 PWRON_RESET = 1
 WDT_RESET = 3
 
 _GPIO_COUNT = 30
+_CALL_US = 25  # of the interpreter, so that a loop that polls a card sees time pass
 _LED_GPIO = 25
 _WATCHDOG_CONTROL = 0x400D8000
 _WATCHDOG_ENABLE = 0x40000000
@@ -23,6 +25,8 @@ class Pin:
             raise ValueError("invalid pin")
         if mode == Pin.OUT:
             self.value(value)
+        elif pull == Pin.PULL_UP:
+            circuit.current.levels.setdefault(self.number, 1)
 
     def value(self, level: "int | None" = None) -> "int | None":
         if level is None:
@@ -40,29 +44,77 @@ class Pin:
 
 class SPI:
     def __init__(
-        self, bus: int, baudrate: int, *, polarity: int, phase: int, sck: Pin, mosi: Pin, miso: Pin
+        self,
+        bus: int,
+        baudrate: int,
+        *,
+        polarity: int = 0,
+        phase: int = 0,
+        sck: Pin,
+        mosi: Pin,
+        miso: Pin,
     ) -> None:
         # The chip's pins take turns in fours: MISO, CS, SCK, MOSI; the bus changes every eight.
         for name, pin, role in (("SCK", sck, 2), ("MOSI", mosi, 3), ("MISO", miso, 0)):
             if int(pin.number) % 4 != role or int(pin.number) // 8 % 2 != bus:
                 raise ValueError(f"bad {name} pin")
-        wiring = (circuit.SCK, circuit.MOSI, circuit.MISO)
-        self._is_wired = (sck.number, mosi.number, miso.number) == wiring
+        wiring = sck.number, mosi.number, miso.number
+        self._is_wired = wiring == (circuit.SCK, circuit.MOSI, circuit.MISO)
+        self._is_slot = wiring == (circuit.CARD_SCK, circuit.CARD_MOSI, circuit.CARD_MISO)
         self._baudrate, self._mode = baudrate, 2 * polarity + phase
+
+    def init(self, *, baudrate: int) -> None:
+        self._baudrate = baudrate
+
+    def read(self, count: int, write: int = 0) -> bytes:
+        received = bytearray(count)
+        self.readinto(received, write)
+        return bytes(received)
 
     def write(self, sent: bytes) -> None:
         self.write_readinto(sent, bytearray(len(sent)))
 
     def write_readinto(self, sent: bytes, received: bytearray) -> None:
-        adc = circuit.current.adc
-        answer = adc.transfer(sent, self._baudrate, self._mode) if self._is_wired else None
-        received[:] = answer or bytes(len(sent))
+        adc, card = circuit.current.adc, circuit.current.card
+        if self._is_slot and card:
+            circuit.current.pass_time(_CALL_US + 8_000_000 // (self._baudrate // len(sent)))
+            received[:] = card.transfer(sent, self._baudrate, self._mode)
+        elif self._is_wired:
+            received[:] = adc.transfer(sent, self._baudrate, self._mode) or bytes(len(sent))
+        else:
+            received[:] = (b"\xff" if self._is_slot else b"\0") * len(sent)
 
-    def readinto(self, received: bytearray) -> None:
+    def readinto(self, received: bytearray, write: int = 0) -> None:
         # The real call allocates nothing; the model does, even inside an interrupt.
         was_locked = circuit.current.lock_heap(False)
-        self.write_readinto(bytes(len(received)), received)
+        self.write_readinto(bytes((write,)) * len(received), received)
         circuit.current.lock_heap(was_locked)
+
+
+class I2C:
+    def __init__(self, bus: int, *, sda: Pin, scl: Pin) -> None:
+        for name, pin, role in (("SDA", sda, 0), ("SCL", scl, 1)):
+            if int(pin.number) % 4 != 2 * bus + role:
+                raise ValueError(f"bad {name} pin")
+        self._is_wired = (sda.number, scl.number) == (circuit.SDA, circuit.SCL)
+
+    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        return addressed(self._is_wired and circuit.current.calendar, address).read(register, count)
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        addressed(self._is_wired and circuit.current.calendar, address).write(register, data)
+
+
+class ADC:
+    def __init__(self, pin: Pin) -> None:
+        if int(pin.number) < 26:
+            raise ValueError("Pin doesn't have ADC capabilities")
+        self._is_wired = pin.number == circuit.VSYS
+
+    def read_u16(self) -> int:
+        card = circuit.current.card
+        reading = circuit.current.cell.reading(bool(card and card.is_busy())) * self._is_wired
+        return reading << 4 | reading >> 8
 
 
 class WDT:
@@ -94,6 +146,10 @@ def freq(hz: "int | None" = None) -> int:
     """Only remembered: steps take none of the emulator's time."""
     circuit.current.cpu_hz = hz or circuit.current.cpu_hz
     return circuit.current.cpu_hz
+
+
+def unique_id() -> bytes:
+    return b"emulated"
 
 
 def idle() -> None:

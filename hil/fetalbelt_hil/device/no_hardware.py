@@ -13,20 +13,30 @@ import vfs
 class _Absent:
     """Any pin, bus, timer or register: there, but wired to nothing."""
 
-    IN = OUT = PULL_UP = IRQ_FALLING = 0
+    IN = OUT = PULL_UP = IRQ_FALLING = IRQ_RISING = 0
     readinto = len  # a call into C, as the real one is
 
     def __call__(self, *arguments: object, **options: object) -> "_Absent":
         return self
 
-    feed = write_readinto = __call__
+    feed = init = write = write_readinto = writeto_mem = __call__
+
+    def read(self, count: int, write: int) -> bytes:
+        return b"\xff" * count
+
+    def read_u16(self) -> int:
+        return 25_000  # a cell at 3.8 V
+
+    def readfrom_mem(self, *arguments: object) -> bytes:
+        raise OSError
 
     def irq(self, handler: object, *arguments: object, **options: object) -> None:
         self.handler = handler
 
 
 class Machine:
-    Pin = SPI = WDT = freq = reset_cause = _Absent()
+    Pin = SPI = I2C = ADC = WDT = freq = reset_cause = _Absent()
+    unique_id = bytes
     WDT_RESET = 3
     is_idle = False
 

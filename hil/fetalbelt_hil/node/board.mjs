@@ -2,6 +2,7 @@
 
 import { workerData } from "node:worker_threads";
 import { Electrodes } from "./electrodes.mjs";
+import { Parts } from "./parts.mjs";
 import { readFlash, startMicroPython } from "./runtime.mjs";
 import { Serial } from "./serial.mjs";
 import { Slot } from "./shared.mjs";
@@ -15,15 +16,19 @@ const RAW_PASTE_REFUSAL = "R\x00";
 
 const serial = new Serial();
 const electrodes = new Electrodes(job);
+const parts = new Parts(job);
 
 /** One life of the interpreter, from a reset to the next. */
 class Life {
     constructor(micropython, resetCause) {
         this.micropython = micropython;
+        serial.takesCtrlC = true;
         micropython.registerJsModule("emulator", {
             reset_cause: resetCause,
             set_watchdog: (timeoutMs) => void Atomics.store(shared, Slot.WATCHDOG_MS, timeoutMs),
+            set_ctrl_c: (isTaken) => void (serial.takesCtrlC = isTaken),
             ...electrodes.feed(micropython, shared),
+            ...parts.feed(),
         });
         const loader = micropython.pyimport("boot_loader");
         this.turn = loader.turn;

@@ -14,6 +14,7 @@ export class Serial {
     output = [];
     bytesMoved = 0;
     wakeUps = 0;
+    takesCtrlC = true; // as `micropython.kbd_intr` has it
 
     /** Take over the standard streams of a MicroPython. */
     attach(micropython) {
@@ -55,7 +56,7 @@ export class Serial {
 
     /** As on a board, Ctrl-C discards the input that came before it. */
     takeInterrupt() {
-        const place = this.input.indexOf(CTRL_C);
+        const place = this.takesCtrlC ? this.input.indexOf(CTRL_C) : -1;
         if (place >= 0) this.take(place + 1);
         return place >= 0;
     }

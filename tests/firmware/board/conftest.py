@@ -13,8 +13,8 @@ HERE = Path(__file__).parent
 def on_board():
     """Runs a script beside rig.py, and returns the values that it passes to `show`."""
 
-    def run(script, settings=None):
-        files = {
+    def run(script, settings=None, files=None):
+        files = (files or {}) | {
             "rig.py": (HERE / "rig.py").read_bytes(),
             "belt/signal/pipeline.py": (HERE / "stand_in_pipeline.py").read_bytes(),
         }

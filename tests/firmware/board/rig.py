@@ -32,6 +32,7 @@ board = circuit.power_up(ramp())
 
 from belt.app import Belt  # noqa: E402 (it must find the emulated clock)
 from shared_spec import framing, messages  # noqa: E402
+from shared_spec.constants import MARK_NAMES  # noqa: E402
 
 
 class Rig:
@@ -83,6 +84,13 @@ class Rig:
             if int.from_bytes(block.data[12 * row + 3 : 12 * row + 6], "big")
             != block.first_sample + row
         ]
+
+    def facts(self):
+        self.send(messages.Query())
+        return self.got("Hello")[-1].facts
+
+    def marks(self):
+        return [(MARK_NAMES[mark.kind], mark.sample) for mark in self.got("Mark")]
 
     def led_on_share(self):
         levels = []

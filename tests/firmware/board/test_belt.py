@@ -54,6 +54,9 @@ def test_a_failing_pipeline_is_reported_and_restarted_on_the_same_time_axis(
         ("GIAN = 6", "GIAN is no setting"),
         ("CS_PIN = 20", "CS_PIN is also DRDY_PIN"),
         ("SCK_PIN = 3", "bad SCK pin"),
+        ("CARD_CS_PIN = 13", "CARD_MISO_PIN is missing"),
+        ("BATTERY_PIN = 3", "doesn't have ADC"),
+        ("BUTTON_PIN = 17", "BUTTON_PIN is also CS_PIN"),
         ("\nGAIN = = 6", "line 2"),
     ],
 )
@@ -95,12 +98,14 @@ def test_the_processors_clock_is_set_once_and_before_the_adc_runs(on_board, sett
     assert on_board(script, settings) == [cpu_mhz * 1e6, [0] if cpu_mhz != 150 else []]
 
 
-def test_the_shipped_settings_are_the_defaults(on_board):
+def test_the_shipped_settings_are_the_defaults_but_for_the_optional_parts(on_board):
     loaded, defaults = on_board("""
         from belt import config
         show(config.load_settings(), config.default_settings())
     """)
-    assert loaded == defaults
+    parts = {name for name in loaded if name.startswith(("CARD", "CALENDAR", "BUTTON", "BATTERY"))}
+    assert defaults == loaded | dict.fromkeys([*parts, "GOAL_MINUTES"])
+    assert None not in loaded.values()
 
 
 def test_the_led_shows_the_state(on_board):
