@@ -77,7 +77,8 @@ def _unevenness(gaps: list[int]) -> float:
     return math.log(min(alternating, max(max(gaps) / usual, usual / min(gaps))))
 
 
-def withhold(beats: Beats) -> None:
-    """The beats just chosen are of a heart that is lost."""
+def withhold(beats: Beats, only_rates: bool = False) -> None:
+    """The beats just chosen are of a heart that is lost, or in doubt."""
     for at in range(beats.index(OPEN), beats.count):
-        beats.qualities[at] = beats.rate_qualities[at] = 0
+        beats.qualities[at] *= only_rates
+        beats.rate_qualities[at] = 0

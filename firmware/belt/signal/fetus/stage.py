@@ -71,6 +71,8 @@ class FetalStage(Fetuses):
             if fetus.acquisition.is_reported():
                 confidence.grade(fetus.beats, False, self._show)
                 fetus.learn(self.residual_for(fetus))
+                if fetus.log_odds < ACCEPT_LOG_ODDS and not _is_clear(fetus):
+                    confidence.withhold(fetus.beats, only_rates=True)
             else:
                 confidence.withhold(fetus.beats)
 
@@ -85,6 +87,7 @@ class FetalStage(Fetuses):
         features = heart_features(fetus, self._mother.detector, twin)
         self._show("heart_features", features, fetus, twin)
         log_odds, mother_log_odds = confidence.heart_log_odds(features)
+        fetus.log_odds = log_odds
         log_odds += FIRST_LOG_ODDS * (self._history.start > OLDEST)
         period, is_clear = fetus.beats.period(), _is_clear(fetus)
         least = REJECT_CLEAR_LOG_ODDS if is_clear and fetus is place else REJECT_LOG_ODDS

@@ -42,6 +42,7 @@ class Fetus:
         self.tracker = Tracker()
         self.beats = Beats()
         self.weighed_until = 0
+        self.log_odds = 0.0  # that it is a fetal heart, when the model last judged it
         self.locking = 0.0  # to the hearts that were cancelled, from 0 to 1
         self.first_periods = (1, 1)  # its own and the mother's, when it was accepted
         self._locked_until = 0
