@@ -1,5 +1,6 @@
 """How much a heart's rate varies. Nothing is measured across a gap."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from fetalbelt.analysis.ctg import Episode, without
+from fetalbelt.analysis.ctg import Episode
 from fetalbelt.analysis.trace import STEP_S, to_steps
 
 _EPOCHS_A_MINUTE = 16  # of 3.75 s, as in Dawes and Redman's analysis
 _EPOCH_S = 60 / _EPOCHS_A_MINUTE
-_LEAST_SHARE = 0.5  # of an epoch's time, and of a minute's epochs
+_LEAST_EPOCH_S = 3 * STEP_S
+_LEAST_SHARE = 0.5  # of a minute's epochs
 _MS_A_MINUTE = 60_000
 _LONGEST_INTERVAL_MS = 2000
 NEIGHBOURS = 11  # intervals, whose median is what is normal there
@@ -37,17 +39,13 @@ def variability(
 ) -> Variability:
     """From the beats that lie under a rate of `trace`; without any, from those smoothed rates.
 
-    `left_out` is for the decelerations, which short- and long-term variability pass over.
+    Short- and long-term variability pass over each minute that an episode of `left_out` touches.
     """
     bpm, beats_s = np.asarray(trace, dtype=float), np.sort(np.asarray(beat_times_s, dtype=float))
-    steady = without(bpm, left_out)
-    if len(beats_s):
-        times_s, pulses_ms = beats_s[1:], normal_intervals_ms(beats_s, steady)
-        spans_s = pulses_ms / 1000
-    else:
-        times_s, pulses_ms = np.arange(len(bpm)) * STEP_S, _MS_A_MINUTE / steady
-        spans_s = np.full(len(bpm), STEP_S)
-    minutes_ms = _epoch_intervals_ms(times_s, pulses_ms, spans_s, int(len(bpm) * STEP_S / 60))
+    minutes_ms = np.ma.masked_invalid(_epoch_intervals_ms(bpm, beats_s))
+    for episode in left_out:
+        minutes_ms[int(episode.start_s // 60) : math.ceil(episode.stop_s / 60)] = np.ma.masked
+    minutes_ms = minutes_ms[minutes_ms.count(axis=1) >= _LEAST_SHARE * _EPOCHS_A_MINUTE]
     steps_ms = np.ma.abs(np.ma.diff(minutes_ms, axis=1))
     intervals_ms = np.ma.masked_invalid(normal_intervals_ms(beats_s, bpm))
     mean_square = _mean(np.ma.diff(intervals_ms) ** 2)
@@ -84,18 +82,22 @@ def shown_intervals_ms(beats_s: np.ndarray, trace: ArrayLike) -> np.ndarray:
     return np.where(has_rate & (intervals_ms <= _LONGEST_INTERVAL_MS), intervals_ms, np.nan)
 
 
-def _epoch_intervals_ms(
-    times_s: np.ndarray, pulses_ms: np.ndarray, spans_s: np.ndarray, minutes: int
-) -> np.ma.MaskedArray:
-    """(minutes, epochs) of mean pulse intervals, for the minutes that are more than half there."""
+def _epoch_intervals_ms(bpm: np.ndarray, beats_s: np.ndarray) -> np.ndarray:
+    """(whole minutes, epochs) of mean pulse intervals: of the beats, or else of the rates."""
+    if len(beats_s):
+        times_s, pulses_ms = beats_s[1:], normal_intervals_ms(beats_s, bpm)
+        spans_s = pulses_ms / 1000
+    else:
+        times_s, pulses_ms = np.arange(len(bpm)) * STEP_S, _MS_A_MINUTE / bpm
+        spans_s = np.full(len(bpm), STEP_S)
+    minutes = int(len(bpm) * STEP_S / 60)
     is_kept = np.isfinite(pulses_ms) & (times_s >= 0) & (times_s < 60 * minutes)
     places = (times_s[is_kept] // _EPOCH_S).astype(int)
     counts, sums_ms, covered_s = (
         np.bincount(places, weights, minutes * _EPOCHS_A_MINUTE).reshape(-1, _EPOCHS_A_MINUTE)
         for weights in (None, pulses_ms[is_kept], spans_s[is_kept])
     )
-    epochs = np.ma.masked_where(covered_s <= _LEAST_SHARE * _EPOCH_S, sums_ms / counts.clip(1))
-    return epochs[epochs.count(axis=1) > _LEAST_SHARE * _EPOCHS_A_MINUTE]
+    return np.where(covered_s >= _LEAST_EPOCH_S, sums_ms / counts.clip(1), np.nan)
 
 
 def _mean(values: np.ma.MaskedArray) -> float | None:

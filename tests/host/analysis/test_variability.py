@@ -11,13 +11,13 @@ def test_short_and_long_term_variability_of_a_staircase():
     assert variability(STAIRS_BPM, [])[:4] == pytest.approx((2, 30, 150 - 60_000 / 430, 5))
 
 
-def test_gaps_and_decelerations_are_left_out_of_them():
+def test_gaps_and_each_whole_minute_with_a_deceleration_are_left_out_of_them():
     bpm = STAIRS_BPM.copy()
     bpm[60:120] = np.nan  # four epochs: no step is taken across them
     bpm[240:400] = np.nan  # most of a minute
     bpm[540:600] = 70
     measured = variability(bpm, [], [Episode(135, 150, 140, 70, False)])
-    assert (measured.stv_ms, measured.ltv_ms, measured.minutes) == pytest.approx((2, 30, 4))
+    assert (measured.stv_ms, measured.ltv_ms, measured.minutes) == pytest.approx((2, 30, 3))
 
 
 def test_sdnn_and_rmssd_of_alternating_intervals():
