@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from fetalbelt.log import download
     from fetalbelt.monitor import Monitor
     from fetalbelt.recording import read_recording
+    from fetalbelt.recording._details import details
     from fetalbelt.recording.results import read_results
     from fetalbelt.records import Record
     from fetalbelt.records.labels import read_labels
@@ -47,6 +48,7 @@ _MODULES = {
     "Record": "records",
     "compare": "bench",
     "describe": "report",
+    "details": "recording._details",
     "download": "log",
     "generate": "synthetic",
     "read_labels": "records.labels",
@@ -65,6 +67,7 @@ __all__ = [
     "compare",
     "demo",
     "describe",
+    "details",
     "doctor",
     "download",
     "export",

@@ -8,6 +8,7 @@ NO_ACTIVITY_TEXTS = {
     "high_passed": "The leads were high-passed, and cannot hold the uterus's signal.",
     "too_little_signal": "There is too little undisturbed signal for uterine activity.",
     "no_samples": "Uterine activity needs raw samples, and there are none.",
+    "no_tocogram": "The trace has no tocogram.",
 }
 
 

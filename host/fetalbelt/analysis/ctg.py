@@ -13,7 +13,8 @@ from scipy import ndimage
 
 from fetalbelt.analysis.level import baseline
 from fetalbelt.analysis.trace import STEP_S, filled, runs, smoothed, to_steps
-from fetalbelt.errors import InputError
+from fetalbelt.recording._details import GESTATION_WEEKS as GESTATION_WEEKS
+from fetalbelt.recording._details import check_gestation
 
 __all__ = ["Episode", "accelerations", "baseline", "decelerations", "without"]
 
@@ -35,7 +36,6 @@ _PROLONGED_S = 180
 _PRETERM_SIZE = Size(10, 10)
 _PRETERM_WEEKS = 32
 
-GESTATION_WEEKS = (16, 45)  # outside them, it is a slip of the keyboard
 _EDGE_SHARE = 1 / 3  # of the least height: an episode lasts while the smoothed rate is beyond it
 _EDGE_SMOOTHING_S = 3.0
 _STRAY_S = 1.25  # a median that a stray beat does not move
@@ -55,12 +55,7 @@ def acceleration_size(gestation_weeks: float | None = None) -> Size:
     """15 bpm for 15 s; before 32 weeks, 10 bpm for 10 s."""
     if gestation_weeks is None:
         return _LEAST_SIZE
-    if not GESTATION_WEEKS[0] <= gestation_weeks <= GESTATION_WEEKS[1]:
-        raise InputError(
-            "The gestational age must be {} to {} weeks, not {:g}.".format(
-                *GESTATION_WEEKS, gestation_weeks
-            )
-        )
+    check_gestation(gestation_weeks)
     return _PRETERM_SIZE if gestation_weeks < _PRETERM_WEEKS else _LEAST_SIZE
 
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import interpolate, ndimage, stats
 
 from fetalbelt.analysis.trace import runs
+from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.dsp.beat_filters import BeatwiseProjectiveFilter
 from fetalbelt.dsp.epochs import cut_epochs
 from fetalbelt.dsp.filters import clean, moving_mean, to_samples
@@ -105,18 +106,25 @@ class ComplexAverager:
 
     def __init__(self, *hearts_s: ArrayLike) -> None:
         self._marks = [np.unique(np.asarray(one, dtype=float)) * SAMPLE_RATE_HZ for one in hearts_s]
-        self._averages: list[_Average] = []
+        self.averages: list[_Average] = []
 
     def add(self, first_sample: int, samples_uv: np.ndarray) -> None:
         marks = [one - first_sample for one in self._marks]
         for span in sorted(_segments(samples_uv), key=attrgetter("start")):
-            self._averages += [
+            self.averages += [
                 average._replace(time_s=average.time_s + first_sample / SAMPLE_RATE_HZ)
                 for average in _averages(samples_uv, span, marks)
             ]
 
     def morphology(self, largest_noise: float | None = None) -> Morphology | None:
-        return _morphology(self._averages, largest_noise)
+        return _morphology(self.averages, largest_noise)
+
+
+def _fetuses_of(beats_s: dict[str, np.ndarray]) -> Iterator[tuple[str, list[np.ndarray]]]:
+    """Each fetus's name, with its own beats, the mother's and its twin's."""
+    for name in filter(beats_s.__contains__, FETUS_NAMES):
+        [twin] = set(FETUS_NAMES) - {name}
+        yield name, [beats_s.get(one, np.zeros(0)) for one in (name, MOTHER_NAME, twin)]
 
 
 def _morphology(averages: list[_Average], largest_noise: float | None) -> Morphology | None:
@@ -170,17 +178,13 @@ def _segments(samples: np.ndarray) -> Iterator[slice]:
 
 
 def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iterator[_Average]:
-    fetal, maternal, twin = (m[(span.start <= m) & (m < span.stop)] - span.start for m in marks)
+    fetal, maternal, twin = _marks_within(marks, span)
     edge = to_samples(_EDGE_S)
     fetal = fetal[(edge <= fetal) & (fetal < span.stop - span.start - edge)]
     if len(fetal) < BEATS_AVERAGED:
         return
     is_there = np.isfinite(samples[span.start])
-    residual = clean(np.nan_to_num(samples[span]), *_BAND_HZ)
-    if len(maternal) > 1:
-        residual -= _maternal_ecg(residual, maternal, fetal)
-    if len(twin) > 1:
-        residual -= fitted_complexes(residual, twin, to_samples(2 * _QRS_S[1]))
+    residual = _without_others(samples[span], fetal, maternal, twin)
     residual -= _wander(residual, fetal)
     beats = cut_epochs(residual, fetal - to_samples(_BEFORE_S), len(_OFFSETS_S))
     beats[:, :, ~is_there] = np.nan
@@ -191,6 +195,22 @@ def _averages(samples: np.ndarray, span: slice, marks: list[np.ndarray]) -> Iter
             time_s = float(span.start + places.mean()) / SAMPLE_RATE_HZ
             waves_uv = stats.trim_mean(group, _TRIMMED_SHARE), _standard_error(group)
             yield _Average(time_s, interval / SAMPLE_RATE_HZ, *np.array(waves_uv, np.float32))
+
+
+def _marks_within(marks: list[np.ndarray], span: slice) -> list[np.ndarray]:
+    return [one[(span.start <= one) & (one < span.stop)] - span.start for one in marks]
+
+
+def _without_others(
+    samples: np.ndarray, fetal: np.ndarray, maternal: np.ndarray, twin: np.ndarray
+) -> np.ndarray:
+    """The leads in the diagnostic band, less the mains and the other hearts."""
+    residual = clean(np.nan_to_num(samples), *_BAND_HZ)
+    if len(maternal) > 1:
+        residual -= _maternal_ecg(residual, maternal, fetal)
+    if len(twin) > 1:
+        residual -= fitted_complexes(residual, twin, to_samples(2 * _QRS_S[1]))
+    return residual
 
 
 def _wander(samples: np.ndarray, fetal: np.ndarray) -> np.ndarray:

@@ -6,9 +6,9 @@ what is not the uterus. The band ends at 0.8 Hz, under a slow pulse. The envelop
 median and not a mean. A rise counts only if the bands beside it cannot explain it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -103,7 +103,8 @@ def activity_of(powers_uv2: Bands, duration_s: float) -> UterineActivity:
     level += ndimage.gaussian_filter1d(filled(level), _SMOOTHING_S, truncate=2) - filled(level)
     seconds = np.arange(len(level)) + 0.5 - _FILTER_DELAY_S
     trace = np.interp(times_s, seconds, level, right=np.nan)
-    contractions = [one for one in _bursts(trace) if _is_uterine(one, leads)]
+    bursts = _bumps(trace, np.log, _LEAST_HEIGHT, _LEAST_RISE)
+    contractions = [one for one, _ in bursts if _is_uterine(one, leads)]
     return UterineActivity(trace, contractions, MEASURED)
 
 
@@ -170,15 +171,17 @@ def _quantile(rows: np.ndarray, share: float) -> np.ndarray:
     return np.sort(rows, axis=1)[np.arange(len(rows)), places]
 
 
-def _bursts(trace: np.ndarray) -> Iterator[Contraction]:
-    """Those that were seen to rise and to fall again."""
+def _bumps(
+    trace: np.ndarray, scaled: Callable[[Any], Any], least_height: float | None, least_rise: float
+) -> Iterator[tuple[Contraction, float]]:
+    """Those that were seen to rise and to fall again, each with its rise. Limits are `scaled`."""
     bridged = filled(trace, _BRIDGED_S)
     for first, stop in runs(np.isfinite(bridged)):
         level = bridged[first:stop]
         peaks, facts = signal.find_peaks(
-            np.log(level),
-            height=np.log(_LEAST_HEIGHT),
-            prominence=np.log(_LEAST_RISE),
+            scaled(level),
+            height=least_height and scaled(least_height),
+            prominence=scaled(least_rise),
             wlen=2 * to_steps(_DURATION_S[1]),
         )
         lows = [one + np.argmin(level[one:other]) for one, other in pairwise(peaks)]
@@ -188,12 +191,12 @@ def _bursts(trace: np.ndarray) -> Iterator[Contraction]:
         *_, starts, stops = signal.peak_widths(
             level, peaks, 1 - _EDGE_SHARE, (depths, befores, afters)
         )
-        for start, peak, end in zip(starts, peaks, stops, strict=True):
+        for start, peak, end, depth in zip(starts, peaks, stops, depths, strict=True):
             if _DURATION_S[0] <= (end - start) * STEP_S <= _DURATION_S[1]:
                 start_s, peak_s, stop_s = (
                     round(float(first + step)) * STEP_S for step in (start, peak, end)
                 )
-                yield Contraction(start_s, peak_s, stop_s, round(float(level[peak]), 2))
+                yield Contraction(start_s, peak_s, stop_s, round(float(level[peak]), 2)), depth
 
 
 def _is_uterine(burst: Contraction, leads: list[Bands]) -> bool:

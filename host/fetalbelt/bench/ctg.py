@@ -5,30 +5,27 @@ in train44 its baseline falls by 40 bpm within 7 minutes, where a change takes 1
 decelerations 76 are under 14 bpm deep and 75 are mostly gap.
 """
 
-import gzip
-import tempfile
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from fetalbelt import analysis
 from fetalbelt._support.text import MISSING_CELLS, parse_number, read_table
+from fetalbelt.analysis._agreement import LEAST_OVERLAP_S as LEAST_OVERLAP_S
+from fetalbelt.analysis._agreement import matched_count
 from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.errors import InputError
+from fetalbelt.records._traces import unpacked
 from fetalbelt.records.labels import Span
 from fetalbelt.scoring import percent
 
 EPISODE_FILE = "wmfb-episodes.csv"
 FAR_BPM = 15
-LEAST_OVERLAP_S = 5
 _TRACE_COLUMNS = ("time_s", "fhr_bpm", "wmfb_baseline_bpm")
 _KINDS = ("acceleration", "deceleration")
-_MAX_UNPACKED_BYTES = 2**27  # two weeks of a trace
 
 
 class Matches(NamedTuple):
@@ -77,11 +74,7 @@ def score_traces(folder: Path) -> Iterator[TraceScore]:
 
 def match_episodes(ours: Sequence[Span], theirs: Sequence[Span]) -> Matches:
     """One to one, where they overlap by 5 s."""
-    one, other = np.reshape(ours, (-1, 1, 2)), np.reshape(theirs, (1, -1, 2))
-    overlaps_s = np.minimum(one, other)[..., 1] - np.maximum(one, other)[..., 0]
-    can_match = overlaps_s >= LEAST_OVERLAP_S
-    both = can_match[linear_sum_assignment(can_match, maximize=True)].sum()
-    return Matches(int(both), len(ours), len(theirs))
+    return Matches(matched_count(ours, theirs), len(ours), len(theirs))
 
 
 def summarise(scores: Sequence[TraceScore]) -> dict[str, Any]:
@@ -98,28 +91,12 @@ def summarise(scores: Sequence[TraceScore]) -> dict[str, Any]:
 
 
 def _read_trace(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    with tempfile.TemporaryDirectory() as scratch:
-        plain = _unpacked(path, Path(scratch)) if path.suffix == ".gz" else path
-        try:
-            rows = read_table(plain, _TRACE_COLUMNS, _parse_step)
-        except InputError as error:
-            raise InputError(str(error).replace(str(plain), str(path))) from None
+    with unpacked(path) as plain:
+        rows = read_table(plain, _TRACE_COLUMNS, _parse_step)
     times_s, bpm, baseline = np.reshape(rows, (-1, 3)).T
     if len(rows) < 2 or not np.isclose(np.median(np.diff(np.sort(times_s))), STEP_S, rtol=0.25):
         raise InputError(f"{path} needs four rates a second, with time_s in seconds.")
     return analysis.even_trace(times_s, bpm), analysis.even_trace(times_s, baseline)
-
-
-def _unpacked(path: Path, folder: Path) -> Path:
-    try:
-        with gzip.open(path) as file:
-            data = file.read(_MAX_UNPACKED_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be unpacked: {error}.") from None
-    if len(data) > _MAX_UNPACKED_BYTES:
-        raise InputError(f"{path} unpacks to over {_MAX_UNPACKED_BYTES >> 20} MiB.")
-    (folder / path.stem).write_bytes(data)
-    return folder / path.stem
 
 
 def _parse_step(cells: dict[str, str]) -> list[float]:

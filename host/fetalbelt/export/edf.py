@@ -11,11 +11,11 @@ from scipy import signal
 
 from fetalbelt.analysis.trace import STEP_S, runs
 from fetalbelt.export.contents import (
+    _ACTIVITY_FILTERS,
     ACTIVITY_NAME,
     ACTIVITY_UNIT,
     Contents,
     ascii_names,
-    ecg_name,
     one_line,
 )
 from shared_spec.constants import FULL_SCALE_COUNTS, SAMPLE_RATE_HZ
@@ -84,8 +84,8 @@ def _write(
     path: Path,
 ) -> None:
     ecgs = [
-        _signal(signal_type, ecg_name(heart), np.nan_to_num(ecg_uv), _range_of(np.r_[0, ecg_uv]))
-        for heart, ecg_uv in contents.fetal_ecgs_uv.items()
+        _signal(signal_type, name, np.nan_to_num(ecg_uv), _range_of(np.r_[0, ecg_uv]), filters)
+        for name, ecg_uv, filters in contents.ecgs
     ]
     named = [(f"Rate_{heart}", "bpm", trace) for heart, trace in contents.traces_bpm.items()]
     if contents.activity is not None:
@@ -97,13 +97,15 @@ def _write(
             label=name,
             physical_dimension=unit,
             physical_range=_TRACE_RANGE,
+            prefiltering=_ACTIVITY_FILTERS if name == ACTIVITY_NAME else "",
         )
         for name, unit, trace in named
     ]
-    started = contents.started and contents.started.astimezone()  # the format asks for local time
+    started = contents.started  # in local time, as the format asks
     started = started if started and started.year in _YEARS else None
     file_type(
         leads + ecgs + traces,
+        patient=edfio.Patient(code=_subfield(contents.details.participant)),
         recording=edfio.Recording(startdate=started and started.date(), equipment_code="fetalbelt"),
         starttime=started and started.time().replace(microsecond=0),
         data_record_duration=1,
@@ -111,8 +113,15 @@ def _write(
     ).write(path)
 
 
+def _subfield(code: str | None) -> str:
+    """The header takes ASCII with no spaces. An annotation has the code as it is."""
+    return (code or "X").replace(" ", "_").encode("ascii", "replace").decode()
+
+
 def _annotations(contents: Contents) -> Iterator[edfio.EdfAnnotation]:
     end_s = contents.recording.duration_s
+    for key, value in contents.whose.items():
+        yield edfio.EdfAnnotation(0, None, f"{key} {value}")
     for beat in contents.results.beats:
         yield edfio.EdfAnnotation(beat.time_s, None, f"beat {beat.heart}")
     for time_s, text in contents.recording.events:

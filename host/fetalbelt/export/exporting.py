@@ -3,17 +3,21 @@
 import re
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from fetalbelt.errors import InputError
+from fetalbelt.export._part import Part
 from fetalbelt.export.contents import Contents, gather
 from fetalbelt.export.edf import write_bdf, write_edf
 from fetalbelt.export.matlab import write_mat
-from fetalbelt.export.tables import TABLE_ENDINGS, write_csv
+from fetalbelt.export.tables import _ABOUT_ENDING, TABLE_ENDINGS, write_csv
 from fetalbelt.export.wfdb_record import ANNOTATION_SUFFIXES, write_wfdb
 from fetalbelt.recording import read_recording
+from fetalbelt.recording._details import read_details
+from fetalbelt.recording._times import When, clock_of, span_of
 from fetalbelt.recording.results import BEATS_FILE, HEARING_FILE, RATES_FILE
 
 _DEFAULT_STEM = "export"
@@ -30,7 +34,7 @@ _FORMATS = {
     "edf": _Format(".edf", write_edf),
     "bdf": _Format(".bdf", write_bdf),
     "wfdb": _Format(".hea", write_wfdb, (".dat", *_ANNOTATIONS)),
-    "csv": _Format(".csv", write_csv, TABLE_ENDINGS),
+    "csv": _Format(".csv", write_csv, (*TABLE_ENDINGS, _ABOUT_ENDING)),
     "mat": _Format(".mat", write_mat),
 }
 FORMATS = tuple(_FORMATS)
@@ -49,11 +53,16 @@ def export(
     format: str | None = None,
     overwrite: bool = False,
     correct_clock: bool = True,
+    start: When = None,
+    stop: When = None,
+    numeric: bool = False,
 ) -> Exported:
     """Write the recording in `folder` to the file `out`; by default to `export.*` beside it.
 
     `format` is one of FORMATS. By default the name of `out` decides, and failing that it is EDF.
     Without `correct_clock` the samples are the ADC's own, and times and rates have its error.
+    `start` and `stop` are as in `describe`, and the export's times then count from `start`.
+    `numeric` writes CSV with no row of units, which pandas and R then read as numbers.
 
     Examples:
         >>> _ = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
@@ -61,8 +70,17 @@ def export(
         ['mine.edf']
     """
     recording = read_recording(folder, correct_clock=correct_clock)
-    name, path = _choose(format, Path(out) if out is not None else recording.path.parent)
-    form = _FORMATS[name]
+    if start is not None or stop is not None:
+        clock = clock_of(recording, read_details(recording.path.parent).zone)
+        recording = Part(recording, span_of(start, stop, clock, recording.duration_s))
+    if numeric and format not in (None, "csv"):
+        raise InputError(f"--numeric is a form of CSV, and the format is {format}.")
+    name, path = _choose("csv" if numeric else format, Path(out or recording.path.parent))
+    form = (
+        _FORMATS[name]._replace(write=partial(write_csv, numeric=True))
+        if numeric
+        else _FORMATS[name]
+    )
     targets = [path, *(path.with_name(path.stem + ending) for ending in form.other_endings)]
     results = [
         recording.path.with_name(file).resolve() for file in (BEATS_FILE, RATES_FILE, HEARING_FILE)

@@ -1,5 +1,7 @@
 """A MATLAB file of version 5, which Octave and SciPy read too."""
 
+import re
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +24,18 @@ def write_mat(contents: Contents, path: Path) -> list[str]:
         "samples_uv": contents.samples_uv,
         "fs": float(SAMPLE_RATE_HZ),
         "channel_names": np.array(recording.channel_names, dtype=object),
-        "started_utc": contents.started.isoformat() if contents.started else "",
+        "started_utc": contents.started.astimezone(UTC).isoformat() if contents.started else "",
         "rate_fs": 1 / STEP_S,
         "event_times_s": np.array([event.time_s for event in recording.events], dtype=float),
         "event_texts": np.array([one_line(event.text) for event in recording.events], dtype=object),
     }
+    variables |= contents.whose
     for heart, trace in contents.traces_bpm.items():
         variables[f"{heart}_bpm"] = trace
         variables[f"{heart}_beats_s"] = contents.results.beat_times_s(heart)
-    for heart, ecg_uv in contents.fetal_ecgs_uv.items():
-        variables[f"{heart}_ecg_uv"] = ecg_uv
+    for name, ecg_uv, filters in contents.ecgs:
+        stem = re.sub(r"ECG_([^_]+)", r"\1_ecg", name)
+        variables |= {f"{stem}_uv": ecg_uv, f"{stem}_filters": filters}
     if contents.activity is not None:
         variables["uterine_activity"] = contents.activity
         variables["contractions_s"] = np.reshape(

@@ -1,5 +1,6 @@
 """A WFDB record in format 24, with an annotation file for each heart's beats."""
 
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ from fetalbelt.export.contents import (
     ACTIVITY_UNIT,
     Contents,
     ascii_names,
-    ecg_name,
     one_line,
 )
+from fetalbelt.records._dates import UTC_COMMENT
 from shared_spec.constants import FULL_SCALE_COUNTS, SAMPLE_RATE_HZ
 from shared_spec.messages import STEPS_PER_BPM
 
@@ -39,8 +40,8 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
     else:
         rate_hz, unit, scale = SAMPLE_RATE_HZ, "uV", contents.microvolts_per_count
         names = ascii_names(recording.channel_names, _NAME_LENGTH)
-        names += map(ecg_name, contents.fetal_ecgs_uv)
-        columns = [*recording.samples_uv.T, *contents.fetal_ecgs_uv.values()]
+        names += [ecg.name for ecg in contents.ecgs]
+        columns = [*recording.samples_uv.T, *(ecg.values_uv for ecg in contents.ecgs)]
     units, scales = [unit] * len(columns), [scale] * len(columns)
     if contents.activity is not None:
         names, units = [*names, ACTIVITY_NAME], [*units, ACTIVITY_UNIT]
@@ -49,6 +50,13 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
         columns.append(held[: recording.sample_count])
     counts = [_counts(column / step) for column, step in zip(columns, scales, strict=True)]
     width = len(columns)
+    is_zoned = bool(started and started.tzinfo)
+    started = started.astimezone(UTC) if started and is_zoned else started
+    comments = [
+        "Recorded by fetalbelt, a research prototype." + f" {UTC_COMMENT}" * is_zoned,
+        *(f"{key}: {value}" for key, value in contents.whose.items()),
+        *(f"{name} filters: {text}" for name, text in contents.filters.items() if name in names),
+    ]
     wfdb.wrsamp(
         path.stem,
         fs=rate_hz,
@@ -58,14 +66,14 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
         fmt=["24"] * width,
         adc_gain=[1 / step for step in scales],
         baseline=[0] * width,
-        comments=["Recorded by fetalbelt, a research prototype. The time is UTC."],
+        comments=[_ascii(comment) for comment in comments],
         base_datetime=started and started.replace(tzinfo=None, microsecond=0),
         write_dir=str(path.parent),
     )
     for heart, suffix in BEAT_SUFFIXES.items():
         _annotate(path, suffix, contents.results.beat_times_s(heart), "N")
     events = sorted(recording.events)
-    notes = [one_line(text).encode("ascii", "backslashreplace").decode() for _, text in events]
+    notes = [_ascii(text) for _, text in events]
     # A note that began with "##" would be read as a definition.
     notes = [f"event {note}".strip()[:_NOTE_LENGTH] for note in notes]
     _annotate(path, EVENT_SUFFIX, np.array([time_s for time_s, _ in events]), _COMMENT, notes)
@@ -75,6 +83,10 @@ def write_wfdb(contents: Contents, path: Path) -> list[str]:
     )
     _annotate(path, CONTRACTION_SUFFIX, times_s, _COMMENT, notes)
     return []
+
+
+def _ascii(text: str) -> str:
+    return one_line(text).encode("ascii", "backslashreplace").decode()
 
 
 def _counts(values: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from fetalbelt.loading import read_record
 from fetalbelt.loading.plausibility import warn_if_implausible
 from fetalbelt.methods.catalogue import DEFAULT_METHOD, METHODS, parameters_of, settings_for, takes
 from fetalbelt.methods.chest import checked_chest
+from fetalbelt.recording._times import date_facts
 from fetalbelt.recording.results import (
     ECG_FILE,
     RECORDING_PATTERN,
@@ -25,6 +26,8 @@ from fetalbelt.recording.results import (
     write_results,
 )
 from fetalbelt.records import Record, read_lead
+from fetalbelt.records._dates import record_started
+from fetalbelt.records._traces import naming_a_trace
 from fetalbelt.reference.pipeline import SEGMENT_S
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -71,7 +74,8 @@ def extract(
         arguments["seed"] = seed
     path = None if isinstance(record, Record) else record
     if not isinstance(record, Record):
-        record = read_record(record, channels, all_leads=all_leads, **reading)
+        with naming_a_trace(record):
+            record = read_record(record, channels, all_leads=all_leads, **reading)
     elif any(given is not None for given in (channels, rate_hz, unit)):
         raise InputError("A Record is already read: pass channels, rate and unit to read_record.")
     if out_dir is not None:
@@ -89,6 +93,7 @@ def extract(
         "sample_rate_hz": SAMPLE_RATE_HZ,
         "fetus_count": fetuses,
         **record.reading_facts,
+        **date_facts(None if path is None else record_started(path)),
     }
     with EcgFile(record, Path(out_dir or ".")) as ecg_file:
         hearts = in_parts(

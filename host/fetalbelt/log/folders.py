@@ -12,6 +12,7 @@ from typing import NamedTuple
 from fetalbelt.log.entries import Entry
 from fetalbelt.log.transcribing import Transcriber
 from fetalbelt.recording import RECORDING_FILE, Recorder
+from fetalbelt.recording._details import read_details, write_details
 from fetalbelt.recording.results import Beat, prepare_folder, read_summary
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 from shared_spec.log_layout import LOG_VERSION
@@ -89,7 +90,9 @@ def _write_results(folder: Path, runs: list[_Run], facts: dict[str, int]) -> lis
     summary = {"log_version": LOG_VERSION, "dated": is_dated, "run_count": len(runs), **facts}
     logged: list[LoggedRun] = []
     beat_counts: Counter[str] = Counter()
+    details = read_details(folder)  # they outlast a download that goes on
     with Recorder(folder, summary, overwrite=True) as recorder:
+        write_details(folder, details)
         for run, gap_s in zip(runs, gaps_s, strict=False):
             start_s = _begin(recorder, run, _SEPARATION_S if gap_s is None else gap_s, is_dated)
             date = run.started.isoformat() if run.started else None

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from fetalbelt.errors import InputError
-from fetalbelt.recording.results import BEATS_FILE, RECORDING_PATTERN
+from fetalbelt.recording.results import _DETAILS_FILE, BEATS_FILE, RECORDING_PATTERN
 
-DETAILS_FILE = "details.json"
 DETAILS_VERSION = 1
 GESTATION_WEEKS = (16, 45)  # outside them, it is a slip of the keyboard
 _LONGEST_CODE = 64
@@ -54,7 +53,7 @@ def check_gestation(weeks: float) -> None:
 
 
 def read_details(folder: Path) -> Details:
-    path = folder / DETAILS_FILE
+    path = folder / _DETAILS_FILE
     if not path.is_file():
         return Details()
     try:
@@ -66,6 +65,17 @@ def read_details(folder: Path) -> Details:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, AttributeError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged. Remove it, and run `fetalbelt details`.") from None
+
+
+def write_details(folder: Path, stated: Details) -> None:
+    """In one step, so that a crash leaves the old ones or the new."""
+    if not any(stated):
+        (folder / _DETAILS_FILE).unlink(missing_ok=True)
+        return
+    text = json.dumps({"details_version": DETAILS_VERSION, **stated._asdict()}, indent=2)
+    draft = folder / f".{_DETAILS_FILE}.part"
+    draft.write_text(text + "\n", encoding="utf-8")
+    draft.replace(folder / _DETAILS_FILE)
 
 
 def details(
@@ -94,10 +104,7 @@ def details(
     }
     stated = checked_details(**read_details(path)._asdict() | given)
     if given:
-        text = json.dumps({"details_version": DETAILS_VERSION, **stated._asdict()}, indent=2)
-        draft = path / f".{DETAILS_FILE}.part"
-        draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(path / DETAILS_FILE)
+        write_details(path, stated)
     return stated
 
 

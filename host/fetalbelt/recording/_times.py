@@ -11,9 +11,10 @@ from zoneinfo import ZoneInfo
 from fetalbelt._support.naming import clock_text
 from fetalbelt.errors import InputError
 from fetalbelt.recording._details import read_details
-from fetalbelt.recording.reader import read_recording
+from fetalbelt.recording.reader import MAX_DAYS, Recording, read_recording
 from fetalbelt.recording.results import read_results
 from fetalbelt.recording.timeline import RECORDING_FILE
+from shared_spec.constants import STATE_REPLAY
 
 RECORD_STARTED = "record_started"  # in a summary: the date in the record that was read, or None
 When = float | str | None  # seconds from the start, or as `--from` and `--to` take it
@@ -41,6 +42,13 @@ class WallClock(NamedTuple):
             return "by the record's clock, zone not stated"
         name, offset = moment.tzname() or "", "UTC" + moment.isoformat()[-6:]
         return "UTC" if name == "UTC" else f"{name} ({offset})" if name[:1].isalpha() else offset
+
+    def facts(self) -> dict[str, str | None]:
+        """A clock that does not tell its zone is taken for this computer's, as EDF has it."""
+        return {
+            "started_utc": self.started.astimezone(UTC).isoformat(),
+            "started_local": self.at(0).isoformat(),
+        }
 
     def times_s(self, text: str, duration_s: float) -> list[float]:
         """Each moment that a date and time, or a time on any day of the recording, can mean."""
@@ -73,6 +81,23 @@ def wall_clock(
     return WallClock(started.replace(tzinfo=started.tzinfo or zone), zone)
 
 
+def clock_of(recording: Recording, zone_name: str | None = None) -> WallClock | None:
+    """Earlier releases dated a replay by the day on which it was made."""
+    is_replay = any(session.hello.get("state") == STATE_REPLAY for session in recording.sessions)
+    return wall_clock(recording.summary, None if is_replay else recording.started, zone_name)
+
+
+def date_facts(started: datetime | None) -> dict[str, Any]:
+    return {RECORD_STARTED: started.isoformat() if started else None}
+
+
+def end_s(recording: Recording) -> float:
+    """A link that is lost for good stores no more samples, but the monitor goes on."""
+    ends_s = [recording.summary.get("watched_s"), *(event.time_s for event in recording.events)]
+    known_s = [one for one in ends_s if isinstance(one, int | float) and one < MAX_DAYS * 86_400]
+    return max([recording.duration_s, *known_s])
+
+
 def span_of(
     start: When, stop: When, clock: WallClock | None, duration_s: float
 ) -> tuple[float, float]:
@@ -90,20 +115,22 @@ def span_of(
     raise InputError(f"That span lies outside the recording, which lasts {lasts}. {_FORMS}")
 
 
-def span_in(folder: Path, start: When, stop: When) -> tuple[float, float]:
+def span_in(
+    folder: Path, start: When, stop: When, zone_name: str | None = None
+) -> tuple[float, float]:
     """`span_of` a results folder. With neither end given it has no end, and nothing is read."""
     if start is None and stop is None:
         return 0.0, math.inf
     if folder.is_file() or (folder / RECORDING_FILE).exists():
         recording = read_recording(folder)
-        folder, summary = recording.path.parent, recording.summary
-        recorded, duration_s = recording.started, recording.duration_s
+        clock = clock_of(recording, zone_name or read_details(recording.path.parent).zone)
+        duration_s = end_s(recording)
     else:
         results = read_results(folder)
-        summary, recorded, stated_s = results.summary, None, results.summary.get("duration_s")
+        clock = wall_clock(results.summary, None, zone_name or read_details(folder).zone)
+        stated_s = results.summary.get("duration_s")
         times_s = [row.time_s for rows in (results.beats, results.rates) for row in rows]
         duration_s = max([stated_s if isinstance(stated_s, int | float) else 0.0, *times_s])
-    clock = wall_clock(summary, recorded, read_details(folder).zone)
     start_s, stop_s = span_of(start, stop, clock, duration_s)
     return start_s, math.inf if stop is None else stop_s
 

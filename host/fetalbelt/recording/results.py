@@ -30,6 +30,7 @@ SUMMARY_FILE = "summary.json"
 ECG_FILE = "ecg.npz"
 VERIFY_PICTURE_FILE = "verify.png"
 REPORT_FILE = "report.html"
+_DETAILS_FILE = "details.json"
 RECORDING_PATTERN = "recording.*"
 _DERIVED_FILES = (
     BEATS_FILE,
@@ -39,6 +40,7 @@ _DERIVED_FILES = (
     ECG_FILE,
     VERIFY_PICTURE_FILE,
     REPORT_FILE,
+    _DETAILS_FILE,  # or one woman's code would pass to another's recording
 )
 _NOISE_COLUMNS, _QRS_COLUMNS = (
     [f"{name}{channel + 1}_uv" for channel in range(MAX_CHANNELS)] for name in ("noise", "qrs")

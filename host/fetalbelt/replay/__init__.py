@@ -1,8 +1,10 @@
 """Sends a record through a board's firmware, and stores what comes back."""
 
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,11 +19,14 @@ from fetalbelt.errors import InputError
 from fetalbelt.loading import read_record
 from fetalbelt.loading.plausibility import warn_if_implausible
 from fetalbelt.recording import Recorder
+from fetalbelt.recording._times import date_facts
 from fetalbelt.recording.reasons import ReasonTally
 from fetalbelt.recording.results import Beat, Hearing, Rate, Results, prepare_folder
 from fetalbelt.recording.timeline import hearing_rows, hello_facts
 from fetalbelt.recording.writer import refuse_own_input
 from fetalbelt.records import Record
+from fetalbelt.records._dates import record_started
+from fetalbelt.records._traces import naming_a_trace
 from fetalbelt.records.channels import check_channel_count
 from fetalbelt.records.streams import rechunk
 from shared_spec import messages
@@ -64,6 +69,7 @@ def replay(
     uf2: str | PathLike[str] | None = None,
     launcher: Launcher = start_board,
     stages: bool = False,
+    started: datetime | None = None,
 ) -> Results:
     """Replay a record on the board at `port`, or on an emulated one.
 
@@ -73,6 +79,7 @@ def replay(
     Without `keep_rows` only the summary is returned, and memory does not grow with the record.
     With `stages` the recording also gets each stage's output, which `verify` then checks.
     `launcher` starts the emulated board, and may be one of your own.
+    `started` is when the signal began. A file tells its own; a `Record` has no date.
 
     Examples:
         >>> results = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
@@ -80,7 +87,8 @@ def replay(
         True
     """
     _check_arguments(port, image, uf2, firmware_dir, canceller, fetuses)
-    record = _as_record(record, channels, Path(out_dir))
+    record, own_date = _as_record(record, channels, Path(out_dir))
+    started = started or own_date
     if not overwrite:
         prepare_folder(out_dir)  # refuse now; but remove nothing until a board has answered
     with ExitStack() as stack:
@@ -93,14 +101,15 @@ def replay(
             raise InputError(
                 "This firmware cannot send its stages. Update it, or leave out --stages."
             )
-        facts = _first_facts(record, board, board_kind(port, image, uf2))
-        recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite))
+        facts = _first_facts(record, board, board_kind(port, image, uf2)) | date_facts(started)
+        clock = started.timestamp if started else time.time
+        recorder = stack.enter_context(Recorder(out_dir, facts, overwrite=overwrite, clock=clock))
         recorder.add(greeting)
         tally, usage = _Tally(keep_rows), Usage()
         usage.count_searches(board.health)
         for reply in _replies(board, record, usage):
-            rows, clock = recorder.add(reply), recorder.run_clock
-            tally.add(rows, [row for item in reply for row in hearing_rows(item.message, clock)])
+            rows, axis = recorder.add(reply), recorder.run_clock
+            tally.add(rows, [row for item in reply for row in hearing_rows(item.message, axis)])
             if on_progress:
                 on_progress(
                     Progress(recorder.duration_s, record.duration_s, dict(tally.latest_bpm))
@@ -168,14 +177,15 @@ def _check_arguments(
 
 def _as_record(
     record: Record | str | PathLike[str], channels: Sequence[str] | None, out_dir: Path
-) -> Record:
+) -> tuple[Record, datetime | None]:
     if isinstance(record, Record):
         if channels is not None:
             raise InputError("Channels are chosen when a record is read: pass them to read_record.")
         check_channel_count(len(record.channel_names))
-        return record
+        return record, None
     refuse_own_input(Path(record), out_dir)
-    return read_record(record, channels)
+    with naming_a_trace(record):
+        return read_record(record, channels), record_started(record)
 
 
 def _connect(

@@ -1,8 +1,8 @@
-"""Takes every measure of a results folder."""
+"""Takes every measure of a results folder or of a CTG trace."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,24 +10,36 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt import analysis
-from fetalbelt.analysis.band_powers import BandPowers
-from fetalbelt.analysis.ctg import acceleration_size
-from fetalbelt.analysis.morphology import SHOWN_NOISE, ComplexAverager
-from fetalbelt.analysis.trace import STEP_S, to_steps
-from fetalbelt.analysis.uterus import MEASURED, activity_of
-from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
+from fetalbelt.analysis._beat_to_beat import BeatToBeat, beat_to_beat
+from fetalbelt.analysis._dawes_redman import DawesRedman, dawes_redman, movement_times_s
+from fetalbelt.analysis._intervals import Intervals, intervals
+from fetalbelt.analysis._wear import Wear, spans_of
+from fetalbelt.analysis.morphology import SHOWN_NOISE, _morphology
+from fetalbelt.analysis.trace import STEP_S, runs, to_steps
+from fetalbelt.analysis.uterus import MEASURED, Count
+from fetalbelt.detection.hearts import MOTHER_NAME
 from fetalbelt.detection.parts import OnProgress
-from fetalbelt.recording import RECORDING_FILE, Event, Recording, read_recording
+from fetalbelt.errors import InputError
+from fetalbelt.recording import Event, Recording
+from fetalbelt.recording._details import Details, checked_details
+from fetalbelt.recording._times import When
 from fetalbelt.recording.reasons import ReasonTally
-from fetalbelt.records.labels import Labels
-from fetalbelt.records.streams import rechunk
-from fetalbelt.report.comparing import Comparison, reference_labels
-from fetalbelt.report.examples import Example, ecg_examples
-from fetalbelt.report.tables import Columns, read_tables
-from shared_spec.constants import SAMPLE_RATE_HZ
-
-_BLOCK_SAMPLES = 600 * SAMPLE_RATE_HZ
-_NO_ACTIVITY = analysis.UterineActivity(np.zeros(0), [], "no_samples")
+from fetalbelt.recording.timeline import RECORDING_FILE
+from fetalbelt.records._traces import read_trace
+from fetalbelt.records.labels import Labels, Span
+from fetalbelt.records.reading import find_record_file
+from fetalbelt.report import _beside
+from fetalbelt.report._signals import (
+    NO_ACTIVITY,
+    Choices,
+    Signals,
+    of_folder,
+    of_trace,
+    rhythm_within,
+)
+from fetalbelt.report.comparing import Comparison
+from fetalbelt.report.examples import Example
+from fetalbelt.scoring import percent
 
 
 class Deceleration(analysis.Episode):
@@ -50,6 +62,11 @@ class Heart(NamedTuple):
     morphology: analysis.Morphology | None
     rhythm: analysis.Rhythm | None = None
     examples: Sequence[Example] = ()
+    longest_lost_s: float = 0.0
+    dawes_redman: DawesRedman | None = None
+    first_rate_s: float = 0.0  # from which its checks count their minutes
+    beat_to_beat: BeatToBeat = BeatToBeat()
+    intervals: Intervals = Intervals()
 
 
 @dataclass(frozen=True)
@@ -59,16 +76,42 @@ class Description:
     folder: Path
     recording: Recording | None = field(repr=False)
     summary: dict[str, Any]
-    duration_s: float
-    hearts: dict[str, Heart] = field(repr=False)
+    duration_s: float  # of the span that is described
+    hearts: dict[str, Heart] = field(repr=False)  # their traces are of the whole
     comparisons: dict[str, dict[str, Comparison]] = field(repr=False)  # by truth, then by heart
-    uterus: analysis.UterineActivity = field(default=_NO_ACTIVITY, repr=False)
+    uterus: analysis.UterineActivity = field(default=NO_ACTIVITY, repr=False)
     gestation_weeks: float | None = None
     reasons: ReasonTally = field(default_factory=ReasonTally, repr=False)
+    start_s: float = 0.0
+    signals: Signals | None = field(default=None, repr=False)
+    beside: _beside.Beside | None = field(default=None, repr=False)
+
+    @property
+    def span_s(self) -> Span:
+        return self.start_s, self.start_s + self.duration_s
+
+    @property
+    def source(self) -> Signals:
+        """What was read. A description that a script has put together has only its own fields."""
+        wear = Wear.throughout(0 if self.signals else math.ceil(self.duration_s / STEP_S))
+        return self.signals or Signals(
+            self.folder,
+            self.folder.resolve().name,
+            Details(gestation_weeks=self.gestation_weeks),
+            None,
+            self.span_s,
+            wear,
+            {},
+            set(self.hearts),
+            {},
+            events=sorted(self.recording.events) if self.recording else [],
+            channel_names=self.recording.channel_names if self.recording else (),
+        )
 
     @property
     def events(self) -> list[Event]:
-        return sorted(self.recording.events) if self.recording else []
+        start_s, stop_s = self.span_s
+        return [one for one in self.source.events if start_s <= max(0, one.time_s) <= stop_s]
 
     @property
     def clock_error_percent(self) -> float | None:
@@ -86,49 +129,79 @@ class Description:
             for truth, hearts in self.comparisons.items()
         }
         is_measured = self.uterus.status == MEASURED
-        started = self.recording and self.recording.started
+        source = self.source
+        dates = dict.fromkeys(("started_utc", "started_local"))
         return {
             "duration_s": self.duration_s,
-            "started_utc": started.isoformat() if started else None,
+            "from_s": self.start_s,
+            "to_s": self.span_s[1],
+            **(source.clock.facts() if source.clock else dates),
             "clock_error_percent": self.clock_error_percent,
+            "participant": source.details.participant,
+            "visit": source.details.visit,
             "gestation_weeks": self.gestation_weeks,
+            "header": source.notes or {},
+            "corrected": bool(self.summary.get("corrected")),
+            **self._wear_measures(),
             "events": self.events,
             "uterine_activity": self.uterus.status,
             "contractions": self.uterus.contractions if is_measured else None,
-            "contraction_counts": analysis.contraction_counts(self.uterus) if is_measured else None,
+            "contraction_counts": self._contraction_counts() if is_measured else None,
             "hearts": {name: self._heart_measures(name) for name in self.hearts},
             "labels": comparisons.get("labels"),
             "reference": comparisons.get("reference"),
+            "beside": self.beside and self.beside.measures(),
         }
 
+    def _wear_measures(self) -> dict[str, Any]:
+        is_recorded, is_worn, is_due = (one[_steps(self.span_s)] for one in self.source.wear)
+        kinds = {"worn": is_worn, "not_worn": is_recorded & ~is_worn, "not_recorded": ~is_recorded}
+        measures: dict[str, Any] = {f"{k}_s": float(one.sum()) * STEP_S for k, one in kinds.items()}
+        if self.summary.get("dated") is False and not is_recorded.all():
+            measures["not_recorded_s"] = None  # between undated runs, a gap only keeps them apart
+        return measures | {
+            "link_lost_s": float((is_due & ~is_recorded).sum()) * STEP_S,
+            "not_worn_spans_s": spans_of(kinds["not_worn"], self.start_s),
+            "not_recorded_spans_s": spans_of(kinds["not_recorded"], self.start_s),
+        }
+
+    def _contraction_counts(self) -> list[Count]:
+        start_s, (trace, contractions, status) = self.start_s, self.uterus
+        early = [one._replace(peak_s=one.peak_s - start_s) for one in contractions]
+        part = analysis.UterineActivity(trace[_steps(self.span_s)], early, status)
+        return [_later(count, start_s) for count in analysis.contraction_counts(part)]
+
     def _heart_measures(self, name: str) -> dict[str, Any]:
-        heart = self.hearts[name]
+        heart, steps = self.hearts[name], _steps(self.span_s)
         measures = {
             "beat_count": heart.beat_count,
-            "median_bpm": _median(heart.trace),
+            "median_bpm": _median(heart.trace[steps]),
             "signal_loss_percent": heart.signal_loss.percent,
             "signal_loss_spans_s": heart.signal_loss.spans_s,
             "no_rate_s": self.reasons.no_rate_s(name),
             "irregular_s": self.reasons.irregular_s(name),
-            "longest_lost_s": self.reasons.longest_lost_s(name),
+            "longest_lost_s": heart.longest_lost_s,
             **heart.variability._asdict(),
         }
         if name == MOTHER_NAME:
             return measures
-        baseline_bpm = _median(heart.baseline)
+        baseline_bpm = _median(heart.baseline[steps])
         return measures | {
             "baseline_bpm": baseline_bpm,
             "accelerations": None if baseline_bpm is None else heart.accelerations,
             "decelerations": None if baseline_bpm is None else heart.decelerations,
             "t_qrs": self._t_qrs(heart.morphology),
             "rhythm": heart.rhythm and _rhythm_measures(heart.rhythm),
+            "dawes_redman": _dawes_redman_measures(heart.dawes_redman, heart.first_rate_s),
+            **heart.beat_to_beat._asdict(),
+            "ecg_intervals": heart.intervals._asdict(),
         }
 
     def _t_qrs(self, shape: analysis.Morphology | None) -> dict[str, Any] | None:
-        if shape is None or self.recording is None:
+        if shape is None:
             return None
         return {
-            "channel": self.recording.channel_names[shape.channel],
+            "channel": self.source.channel_names[shape.channel],
             "median": _median(shape.t_qrs),
             "noise": shape.t_qrs_noise,
             "times_s": shape.times_s,
@@ -143,103 +216,129 @@ def describe(
     *,
     labels: Labels | None = None,
     reference: bool = False,
-    gestation_weeks: float | None = None,
+    gestation_weeks: float | str | None = None,
     jobs: int | None = 1,
     on_progress: OnProgress | None = None,
+    start: When = None,
+    stop: When = None,
+    corrected: bool = False,
+    beside: str | PathLike[str] | None = None,
+    beside_offset_s: float | None = None,
+    participant: str | None = None,
+    visit: str | None = None,
+    zone: str | None = None,
 ) -> Description:
-    """Measure the results in a folder, and compare them with `labels` or with the `reference`.
+    """Measure a results folder or a CTG trace, and compare it with `labels` or the `reference`.
 
     A recording is read in place of the tables beside it. Without one there are no raw samples,
-    and so no contractions, no averaged complex and no reference. Under 32 `gestation_weeks`, an
-    acceleration may be smaller. `jobs` are the reference's, as in `extract`.
+    and so no contractions, no averaged complex and no reference. `jobs` are the reference's.
+    `start` and `stop` are seconds, or texts such as "20m" and "14:30". `corrected` uses the
+    corrections made in `view`. `beside` is a bedside monitor's trace, which starts
+    `beside_offset_s` into the recording; by default where the rates fit.
+    The participant, visit, gestation and zone stand in for those stored, and change nothing.
+    Under 32 weeks an acceleration may be smaller.
 
     Examples:
         >>> _ = fetalbelt.extract(fetalbelt.generate(20).record, "out/mine")
         >>> fetalbelt.describe("out/mine").measures()["hearts"]["fetus1"]["beat_count"] > 40
         True
     """
-    acceleration_size(gestation_weeks)  # refuses a wrong age before the work
+    details = checked_details(
+        participant=participant, visit=visit, gestation_weeks=gestation_weeks, zone=zone
+    )
+    if beside is None and beside_offset_s is not None:
+        raise InputError("--beside-offset needs a trace, given with --beside.")
+    trace = None if beside is None else read_trace(beside)
+    choices = Choices(details, start, stop, labels, reference, corrected, jobs, on_progress)
     path = Path(folder)
-    needs_recording = reference or path.is_file() or (path / RECORDING_FILE).exists()
-    recording = read_recording(path) if needs_recording else None
-    run = partial(reference_labels, path, jobs=jobs, on_progress=on_progress)
-    tables = read_tables(recording or path, labels, run if reference else None)
-    shapes: dict[str, analysis.Morphology | None] = {}
-    uterus, streamed = _NO_ACTIVITY, recording if recording and not recording.is_log else None
-    if streamed:
-        uterus, shapes = _raw_measures(streamed, tables.hearts, on_progress)
-    signals = _Signals(shapes, streamed, uterus)
-    hearts = {
-        name: _heart(name, columns, signals, gestation_weeks)
-        for name, columns in tables.hearts.items()
-    }
-    traced_s = max(len(heart.trace) for heart in hearts.values()) * STEP_S
+    signals = (
+        of_trace(read_trace(path), choices) if _is_a_record(path) else of_folder(path, choices)
+    )
+    description = _described(signals, signals.span_s)
+    if trace is None:
+        return description
+    monitor = of_trace(trace, Choices(Details(zone=signals.details.zone)))
+    return replace(description, beside=_beside.beside(signals, monitor, beside_offset_s))
+
+
+def _is_a_record(path: Path) -> bool:
+    """Of another program's, and so neither a results folder nor a recording."""
+    try:
+        return not path.is_dir() and find_record_file(path).suffix != Path(RECORDING_FILE).suffix
+    except InputError:
+        return False
+
+
+def _described(signals: Signals, span_s: Span) -> Description:
+    """The baseline, the episodes and the uterus's resting level see beyond the span's ends."""
+    start_s, stop_s = span_s = float(to_steps(span_s[0])) * STEP_S, span_s[1]
+    contractions = [one for one in signals.uterus.contractions if start_s <= one.peak_s < stop_s]
     return Description(
-        folder=recording.path.parent if recording else path,
-        recording=recording,
-        summary=tables.summary,
-        duration_s=recording.duration_s if recording else traced_s,
-        hearts=hearts,
-        comparisons=tables.comparisons,
-        uterus=uterus,
-        gestation_weeks=gestation_weeks,
-        reasons=tables.reasons,
+        folder=signals.path.parent if signals.is_trace else signals.path,
+        recording=signals.recording,
+        summary=signals.summary,
+        duration_s=stop_s - start_s,
+        hearts={name: _heart(signals, name, span_s) for name in signals.hearts},
+        comparisons=signals.comparisons,
+        uterus=signals.uterus._replace(contractions=contractions),
+        gestation_weeks=signals.details.gestation_weeks,
+        reasons=signals.reasons,
+        start_s=start_s,
+        signals=signals,
     )
 
 
-def _raw_measures(
-    recording: Recording, hearts: dict[str, Columns], on_progress: OnProgress | None
-) -> tuple[analysis.UterineActivity, dict[str, analysis.Morphology | None]]:
-    """What needs the raw samples, which are read a block at a time."""
-    powers = BandPowers(len(recording.channel_names), SAMPLE_RATE_HZ)
-    averagers = {}
-    for name in filter(hearts.__contains__, FETUS_NAMES):
-        [twin] = set(FETUS_NAMES) - {name}
-        averagers[name] = ComplexAverager(
-            *(hearts[one].beats_s if one in hearts else () for one in (name, MOTHER_NAME, twin))
-        )
-    first = 0
-    for block_uv in rechunk(recording.usable_chunks(), _BLOCK_SAMPLES):
-        powers.add(first / SAMPLE_RATE_HZ, block_uv)
-        for averager in averagers.values():
-            averager.add(first, block_uv)
-        first += len(block_uv)
-        if on_progress:
-            on_progress(first, recording.sample_count)
-    shapes = {name: averager.morphology(SHOWN_NOISE) for name, averager in averagers.items()}
-    return activity_of(powers.powers_uv2(), recording.duration_s), shapes
-
-
-class _Signals(NamedTuple):
-    shapes: dict[str, analysis.Morphology | None]
-    streamed: Recording | None  # holds the fetal ECGs, of which a day takes 173 MB each
-    uterus: analysis.UterineActivity
-
-
-def _heart(name: str, columns: Columns, signals: _Signals, gestation_weeks: float | None) -> Heart:
-    shapes, streamed, uterus = signals
-    trace, beats_s, qualities = columns
-    is_fetus = name in FETUS_NAMES
-    baseline = analysis.baseline(trace) if is_fetus else np.full(len(trace), np.nan)
-    decelerations = [
-        _classed(episode, trace, baseline, uterus)
-        for episode in analysis.decelerations(trace, baseline)
-    ]
-    ecg_uv = streamed.fetal_ecg_uv(name, np.float32) if streamed and is_fetus else None
-    if ecg_uv is not None and np.isnan(ecg_uv).all():
-        ecg_uv = None
-    rhythm = analysis.rhythm(beats_s, qualities, trace, ecg_uv) if is_fetus else None
-    return Heart(
-        trace=trace,
-        baseline=baseline,
+def _heart(signals: Signals, name: str, span_s: Span) -> Heart:
+    """Any heart's measures. FIGO's terms, and all the others of a fetus, do not apply to her."""
+    (start_s, stop_s), steps = span_s, _steps(span_s)
+    whole_bpm, all_beats_s, _ = signals.hearts[name]
+    bpm, beats_s = whole_bpm[steps], all_beats_s[slice(*np.searchsorted(all_beats_s, span_s))]
+    is_due = signals.wear.is_due[steps] & (name in signals.sought or not signals.is_trace)
+    is_lost, shown = is_due & np.isnan(bpm), np.flatnonzero(np.isfinite(bpm))
+    first = int(shown[0]) if len(shown) else len(bpm)
+    first_s = start_s + first * STEP_S
+    heart = Heart(
+        trace=whole_bpm,
+        baseline=np.broadcast_to(np.nan, len(whole_bpm)),
         beat_count=len(beats_s),
-        signal_loss=analysis.signal_loss(trace),
-        accelerations=analysis.accelerations(trace, baseline, gestation_weeks),
-        decelerations=decelerations,
-        variability=analysis.variability(trace, beats_s, decelerations),
-        morphology=shapes.get(name),
-        rhythm=rhythm,
-        examples=[] if rhythm is None or ecg_uv is None else ecg_examples(rhythm, ecg_uv),
+        signal_loss=analysis.SignalLoss(
+            percent(is_lost.sum(), is_due.sum()), spans_of(is_lost, start_s)
+        ),
+        accelerations=[],
+        decelerations=[],
+        variability=analysis.variability(bpm, beats_s - start_s),
+        morphology=None,
+        longest_lost_s=STEP_S
+        * max((stop - start for start, stop in runs(is_lost[first:])), default=0),
+    )
+    if name not in signals.fetuses:
+        return heart
+    fetus = signals.fetuses[name]
+    movements_s = [time_s - first_s for time_s in movement_times_s(signals.events)]
+    computed = dawes_redman(bpm[first:], beats_s - first_s, movements_s, len(signals.fetuses) > 1)
+    # A fetus's short- and long-term variation are theirs, with every minute that they drop.
+    variation: dict[str, Any] = {
+        k: getattr(computed.measures, k, None) for k in ("stv_ms", "ltv_ms", "ltv_bpm")
+    }
+    averages = [one for one in fetus.averages if start_s <= one.time_s < stop_s]
+    return heart._replace(
+        baseline=fetus.baseline,
+        accelerations=[one for one in fetus.accelerations if start_s <= one.peak_s < stop_s],
+        decelerations=[
+            _classed(one, whole_bpm, fetus.baseline, signals.uterus)
+            for one in fetus.decelerations
+            if start_s <= one.peak_s < stop_s
+        ],
+        variability=heart.variability._replace(
+            minutes=computed.measures.minutes if computed.measures else 0, **variation
+        ),
+        morphology=_morphology(averages, SHOWN_NOISE),
+        rhythm=rhythm_within(fetus.rhythm, span_s),
+        examples=fetus.examples,
+        dawes_redman=computed,
+        first_rate_s=first_s,
+        beat_to_beat=beat_to_beat(beats_s - start_s, bpm),
+        intervals=intervals(averages),
     )
 
 
@@ -255,6 +354,30 @@ def _classed(
     if episode.prolonged or 2 * np.isfinite(beside).sum() > len(beside):
         classed.kind = analysis.deceleration_kind(episode, trace, baseline, uterus.contractions)
     return classed
+
+
+def _dawes_redman_measures(computed: DawesRedman | None, first_s: float) -> dict[str, Any] | None:
+    """On the recording's time axis."""
+    if computed is None or (found := computed.measures) is None:
+        return None
+    spans_s = {"high_variation_s": found.high_variation_s, "low_variation_s": found.low_variation_s}
+    return {
+        "from_s": first_s,
+        "basal_bpm": found.basal_bpm,
+        **{key: [(first_s + a, first_s + b) for a, b in spans] for key, spans in spans_s.items()},
+        "accelerations": [_later(one, first_s) for one in found.accelerations],
+        "decelerations": [_later(one, first_s) for one in found.decelerations],
+        "sinusoid": found.sinusoid,
+        "checks": computed.checks,
+    }
+
+
+def _later(row: Any, by_s: float) -> Any:
+    return row._replace(start_s=row.start_s + by_s, stop_s=row.stop_s + by_s)
+
+
+def _steps(span_s: Span) -> slice:
+    return slice(int(to_steps(span_s[0])), math.ceil(span_s[1] / STEP_S))
 
 
 def _rhythm_measures(rhythm: analysis.Rhythm) -> dict[str, Any]:

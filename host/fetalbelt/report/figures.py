@@ -12,25 +12,40 @@ from fetalbelt.plots.style import HEART_COLOURS, INK, label_axes
 from fetalbelt.report.comparing import Comparison
 from fetalbelt.report.describing import Heart
 from fetalbelt.report.examples import EXAMPLE_REACH_S, EXAMPLES_OF_A_KIND, irregular_times_s
+from fetalbelt.scoring.measures import BlandAltman
 
 _SIZE_INCHES = (9.0, 2.9)
 _DOTS_PER_INCH = 200  # of the clouds of points, which would be huge as vectors
 _LEAST_SPAN_MS = 100  # of an axis, so that a steady rhythm looks steady
 _LEAST_T_QRS_AXIS = (-0.05, 0.3)
+_MARKS = {
+    "p_onset": ("P onset", "left"),
+    "qrs_onset": ("QRS onset", "right"),
+    "qrs_end": ("QRS end", "left"),
+    "t_end": ("T end", "left"),
+}
 
 
-def morphology_picture(heart: str, shape: Morphology) -> str:
+def morphology_picture(
+    heart: str, shape: Morphology, marks_s: dict[str, float] | None = None
+) -> str:
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
-    complex_axes, trend_axes = figure.subplots(1, 2, width_ratios=(2, 3))
+    complex_axes, trend_axes = figure.subplots(1, 2)
     colour = HEART_COLOURS[heart]
     complex_axes.plot(1000 * shape.offsets_s, shape.complex_uv, color=colour)
+    for name, offset_s in (marks_s or {}).items():
+        complex_axes.axvline(1000 * offset_s, color=INK, linewidth=0.6, linestyle="--")
+        text, side = _MARKS[name]
+        place = 1000 * offset_s, 0.99
+        on_top = complex_axes.get_xaxis_transform()
+        complex_axes.text(*place, text, transform=on_top, rotation=90, ha=side, va="top", size=8)
     label_axes(complex_axes, "Averaged complex", "ms from the R peak", "µV")
     trend_axes.axhline(0, color=INK, linewidth=0.6)
     trend_axes.errorbar(
         shape.times_s / 60, shape.t_qrs, shape.t_qrs_noise, fmt=".", color=colour, elinewidth=0.5
     )
     reach = np.r_[_LEAST_T_QRS_AXIS, shape.t_qrs - 0.05, shape.t_qrs + 0.05]
-    trend_axes.set(xlim=(0, None), ylim=(reach.min(), reach.max()))
+    trend_axes.set(ylim=(reach.min(), reach.max()))
     label_axes(trend_axes, "T/QRS, with its standard error", "minutes", "T/QRS")
     trend_axes.set_visible(len(shape.t_qrs) > 0)
     return _address(figure)
@@ -76,12 +91,18 @@ def examples_picture(name: str, heart: Heart) -> str | None:
 
 
 def bland_altman_picture(heart: str, comparison: Comparison) -> str:
+    return _agreement_picture(heart, comparison.bpm, comparison.true_bpm, comparison.limits_bpm)
+
+
+def _agreement_picture(
+    heart: str, bpm: np.ndarray, true_bpm: np.ndarray, limits: BlandAltman | None
+) -> str:
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
     axes = figure.subplots()
-    means = np.mean([comparison.bpm, comparison.true_bpm], axis=0)
-    differences = comparison.bpm - comparison.true_bpm
+    means = (bpm + true_bpm) / 2
+    differences = bpm - true_bpm
     axes.plot(means, differences, ".", color=HEART_COLOURS[heart], ms=3, alpha=0.4, rasterized=True)
-    if limits := comparison.limits_bpm:
+    if limits:
         axes.axhline(limits.bias, color=INK, linewidth=1, label="bias")
         axes.axhline(limits.lower, color=INK, linewidth=1, linestyle="--", label="95% limits")
         axes.axhline(limits.upper, color=INK, linewidth=1, linestyle="--")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt.analysis import even_trace
+from fetalbelt.analysis._wear import UNREPORTED_S
 from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.recording import Recording
 from fetalbelt.recording.reasons import ReasonTally
@@ -15,8 +16,6 @@ from fetalbelt.recording.results import Results, read_results
 from fetalbelt.records.labels import Labels
 from fetalbelt.report.comparing import Comparison, compare
 from shared_spec.constants import HEART_NAMES
-
-_UNREPORTED_S = 4.0  # a board that is cut off still holds its last rates; that is no loss
 
 
 class Columns(NamedTuple):
@@ -39,22 +38,26 @@ def read_tables(
 ) -> Tables:
     """Of a recording or of a results folder, and beside `labels` and what `reference` gives."""
     if isinstance(source, Recording):
-        results, least_s = source.results(), source.duration_s - _UNREPORTED_S
+        results, least_s = source.results(), source.duration_s - UNREPORTED_S
     else:
         results, least_s = read_results(source), 0.0
     truths = {"labels": labels} if labels else {}
     if reference:
         truths["reference"] = reference(results)
-    named = {row.heart for rows in (results.beats, results.rates) for row in rows}
-    names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
     reasons = ReasonTally()
     reasons.add(results.rates, results.hearing)
     return Tables(
-        {name: _columns(results, name, least_s) for name in names},
+        _hearts(results, least_s),
         {truth: compare(results, beats) for truth, beats in truths.items()},
         reasons,
         results.summary,
     )
+
+
+def _hearts(results: Results, least_s: float) -> dict[str, Columns]:
+    named = {row.heart for rows in (results.beats, results.rates) for row in rows}
+    names = [name for name in HEART_NAMES if name in named or name in (MOTHER_NAME, FETUS_NAMES[0])]
+    return {name: _columns(results, name, least_s) for name in names}
 
 
 def _columns(results: Results, name: str, least_s: float) -> Columns:

@@ -1,6 +1,7 @@
 """Fills the report's template, and writes the file."""
 
 import math
+from functools import cache
 from os import PathLike
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from fetalbelt._support.naming import (
     USUAL_FETAL_BPM,
     clock_text,
 )
+from fetalbelt.analysis._beat_to_beat import BANDS_HZ
+from fetalbelt.analysis._dawes_redman import CRITERIA
 from fetalbelt.analysis.ctg import acceleration_size
 from fetalbelt.errors import InputError
 from fetalbelt.plots.style import HEART_COLOURS, UTERUS_COLOUR
@@ -32,26 +35,36 @@ def write_report(
 ) -> Path:
     """Write the HTML file; by default `report.html` in the folder, in place of an earlier one.
 
+    A trace's is by default named after it, and put in the working folder.
+
     Examples:
         >>> _ = fetalbelt.extract(fetalbelt.generate(20).record, "out/mine")
         >>> fetalbelt.write_report(fetalbelt.describe("out/mine")).name
         'report.html'
     """
-    path = description.folder / REPORT_FILE if out is None else Path(out)
-    path = path / REPORT_FILE if path.is_dir() else path
+    source = description.source
+    folder, name = (
+        (Path(), f"{source.name}.html") if source.is_trace else (source.path, REPORT_FILE)
+    )
+    path = folder / name if out is None else Path(out)
+    path = path / name if path.is_dir() else path
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report's name must end in .html, unlike {path.name}.")
     if path.exists() and not overwrite and not (out is None and _is_a_report(path)):
         raise InputError(f"{path} already exists. Choose another name, or give --overwrite.")
-    html = _render(description)
+    _write_text(path, _render(description))
+    return path
+
+
+def _write_text(path: Path, text: str) -> None:
+    """In one step, so that no half-written file is ever seen."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
     try:
-        draft.write_text(html, encoding="utf-8", errors="replace")
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    return path
 
 
 def _is_a_report(path: Path) -> bool:
@@ -59,7 +72,8 @@ def _is_a_report(path: Path) -> bool:
         return _SIGNATURE in file.read(_HEAD_BYTES)
 
 
-def _render(description: Description) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fetalbelt.report"),
         autoescape=True,
@@ -67,7 +81,7 @@ def _render(description: Description) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"clock": clock_text, "figure": _figure}
+    environment.filters |= {"clock": clock_text, "figure": _figure, "css_text": _css_text}
     environment.globals |= {
         "titles": HEART_TITLES,
         "colours": HEART_COLOURS | {"uterus": UTERUS_COLOUR},
@@ -77,18 +91,33 @@ def _render(description: Description) -> str:
         "irregular_text": IRREGULAR_TEXT,
         "shaded_bpm": USUAL_FETAL_BPM,
         "strip_s": STRIP_S,
+        "criteria": CRITERIA,
+        "bands_hz": BANDS_HZ,
+        "version": __version__,
     }
-    return environment.get_template(REPORT_FILE).render(
-        description=description,
-        name=description.folder.resolve().name,
-        measures=description.measures(),
-        fetuses=[name for name in description.hearts if name in FETUS_TITLES],
-        strips=strips(description),
-        acceleration=acceleration_size(description.gestation_weeks),
-        figures=figures,
-        version=__version__,
+    return environment
+
+
+def _render(description: Description) -> str:
+    return (
+        _environment()
+        .get_template(REPORT_FILE)
+        .render(
+            description=description,
+            source=description.source,
+            measures=description.measures(),
+            fetuses=[name for name in description.hearts if name in FETUS_TITLES],
+            strips=strips(description),
+            acceleration=acceleration_size(description.gestation_weeks),
+            figures=figures,
+        )
     )
 
 
 def _figure(value: float | None, decimals: int = 1) -> str:
     return "–" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
+
+
+def _css_text(text: str) -> str:
+    """For the inside of a style sheet's quotes, which a user's text must not be able to leave."""
+    return "".join(one if one.isalnum() or one == " " else f"\\{ord(one):x} " for one in text)

@@ -9,8 +9,11 @@ import numpy as np
 
 from fetalbelt.detection.hearts import FETUS_NAMES, MOTHER_NAME
 from fetalbelt.detection.parts import OnProgress
+from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.limits import Limited, within
 from fetalbelt.recording import Recording, read_recording
+from fetalbelt.recording._details import read_details
+from fetalbelt.recording._times import When, clock_of, span_of
 from fetalbelt.recording.results import Results, read_results
 from fetalbelt.records.labels import Labels, Span
 from fetalbelt.scoring import DEFAULT_TOLERANCE_S, START_UP_S, pair_hearts, score_beats
@@ -52,6 +55,7 @@ class Verification:
     unchecked: list[str] = field(default_factory=list)  # each check that could not be made, and why
     stages: list[StageComparison] = field(default_factory=list)  # if the replay asked for them
     departing_stage: str | None = None  # the first
+    span_s: Span | None = None  # that was judged
 
 
 DEFAULT_THRESHOLDS = Thresholds()
@@ -63,10 +67,13 @@ def verify(
     *,
     jobs: int | None = 1,
     on_progress: OnProgress | None = None,
+    start: When = None,
+    stop: When = None,
 ) -> Verification:
     """Compare the `beats.csv` and `rates.csv` in a folder with the reference on its recording.
 
-    `jobs` are the reference's, as in `extract`.
+    `jobs` are the reference's, as in `extract`. Only the time from `start` to `stop` is judged,
+    which are given as in `describe`.
 
     Examples:
         >>> _ = fetalbelt.replay(fetalbelt.generate(20).record, "out/mine")
@@ -75,14 +82,20 @@ def verify(
     """
     recording = read_recording(folder)
     recording.check_size()
+    clock = clock_of(recording, read_details(recording.path.parent).zone)
+    span_s = span_of(start, stop, clock, recording.duration_s)
     # The tables are read again later, as a day of them takes the room of two workers.
     fetuses = fetus_count(recording, read_results(folder))
     run = run_reference(recording, fetuses, jobs, on_progress)
     board = read_results(folder)
     host = ReferenceResults(run.hearts, recording.sample_count, fetuses)
-    judged = judge(
-        board, host, _FetalEcgs(recording, FETUS_NAMES[:fetuses]), thresholds, run.excluded_s
-    )
+    unasked_s = [(0.0, span_s[0]), (span_s[1], recording.duration_s)]
+    excluded_s = [*run.excluded_s, *(span for span in unasked_s if span[0] < span[1])]
+    ecgs_uv = _FetalEcgs(recording, FETUS_NAMES[:fetuses], span_s)
+    judged = judge(board, host, ecgs_uv, thresholds, excluded_s)
+    judged = replace(judged, excluded_s=run.excluded_s, span_s=span_s)
+    if span_s[0] > 0:  # the stages are checked on a replay's first seconds
+        return judged
     has_fetus = any(beat.heart != MOTHER_NAME for beat in board.beats)
     return _with_stages(
         judged, compare_stages(recording, host.beat_times_s(MOTHER_NAME), has_fetus)
@@ -95,11 +108,15 @@ class _FetalEcgs(Mapping[str, np.ndarray]):
 
     recording: Recording
     names: Sequence[str]
+    span_s: Span
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.names:
             raise KeyError(name)
-        return self.recording.fetal_ecg_uv(name, np.float32)
+        ecg_uv = self.recording.fetal_ecg_uv(name, np.float32)
+        first, last = map(to_samples, self.span_s)
+        ecg_uv[:first] = ecg_uv[last:] = np.nan
+        return ecg_uv
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)

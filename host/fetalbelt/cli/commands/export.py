@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from fetalbelt.cli import options
+from fetalbelt.cli._span import span_options
 from fetalbelt.cli.output import print_json, printable, progress_bar
 from fetalbelt.export import FORMATS, export
 
@@ -22,6 +23,12 @@ from fetalbelt.export import FORMATS, export
     is_flag=True,
     help="Keep the ADC's own samples, and with them its clock's error.",
 )
+@click.option(
+    "--numeric",
+    is_flag=True,
+    help="Write CSV with the units in its one row of names, so that pandas and R read numbers.",
+)
+@span_options
 @options.json_option
 def command(folder: Path, uncorrected: bool, as_json: bool, **choices: Any) -> None:
     """Write the recording in DIR as EDF+, BDF+, WFDB, CSV or MATLAB."""

@@ -5,11 +5,13 @@ import click
 import numpy as np
 
 from fetalbelt.cli import options
+from fetalbelt.cli._details import details_options
 from fetalbelt.cli.method_options import METHOD_NAMES, chest_option, jobs_option, set_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.record_options import print_lead_choice, reading_options
 from fetalbelt.extract import extract
 from fetalbelt.methods.catalogue import DEFAULT_METHOD
+from fetalbelt.recording._details import Details, write_details
 from fetalbelt.recording.results import Results
 
 
@@ -24,12 +26,14 @@ from fetalbelt.recording.results import Results
 @set_option
 @options.seed_option
 @jobs_option
+@details_options
 @options.overwrite_option
 @options.json_option
-def command(record: Path, out_dir: Path, as_json: bool, **settings: Any) -> None:
+def command(record: Path, out_dir: Path, as_json: bool, details: Details, **settings: Any) -> None:
     """Find the beats in RECORD on the host, at full precision."""
     with progress_bar(f"Running {settings['method']}") as show_progress:
         results = extract(record, out_dir, on_progress=show_progress, **settings)
+    write_details(out_dir, details)
     if as_json:
         print_json({"out": out_dir, **results.summary})
         return

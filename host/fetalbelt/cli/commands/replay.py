@@ -4,11 +4,15 @@ from typing import Any
 import click
 
 from fetalbelt.cli import board_options, options
+from fetalbelt.cli._details import details_options
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.reason_lines import print_reasons
 from fetalbelt.cli.record_options import print_lead_choice, reading_options, take_reading
 from fetalbelt.loading import read_record
+from fetalbelt.recording._details import Details, write_details
 from fetalbelt.recording.writer import refuse_own_input
+from fetalbelt.records._dates import record_started
+from fetalbelt.records._traces import naming_a_trace
 from fetalbelt.replay import Progress, replay
 
 
@@ -23,12 +27,15 @@ from fetalbelt.replay import Progress, replay
 @options.fetuses_option
 @board_options.firmware_option
 @click.option("--stages", is_flag=True, help="Record each stage's output too, for `verify`.")
+@details_options
 @options.overwrite_option
 @options.json_option
-def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
+def command(record: Path, out_dir: Path, as_json: bool, details: Details, **choices: Any) -> None:
     """Send a record through the firmware: on the emulated board, unless another is named."""
     refuse_own_input(record, out_dir)
-    signal = read_record(record, **take_reading(choices))
+    with naming_a_trace(record):
+        signal = read_record(record, **take_reading(choices))
+    choices["started"] = record_started(record)
     with progress_bar(record.name) as update:
 
         def show(progress: Progress) -> None:
@@ -36,6 +43,7 @@ def command(record: Path, out_dir: Path, as_json: bool, **choices: Any) -> None:
             update(progress.done_s, progress.total_s, "  ".join(rates))
 
         results = replay(signal, out_dir, on_progress=show, keep_rows=False, **choices)
+    write_details(out_dir, details)
     if failed := results.summary.get("searches_out_of_memory"):
         click.echo(_OUT_OF_MEMORY.format(failed), err=True)
     if as_json:

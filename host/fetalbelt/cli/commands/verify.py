@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from fetalbelt.cli import options
+from fetalbelt.cli._span import span_options
 from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import NO_VALUE, number, print_json, print_table, printable, progress_bar
 from fetalbelt.plots.verification import plot_verification
@@ -48,12 +49,15 @@ def _threshold(name: str, text: str) -> Callable[..., Any]:
 @click.option(
     "--picture", metavar="PNG", type=options.PATH, help=f"[default: DIR/{VERIFY_PICTURE_FILE}]"
 )
+@span_options
 @jobs_option
 @options.json_option
 def command(
     folder: Path,
     expect_no_fetus: bool,
     picture: Path | None,
+    start: str | None,
+    stop: str | None,
     jobs: int | None,
     as_json: bool,
     **limits: float,
@@ -65,7 +69,14 @@ def command(
     if picture and picture.suffix.lower() != ".png":
         raise click.BadParameter("the picture's name must end in .png.", param_hint="--picture")
     with progress_bar("Running the reference") as show_progress:
-        verification = verify(folder, Thresholds(**limits), jobs=jobs, on_progress=show_progress)
+        verification = verify(
+            folder,
+            Thresholds(**limits),
+            jobs=jobs,
+            on_progress=show_progress,
+            start=start,
+            stop=stop,
+        )
     picture = picture or folder / VERIFY_PICTURE_FILE
     plot_verification(verification, picture)
     if as_json:

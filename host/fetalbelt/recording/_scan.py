@@ -1,0 +1,135 @@
+"""Takes all that a report needs from a recording in one pass. Each pass over a day takes 12 s."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fetalbelt.device import contact
+from fetalbelt.device.packing import unpack_counts
+from fetalbelt.recording.reader import Recording
+from fetalbelt.recording.results import Beat, Results
+from fetalbelt.recording.retiming import Piece, retimed, roughly_retimed
+from fetalbelt.recording.run_clock import RunClock
+from fetalbelt.recording.timeline import Timeline
+from shared_spec import messages
+from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, SAMPLE_RATE_HZ
+from shared_spec.framing import FrameDecoder
+
+BATCH_SAMPLES = 300 * SAMPLE_RATE_HZ
+_HEARTS = range(len(HEART_NAMES))
+_ALL_CHANNELS = (1 << MAX_CHANNELS) - 1
+
+
+class Batch(NamedTuple):
+    """Unbroken samples of one run, still packed."""
+
+    clock: RunClock
+    microvolts_per_count: float
+    frames: list[messages.Samples]
+
+    def rough(self) -> tuple[int, np.ndarray]:
+        """The first place and (samples, 4) µV, NaN where a lead is left out. For slow waves."""
+        return roughly_retimed(self.clock, self.frames[0].first_sample, self._values_uv())
+
+    def exact(self) -> tuple[int, np.ndarray]:
+        # A NaN in the first column would pass for a loss of all the leads.
+        padded_uv = np.pad(self._values_uv(), ((0, 0), (1, 0)))
+        blocks = list(retimed([Piece(self.clock, self.frames[0].first_sample, padded_uv)]))
+        return blocks[0][0], np.concatenate([block for _, block in blocks])[:, 1:]
+
+    def _values_uv(self) -> np.ndarray:
+        width = self.frames[0].channel_count
+        counts = unpack_counts(b"".join(frame.data for frame in self.frames), width)
+        values_uv = np.full((len(counts), MAX_CHANNELS), np.nan)
+        np.multiply(counts, self.microvolts_per_count, out=values_uv[:, :width])
+        for frame in self.frames:
+            count = messages.sample_count(frame)
+            if mask := _ALL_CHANNELS if frame.lost_samples >= count else frame.unusable_mask:
+                first = frame.first_sample - self.frames[0].first_sample
+                channels = [bit for bit in range(width) if mask >> bit & 1]
+                values_uv[first : first + count, channels] = np.nan
+        return values_uv
+
+
+class ScannedRecording(Recording):
+    """It listens in on the pass that opens a recording, and gives its samples to `on_batch`.
+
+    The first call of `results`, and of `fetal_ecg_uv` for each heart, then reads nothing.
+    """
+
+    def __init__(self, path: Path, on_batch: Callable[[Batch], None]) -> None:
+        self.sampled_s: list[tuple[float, float]] = []
+        self.troubles: list[tuple[float, str]] = []  # each change in the electrodes, in words
+        self._on_batch = on_batch
+        self._batch: Batch | None = None
+        self._next_sample = 0
+        self._rows: Results | None = Results([], [])
+        self._ecgs: dict[int, list[tuple[RunClock, messages.Ecg]]] = {n: [] for n in _HEARTS}
+        self._is_open = False
+        super().__init__(path)
+        self._is_open = True
+        self._end_batch()
+
+    def results(self) -> Results:
+        rows, self._rows = self._rows, None
+        if rows is None:
+            return super().results()
+        return Results(rows.beats, rows.rates, dict(self.summary), rows.hearing)
+
+    def _ecg_pieces(self, heart: int) -> Iterator[Piece]:
+        if heart not in self._ecgs:
+            yield from super()._ecg_pieces(heart)
+        for clock, message in self._ecgs.pop(heart, ()):
+            ecg_uv = np.frombuffer(message.data, "<i2") * message.microvolts_per_count
+            yield Piece(clock, message.first_sample, ecg_uv[:, None])
+
+    def _messages(self, timeline: Timeline, decoder: FrameDecoder | None = None) -> Iterator[Any]:
+        for message in super()._messages(timeline, decoder):
+            if not self._is_open and timeline.session:
+                self._take(message, timeline, timeline.session.hello)
+            yield message
+
+    def _take(self, message: Any, timeline: Timeline, hello: dict[str, Any]) -> None:
+        clock, rows = timeline.clock, self._rows
+        assert rows is not None
+        if isinstance(message, messages.Samples):
+            batch = self._batch
+            if not (
+                batch
+                and batch.clock is clock
+                and batch.frames[0].channel_count == message.channel_count
+                and self._next_sample == message.first_sample
+                and self._next_sample - batch.frames[0].first_sample < BATCH_SAMPLES
+            ):
+                self._end_batch()
+                batch = self._batch = Batch(clock, hello["microvolts_per_count"], [])
+            batch.frames.append(message)
+            self._next_sample = message.first_sample + messages.sample_count(message)
+        elif isinstance(message, messages.Ecg):
+            self._ecgs.get(message.heart, []).append((clock, message))
+        elif isinstance(message, messages.Health):
+            text = _troubles_text(message, hello["channel_count"])
+            if text != (self.troubles[-1][1] if self.troubles else ""):
+                self.troubles.append((clock.place(message.received_samples) / SAMPLE_RATE_HZ, text))
+        else:
+            rows.hearing.extend(timeline.hearing(message))
+            for row in timeline.rows(message):
+                rows.beats.append(row) if isinstance(row, Beat) else rows.rates.append(row)
+
+    def _end_batch(self) -> None:
+        batch, self._batch = self._batch, None
+        if batch:
+            edges = batch.frames[0].first_sample, self._next_sample
+            start, stop = map(batch.clock.next_place, edges)
+            if stop > max(0, start):
+                self.sampled_s.append((max(0, start) / SAMPLE_RATE_HZ, stop / SAMPLE_RATE_HZ))
+                self._on_batch(batch)
+
+
+def _troubles_text(health: messages.Health, channel_count: int) -> str:
+    if not (health.detached_mask or health.saturated_mask):
+        return ""
+    contacts = contact.faulty_contacts(health, channel_count)
+    return ". ".join(trouble.text for trouble in contact.troubles(contacts, channel_count))

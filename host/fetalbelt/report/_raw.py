@@ -1,0 +1,76 @@
+"""The measures that need raw samples, taken as the samples go by."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fetalbelt.analysis.band_powers import BandPowers
+from fetalbelt.analysis.morphology import ComplexAverager, _Average, _fetuses_of
+from fetalbelt.analysis.uterus import UterineActivity, activity_of
+from fetalbelt.recording._scan import BATCH_SAMPLES, Batch
+from fetalbelt.records import Record
+from fetalbelt.records.labels import Span
+from fetalbelt.records.streams import rechunk
+from shared_spec.constants import MAX_CHANNELS, SAMPLE_RATE_HZ
+
+MOST_AVERAGED_S = 2 * 3600  # of a longer span, evenly spread parts; each hour takes 4 s
+_THINNING = 10  # the uterus's bands end at 4 Hz, and a mean of 10 samples keeps out the mains
+
+_Excerpt = Callable[[], tuple[int, np.ndarray]]  # gives its first sample's place, and its µV
+
+
+class RawMeasures:
+    def __init__(self, span_s: Span) -> None:
+        self._span_s = span_s
+        self._powers = BandPowers(MAX_CHANNELS, SAMPLE_RATE_HZ / _THINNING)
+        self._end = 0
+        self._excerpts: list[tuple[int, _Excerpt]] = []  # each after its part's number
+        self._seen_samples = 0
+        self.stride = 1  # complexes are averaged in one of each so many parts of five minutes
+
+    def add_batch(self, batch: Batch) -> None:
+        self._add(*batch.rough(), batch.exact)
+
+    def add_record(self, record: Record) -> None:
+        for number, block_uv in enumerate(rechunk(record.chunks(), BATCH_SAMPLES)):
+            wide_uv = np.full((len(block_uv), MAX_CHANNELS), np.nan, np.float32)
+            wide_uv[:, : block_uv.shape[1]] = block_uv
+            first = number * BATCH_SAMPLES
+            self._add(
+                first, wide_uv, partial(lambda at, uv: (at, uv.astype(float)), first, wide_uv)
+            )
+
+    def uterus(self, duration_s: float) -> UterineActivity:
+        return activity_of(self._powers.powers_uv2(), duration_s)
+
+    def averages(self, beats_s: dict[str, np.ndarray]) -> dict[str, list[_Average]]:
+        """For each fetus. The samples are then let go."""
+        averagers = {name: ComplexAverager(*others) for name, others in _fetuses_of(beats_s)}
+        while self._excerpts:
+            first, samples_uv = self._excerpts.pop(0)[1]()
+            for averager in averagers.values():
+                averager.add(first, samples_uv)
+        return {name: averager.averages for name, averager in averagers.items()}
+
+    def _add(self, first: int, samples_uv: np.ndarray, excerpt: _Excerpt) -> None:
+        count = len(samples_uv) // _THINNING
+        if first != self._end:  # a lead comes back from a gap with another offset
+            self._powers.add(self._end / SAMPLE_RATE_HZ, np.full((1, MAX_CHANNELS), np.nan))
+        if count:
+            groups_uv = samples_uv[: count * _THINNING].reshape(count, _THINNING, -1)
+            self._powers.add(first / SAMPLE_RATE_HZ, np.einsum("gtc->gc", groups_uv) / _THINNING)
+        self._end = first + len(samples_uv)
+        if (
+            first < self._span_s[1] * SAMPLE_RATE_HZ
+            and self._span_s[0] * SAMPLE_RATE_HZ < self._end
+        ):
+            self._keep(len(samples_uv), excerpt)
+
+    def _keep(self, length: int, excerpt: _Excerpt) -> None:
+        number = (self._seen_samples + length // 2) // BATCH_SAMPLES
+        self._seen_samples += length
+        self._excerpts.append((number, excerpt))
+        if self._seen_samples > self.stride * MOST_AVERAGED_S * SAMPLE_RATE_HZ:
+            self.stride *= 2
+        self._excerpts = [one for one in self._excerpts if one[0] % self.stride == 0]
