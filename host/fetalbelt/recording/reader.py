@@ -1,40 +1,31 @@
 """Reads a recording, however it ended and whatever part of it is damaged."""
 
-import math
 from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import cached_property, partial
+from functools import cached_property
+from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fetalbelt.device.packing import unpack_counts
 from fetalbelt.errors import InputError
+from fetalbelt.recording import _stream
+from fetalbelt.recording._events import Events, corrections_of_events
+from fetalbelt.recording._lost_start import date_of_lost_start, mended_start
 from fetalbelt.recording.results import Beat, Hearing, Rate, Results
 from fetalbelt.recording.retiming import REACH_SAMPLES, Piece, retimed
-from fetalbelt.recording.timeline import (
-    RECORDING_FILE,
-    RECORDING_VERSION,
-    SIGNATURE,
-    Session,
-    Timeline,
-    is_placeable,
-    is_sample_index,
-    logged_span,
-)
+from fetalbelt.recording.timeline import RECORDING_FILE, Session, Timeline, logged_span
 from shared_spec import messages
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
-from shared_spec.framing import PROTOCOL_VERSION, FrameDecoder
+from shared_spec.framing import FrameDecoder
 
 MAX_DAYS = 30  # gaps included
 _MAX_SAMPLES = MAX_DAYS * 86_400 * SAMPLE_RATE_HZ
 _MAX_HELD_HOURS = 48  # as one array; longer ones are read with chunks()
 _GAP_CHUNK_SAMPLES = 60 * SAMPLE_RATE_HZ
-_READ_BYTES = 1 << 16
-_MAX_SIGNATURE_BYTES = 64
 
 
 class Event(NamedTuple):
@@ -49,19 +40,22 @@ class Recording:
         self.path = path
         self._corrects_clock = correct_clock
         self.sessions: list[Session] = []
-        self.events: list[Event] = []
         self.logged_s: list[tuple[float, float]] = []  # the spans that came from the belt's log
         self.summary: dict[str, Any] = {}
         self.started_utc: str | None = None
         self._size = path.stat().st_size  # so that a file that still grows reads the same each time
-        timeline, decoder = Timeline(), FrameDecoder()
+        self._start = mended_start(path)
+        timeline, decoder, events = Timeline(), FrameDecoder(), Events()
         has_samples = False
-        for message in self._messages(timeline, decoder):
+        for message in self._messages(timeline, decoder, _stream.ROW_KINDS):
             has_samples |= isinstance(message, messages.Samples)
             if isinstance(message, messages.Note):
                 self._take_note(message.facts)
+                events.take_note(message.facts)
                 if timeline.session and (span := logged_span(message)):
                     self._take_logged(*(max(0, timeline.clock.next_place(at)) for at in span))
+        listed = events.listed(corrections_of_events(path), correct_clock)
+        self.events = [Event(*event) for event in listed]
         # As `download` writes it: it has beats, rates and events, but no channels.
         self.is_log = not has_samples and bool(self.logged_s or "log_version" in self.summary)
         self.sample_count = timeline.end_sample
@@ -136,7 +130,7 @@ class Recording:
     def _left_out_spans(self) -> list[tuple[int, int, list[int]]]:
         spans: list[tuple[int, int, list[int]]] = []
         width, timeline = len(self.channel_names), Timeline()
-        for message in self._messages(timeline):
+        for message in self._messages(timeline, skipped_kinds=_stream.ROW_KINDS):
             if isinstance(message, messages.Samples) and message.unusable_mask and timeline.session:
                 # Resampling spreads a lead's jump to the rail over its neighbours.
                 reach = REACH_SAMPLES if timeline.clock.is_measured else 0
@@ -183,19 +177,16 @@ class Recording:
 
     def _sample_pieces(self) -> Iterator[Piece]:
         timeline = Timeline()
-        for message in self._messages(timeline):
+        for message in self._messages(timeline, skipped_kinds=_stream.ROW_KINDS):
             if isinstance(message, messages.Samples) and timeline.session:
-                counts = unpack_counts(message.data, message.channel_count)
-                is_lost = message.lost_samples >= len(counts)
-                scale = np.nan if is_lost else float(timeline.session.hello["microvolts_per_count"])
-                yield Piece(timeline.clock, message.first_sample, counts * scale)
+                block_uv = _stream.leads_uv(message, timeline.session)
+                yield Piece(timeline.clock, message.first_sample, block_uv)
 
     def _ecg_pieces(self, heart: int) -> Iterator[Piece]:
         timeline = Timeline()
-        for message in self._messages(timeline):
+        for message in self._messages(timeline, skipped_kinds=_stream.ROW_KINDS):
             if isinstance(message, messages.Ecg) and message.heart == heart and timeline.session:
-                ecg_uv = np.frombuffer(message.data, "<i2") * message.microvolts_per_count
-                yield Piece(timeline.clock, message.first_sample, ecg_uv[:, None])
+                yield Piece(timeline.clock, message.first_sample, _stream.ecg_uv(message))
 
     def _blank(self, width: int, dtype: type = float) -> np.ndarray:
         self.require_samples()
@@ -217,36 +208,21 @@ class Recording:
             raise InputError(f"{self.path} is from a belt's log, which holds no raw samples.")
 
     def _take_note(self, note: dict[str, Any]) -> None:
-        kind, time_s = note.get("note"), note.get("time_s")
-        if self._corrects_clock:
-            time_s = note.get("true_time_s", time_s)
-        if session := _session_in(note):
+        if session := _stream.session_in(note):
             self.sessions.append(session)
-            self.started_utc = self.started_utc or note.get("utc")
-        elif kind == "event" and isinstance(time_s, int | float) and abs(time_s) < math.inf:
-            self.events.append(Event(time_s, str(note.get("text", ""))))
-        elif kind == "summary" and isinstance(note.get("facts"), dict):
+            utc = date_of_lost_start(note) if self._start else note.get("utc")
+            self.started_utc = self.started_utc or utc
+        elif note.get("note") == "summary" and isinstance(note.get("facts"), dict):
             self.summary.update(note["facts"])
 
-    def _messages(self, timeline: Timeline, decoder: FrameDecoder | None = None) -> Iterator[Any]:
-        """Each readable message, once `timeline` has followed it."""
-        decoder = decoder or FrameDecoder()
-        with self.path.open("rb") as file:
-            _check_signature(file, self.path)
-            for data in iter(partial(_read_until, file, self._size), b""):
-                for frame in decoder.feed(data):
-                    try:
-                        is_ours = frame.version == PROTOCOL_VERSION
-                        message = messages.from_frame(frame) if is_ours else None
-                    except ValueError:
-                        decoder.damaged_frames += 1
-                        continue
-                    if isinstance(message, messages.Note) and (new := _session_in(message.facts)):
-                        true_sample = message.facts.get("true_sample")
-                        is_true = self._corrects_clock and is_sample_index(true_sample)
-                        timeline.begin(new, true_sample if is_true else None)
-                    timeline.follow(message)
-                    yield message
+    def _messages(
+        self,
+        timeline: Timeline,
+        decoder: FrameDecoder | None = None,
+        skipped_kinds: frozenset[int] = frozenset(),
+    ) -> Iterator[Any]:
+        blocks = chain([self._start], _stream.file_blocks(self.path, 0, self._size))
+        return _stream.followed(blocks, timeline, self._corrects_clock, decoder, skipped_kinds)
 
 
 def read_recording(folder: str | PathLike[str], *, correct_clock: bool = True) -> Recording:
@@ -278,25 +254,3 @@ def _widened(block: np.ndarray, width: int) -> np.ndarray:
     widened = np.full((len(block), width), np.nan)
     widened[:, : block.shape[1]] = block
     return widened
-
-
-def _session_in(note: dict[str, Any]) -> Session | None:
-    offset, hello = note.get("offset_samples"), note.get("hello")
-    if note.get("note") != "session" or not (is_sample_index(offset) and isinstance(hello, dict)):
-        return None
-    return Session(offset, hello) if is_placeable(hello) else None
-
-
-def _read_until(file: IO[bytes], size: int) -> bytes:
-    return file.read(max(0, min(_READ_BYTES, size - file.tell())))
-
-
-def _check_signature(file: IO[bytes], path: Path) -> None:
-    line = file.readline(_MAX_SIGNATURE_BYTES)
-    version = line.removeprefix(SIGNATURE).rstrip(b"\n")
-    if line.startswith(SIGNATURE) and version.endswith(b"\r"):
-        raise InputError(f"{path} has had its line endings changed. Turn them back into LF.")
-    if not line.startswith(SIGNATURE) or not version.isdigit():
-        raise InputError(f"{path} is not a fetalbelt recording.")
-    if int(version) > RECORDING_VERSION:
-        raise InputError(f"{path} is in recording format {int(version)}. Update fetalbelt.")

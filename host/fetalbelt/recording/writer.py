@@ -13,6 +13,7 @@ from typing import Any, Self
 from fetalbelt import __version__
 from fetalbelt.device import Received
 from fetalbelt.errors import InputError
+from fetalbelt.recording._corrections import set_corrections_aside
 from fetalbelt.recording.results import Beat, Hearing, Rate, ResultsWriter, prepare_folder
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.recording.timeline import (
@@ -61,6 +62,7 @@ class Recorder:
         path = self.folder / RECORDING_FILE
         if self._overwrite:
             path.unlink(missing_ok=True)
+        set_corrections_aside(self.folder)
         with ExitStack() as stack:
             self._file = stack.enter_context(path.open("xb", buffering=0))
             self._append(SIGNATURE + b"%d\n" % RECORDING_VERSION)
@@ -161,6 +163,13 @@ class Recorder:
         time_s = self.now_s if time_s is None else time_s
         counted_s = self._timeline.counted_s(time_s)
         self._append(_note_line("event", time_s=counted_s, true_time_s=time_s, text=text))
+
+    def edit_event(self, time_s: float, text: str | None) -> None:
+        """Give the event at that time another note, or with None remove it.
+
+        The file only grows, so the earlier note stays in its bytes.
+        """
+        self._append(_note_line("event_edit", true_time_s=time_s, text=text))
 
     def update_summary(self, facts: dict[str, Any]) -> None:
         self._append(b"".join(_note_line("summary", facts={key: facts[key]}) for key in facts))
