@@ -1,5 +1,6 @@
 """The host's side of the protocol: commands that arrive exactly once, and the board's stream."""
 
+import math
 import random
 import time
 from collections import OrderedDict, deque
@@ -32,6 +33,8 @@ _REMEMBERED_FRAMES = 512  # to know a repeat; more than the longest reply
 _REMEMBERED_BYTES = 1 << 17
 # Ends a board's wait for a frame that was cut short, whatever length that announced.
 _FILLER = b"\n" * MAX_FRAME_BYTES
+_ROBBED_FOR_S = 15.0  # longer than a request's patience
+_CLOSE_IT = "Close it: a serial terminal, Thonny, ModemManager or such."
 _LEAVE_RAW_PROMPT = b"\x02"
 _RESTART_FROM_PROMPT = b"\x03\x04"
 
@@ -67,6 +70,7 @@ class Board:
         self._unclaimed: deque[Received] = deque()
         self._recent_bytes = b""
         self._has_restarted = False
+        self._robbed_at_s = -math.inf
         self._serial = open_port(self.port, _READ_TIMEOUT_S, _LONGEST_RETRY_S)
         try:
             self._write(_LEAVE_RAW_PROMPT)
@@ -92,6 +96,13 @@ class Board:
     @property
     def damaged_frames(self) -> int:
         return self._decoder.damaged_frames
+
+    @property
+    def _second_reader(self) -> str:
+        """What to say if bytes were lately taken from under a read; else empty."""
+        if time.monotonic() - self._robbed_at_s > _ROBBED_FOR_S:
+            return ""
+        return f"Another program is reading {self.port}, and takes the belt's data. {_CLOSE_IT}"
 
     def query(self) -> list[Received]:
         """Ask for hello and health."""
@@ -179,12 +190,19 @@ class Board:
             )
 
     def _explain_silence(self) -> str:
+        if self._second_reader:
+            return self._second_reader
+        # One that is quick enough takes every byte, and leaves no sign.
+        or_else = f"Or another program is reading the port. {_CLOSE_IT}"
         if self.hello:
-            return f"The board on {self.port} stopped answering. Unplug it and plug it in again."
+            return (
+                f"The board on {self.port} stopped answering. Unplug it and plug it in again. "
+                + or_else
+            )
         heard = f"sends {self._recent_bytes[-40:]!r}" if self._recent_bytes else "is silent"
         return (
-            f"The device on {self.port} {heard}, and does not answer as a belt does. "
-            "Check the port; if it is the belt's, plug it in again or run `fetalbelt flash`."
+            f"The device on {self.port} {heard}, and does not answer as a belt does. Check the "
+            f"port; if it is the belt's, plug it in again or run `fetalbelt flash`. {or_else}"
         )
 
     def _read(self) -> list[tuple[Received, bool]]:
@@ -237,9 +255,19 @@ class Board:
             self._serial.timeout = 0  # a socket does not say how much waits
             data += self._serial.read(_READ_BYTES)
             self._serial.timeout = _READ_TIMEOUT_S
-        except OSError:
-            raise self._unplugged() from None
+        except OSError as error:
+            # A read that finds nothing after all is what a pulled cable gives, and a second reader.
+            if "returned no data" not in str(error) or not self._is_still_there():
+                raise self._unplugged() from None
+            self._robbed_at_s = time.monotonic()
+            return b""
         return data
+
+    def _is_still_there(self) -> bool:
+        try:
+            return self._serial.in_waiting >= 0
+        except OSError:
+            return False
 
     def _write(self, data: bytes) -> None:
         try:

@@ -178,6 +178,8 @@ class Display:
         return {"type": "rate", **row._asdict()}
 
     def _belt_notices(self, link: LinkState) -> list[Notice]:
+        if link.name != "lost" and (robbed := self._link._second_reader):
+            return [Notice("link", "belt", robbed)]
         if link != LIVE:
             retrying = " Trying to reconnect." if link.name == "lost" else ""
             return [Notice("link", "belt", link.reason + retrying)]

@@ -61,6 +61,11 @@ class Link:
         """For requests between two batches."""
         return self._board
 
+    @property
+    def _second_reader(self) -> str:
+        board = self._board
+        return board._second_reader if board else ""
+
     def close(self) -> None:
         board, self._board = self._board, None
         if board:

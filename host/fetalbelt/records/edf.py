@@ -25,6 +25,8 @@ _NUMBER_BYTES, _LABEL_BYTES = 8, 16
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _ONSET = re.compile(rb" *([-+]?\d+(?:\.(\d*))?) *[\x14\x15]")
 _ONSET_BYTES = 64
+_ANNOTATION_LIST = re.compile(rb"([-+]\d+(?:[.,]\d*)?) *(?:\x15[^\x14\0]*)?\x14([^\0]*)")
+_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # of a signal's block
 _DECODING_GROWTH = 8  # a data record's size in memory, to its size in the file
 
 
@@ -33,6 +35,7 @@ class EdfSource:
         self._path = path
         with reading_as("EDF", path):
             self._header = _read_header(path)
+            self._plain_header = _without_empty_signals(self._header)
             self._is_bdf = self._header.startswith(_BDF_MARK)
             self._sample_bytes = 3 if self._is_bdf else 2
             self._record_bytes = sum(_samples_per_record(self._header)) * self._sample_bytes
@@ -87,6 +90,8 @@ class EdfSource:
     def _check_unbroken(self) -> None:
         """Onsets are rounded, and so is a data record's duration. Neither is a break."""
         onsets_s, decimals = self._onsets()
+        if not onsets_s:
+            return
         duration_s = float(self._header[_RECORD_DURATION])
         slack_s = duration_s / max(_samples_per_record(self._header))  # one sample
         if round(duration_s, decimals) != duration_s and 10.0**-decimals < duration_s / 2:
@@ -105,26 +110,20 @@ class EdfSource:
 
         edfio would decode the notes beside them too, which may be in any encoding.
         """
-        counts, labels = _samples_per_record(self._header), self._header[_BLOCK_BYTES:]
-        names = [labels[_LABEL_BYTES * i :][:_LABEL_BYTES].strip() for i in range(len(counts))]
-        place = next((i for i, name in enumerate(names) if name in _ANNOTATION_LABELS), None)
         onsets_s, decimals = [], 0
-        with self._path.open("rb") as file:
-            for record in range(0 if place is None else self._record_count):
-                before_bytes = sum(counts[:place]) * self._sample_bytes
-                file.seek(len(self._header) + record * self._record_bytes + before_bytes)
-                if not (onset := _ONSET.match(file.read(_ONSET_BYTES).replace(b",", b"."))):
-                    raise FormatError(f"its data record {record + 1} does not say when it begins")
-                onsets_s.append(float(onset[1]))
-                decimals = max(decimals, len(onset[2] or b""))
+        for number, notes in enumerate(_annotation_bytes(self._path, self._header), 1):
+            if not (onset := _ONSET.match(notes[:_ONSET_BYTES].replace(b",", b"."))):
+                raise FormatError(f"its data record {number} does not say when it begins")
+            onsets_s.append(float(onset[1]))
+            decimals = max(decimals, len(onset[2] or b""))
         return onsets_s, decimals
 
     def _part(self, start: int, count: int) -> edfio.Edf | edfio.Bdf:
         count = min(count, self._record_count - start)
-        header = bytearray(self._header)
+        header = bytearray(self._plain_header)
         header[_RECORD_COUNT] = b"%-8d" % count
         with self._path.open("rb") as file:
-            file.seek(len(header) + start * self._record_bytes)
+            file.seek(len(self._header) + start * self._record_bytes)
             data = bytes(header) + file.read(count * self._record_bytes)
         # The standard asks for ASCII, but accents and "µV" are common. Latin-1 keeps every byte.
         if self._is_bdf:
@@ -153,9 +152,50 @@ def _samples_per_record(header: bytes) -> list[int]:
     signal_count = int(header[_SIGNAL_COUNT])
     fields = header[_BLOCK_BYTES + _SAMPLE_COUNTS_AT * signal_count :]
     counts = [int(fields[_NUMBER_BYTES * i :][:_NUMBER_BYTES]) for i in range(signal_count)]
-    if min(counts) < 1:
+    if min(counts) < 0 or max(counts) == 0:
         raise FormatError("a signal has no samples")
     return counts
+
+
+def _without_empty_signals(header: bytes) -> bytes:
+    """Some programs list a signal, most often the annotations, with no samples in a record."""
+    counts = _samples_per_record(header)
+    kept = [place for place, count in enumerate(counts) if count]
+    plain, at = bytearray(header[:_BLOCK_BYTES]), _BLOCK_BYTES
+    for width in _FIELD_BYTES:
+        plain += b"".join(header[at + width * place :][:width] for place in kept)
+        at += width * len(counts)
+    plain[_SIGNAL_COUNT], plain[_HEADER_SIZE] = b"%-4d" % len(kept), b"%-8d" % len(plain)
+    return bytes(plain)
+
+
+def _annotation_bytes(path: Path, header: bytes) -> Iterator[bytes]:
+    """Those of each whole data record; none if no signal holds annotations."""
+    sizes = np.array(_samples_per_record(header)) * (3 if header.startswith(_BDF_MARK) else 2)
+    names = [header[_BLOCK_BYTES + _LABEL_BYTES * i :][:_LABEL_BYTES] for i in range(len(sizes))]
+    places = [i for i, name in enumerate(names) if name.strip() in _ANNOTATION_LABELS and sizes[i]]
+    parts = [(int(sizes[:place].sum()), int(sizes[place])) for place in places]
+    record_bytes = int(sizes.sum())
+    with path.open("rb") as file:
+        for record in range((path.stat().st_size - len(header)) // record_bytes if parts else 0):
+            notes = []
+            for before_bytes, size in parts:
+                file.seek(len(header) + record * record_bytes + before_bytes)
+                notes.append(file.read(size))
+            yield b"\0".join(notes)
+
+
+def _annotations(path: Path) -> list[tuple[float, str]]:
+    """Each one's text, and its onset from the first sample. edfio trips on other encodings."""
+    with reading_as("EDF", path):
+        lists = [
+            (float(onset.replace(b",", b".")), _text(texts.decode("latin-1")).split("\x14"))
+            for notes in _annotation_bytes(path, _read_header(path))
+            for onset, texts in _ANNOTATION_LIST.findall(notes)
+        ]
+    # The first list of a file, with no text, tells when its first sample was taken.
+    start_s = lists[0][0] if lists and not lists[0][1][0] else 0.0
+    return [(at_s - start_s, text.strip()) for at_s, texts in lists for text in texts if text]
 
 
 def _text(latin_1: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from os import PathLike
@@ -9,24 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-from fetalbelt._support.text import is_number, optional_number, parse_number, read_rows, read_table
 from fetalbelt.datasets import find_data
 from fetalbelt.errors import InputError
-from fetalbelt.recording.results import parse_heart
+from fetalbelt.records._label_tables import UNTIL_COLUMN, read_label_table
+from fetalbelt.records._marks import BEAT_SYMBOLS, Marks, beats_of, heart_in, names_a_beat
 from fetalbelt.records.corrected_rate import CorrectedRate
 from fetalbelt.records.limits import RATE_TOLERANCE
 from fetalbelt.records.source import reading_as, warn
 from fetalbelt.records.wfdb_header import read_wfdb_header
-from shared_spec.constants import HEART_NAMES
+from shared_spec.constants import FETUS1, HEART_NAMES
 
 Span = tuple[float, float]
 
 CHALLENGE_RATE_HZ = 1000.0  # what the sample numbers of a `.fqrs.txt` file count
 _CHALLENGE_SUFFIX = ".fqrs.txt"
-_UNTIL_COLUMN = "excluded_until_s"
 _LABEL_SUFFIXES = (".edf.qrs", ".fqrs", _CHALLENGE_SUFFIX, ".qrs", ".labels.csv")
-# The WFDB annotation codes that mark a beat; the rest mark rhythms, noise and comments.
-_BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+_SNIFFED_BYTES = 256
+_EDF_START = re.compile(rb"(0[ \0]{7}|\xffBIOSEMI)[^\n]{244}[ \d]")
+_OTHER_SUFFIXES = ("", ".edf", ".bdf", ".dat", ".mat", ".npy", ".npz", ".xlsx", ".zip", ".fbr")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 # A note is its length, the code for text (63, shifted), and the text.
 _DEFINITION_NOTE = re.compile(rb"(.)[\xfc-\xff](?=(## .{0,252}))", re.DOTALL)
 _RATE_NOTE = re.compile(rb"## time resolution: [1-9]")
@@ -52,16 +54,18 @@ class Labels:
 def read_labels(
     path: str | PathLike[str],
     *,
-    heart: str = "fetus1",
+    heart: str | None = None,
     rate_hz: float | None = None,
     excluded_s: Iterable[Span] = (),
     corrected_rate: CorrectedRate | None = None,
 ) -> Labels:
-    """Read WFDB annotations, a text file of sample numbers, or a CSV with a `time_s` column.
+    """Read WFDB or EDF+ annotations, or a text table of times, sample numbers or flags.
 
-    The beats are those of `heart`, unless a CSV has a column of that name. `rate_hz` is what
-    sample numbers count, for files that do not say. `corrected_rate` is their record's: sample
-    numbers that count at the rate it states are corrected with it.
+    The beats are those of the heart that the file names: in a column, in each annotation, or as
+    `.mqrs` does. Otherwise they are those of `heart`, by default fetus1. `rate_hz` is what sample
+    numbers count, for files that do not say. `corrected_rate` is their record's: sample numbers
+    that count at the rate it states are corrected with it. Labels that no heart could give are
+    refused.
 
     Examples:
         >>> import numpy as np
@@ -74,31 +78,36 @@ def read_labels(
     file = find_data(path)
     if not file.is_file():
         raise InputError(f"There is no label file at {file}.")
-    stretch = 1.0
-    if file.suffix.lower() == ".csv":
-        times_s, spans_s = _read_table(file, heart)
+    marks, stretch = _read_marks(file), 1.0
+    if len(marks.values) == 0:
+        raise InputError(f"{file} holds no beats.")
+    if marks.are_seconds:
+        rate_hz = 1.0
         if corrected_rate:
             warn(f"The record's rate was corrected, but the times in {file} are taken as true.")
-    else:
-        read = _read_sample_numbers if file.suffix.lower() == ".txt" else _read_annotations
-        samples, stated_rate_hz = read(file)
-        if corrected_rate and stated_rate_hz and not rate_hz:
-            stretch = _stretch(file, stated_rate_hz, corrected_rate)
-        if not (rate_hz := rate_hz or stated_rate_hz):
-            raise InputError(f"{file} does not state its sampling rate. Give it with --label-rate.")
-        times_s, spans_s = {heart: np.sort(samples) / rate_hz * stretch}, {}
-    beat_count = sum(map(len, times_s.values()))
-    if beat_count == 0:
-        raise InputError(f"{file} holds no beats.")
+    elif corrected_rate and marks.rate_hz and not rate_hz:
+        stretch = _stretch(file, marks.rate_hz, corrected_rate)
+    if not (rate_hz := rate_hz or marks.rate_hz):
+        raise InputError(f"{file} does not state its sampling rate. Give it with --label-rate.")
+    heart = _heart_of_file(file, heart)
+    times_s, count = marks.values / rate_hz * stretch, len(marks.values)
+    owners = np.array([owner or heart for owner in marks.hearts or [None] * count])
+    channels = np.array(marks.channels or [0] * count)
+    spans = [(owner or heart, (a / rate_hz, b)) for owner, a, b in marks.excluded_s]
+    hearts = [h for h in HEART_NAMES if h in owners or any(owner == h for owner, _ in spans)]
     known_gaps_s = [
-        (a * stretch, b * stretch) for a, b in _KNOWN_GAPS_S.get((file.name, beat_count), ())
+        (a * stretch, b * stretch) for a, b in _KNOWN_GAPS_S.get((file.name, count), ())
     ]
-    return Labels(times_s, (*known_gaps_s, *excluded_s), spans_s)
+    return Labels(
+        {h: beats_of(times_s[owners == h], channels[owners == h], h, file) for h in hearts},
+        (*known_gaps_s, *excluded_s),
+        {h: tuple(span for owner, span in spans if owner == h) for h in hearts if spans},
+    )
 
 
 def write_labels(path: str | PathLike[str], labels: Labels) -> None:
     """Write a CSV with a row for each beat, and one for each span that is left out."""
-    lines = [f"time_s,heart,{_UNTIL_COLUMN}\n"]
+    lines = [f"time_s,heart,{UNTIL_COLUMN}\n"]
     for heart, times_s in labels.beat_times_s.items():
         lines += [f"{start:.4f},{heart},{stop:.4f}\n" for start, stop in labels.excluded_for(heart)]
         lines += [f"{time:.4f},{heart},\n" for time in times_s]
@@ -123,36 +132,50 @@ def _stretch(file: Path, stated_hz: float, corrected: CorrectedRate) -> float:
     return 1.0
 
 
-def _read_table(
-    file: Path, default_heart: str
-) -> tuple[dict[str, np.ndarray], dict[str, tuple[Span, ...]]]:
-    rows = read_table(file, ("time_s",), lambda cells: _parse_row({"heart": default_heart} | cells))
-    hearts = [name for name in HEART_NAMES if any(row[0] == name for row in rows)]
-    beats = {h: [at for heart, at, until in rows if heart == h and until is None] for h in hearts}
-    spans = {
-        h: tuple((at, until) for heart, at, until in rows if heart == h and until) for h in hearts
-    }
-    return {heart: np.sort(times_s) for heart, times_s in beats.items()}, spans
+def _heart_of_file(file: Path, given: str | None) -> str:
+    """By an annotator's name, as in `a.mqrs` and `a.mqrs.txt`. Twins' beats are both `.fqrs`."""
+    named = heart_in("".join(file.suffixes[-2:]))
+    if given and named and (given == "mother") != (named == "mother"):
+        warn(f"By its name {file} holds the beats of {named}, but they are taken for {given}'s.")
+    return given or named or HEART_NAMES[FETUS1]
 
 
-def _parse_row(cells: dict[str, str]) -> tuple[str, float, float | None]:
-    return parse_heart(cells), parse_number(cells["time_s"]), optional_number(cells, _UNTIL_COLUMN)
-
-
-def _read_sample_numbers(file: Path) -> tuple[np.ndarray, float | None]:
-    samples: list[float] = []
-    for line_number, cells in read_rows(file):
-        first, *others = filter(None, cells)
-        if not samples and not is_number(first):
-            continue  # a title
-        if others or not is_number(first) or parse_number(first) % 1:
-            raise InputError(
-                f"{file}, line {line_number}: each line should hold one whole sample number. "
-                "Times in seconds go in a CSV with a time_s column."
-            )
-        samples.append(parse_number(first))
+def _read_marks(file: Path) -> Marks:
+    with file.open("rb") as stream:
+        start = stream.read(_SNIFFED_BYTES)
+    suffix = file.suffix.lower()
+    if _EDF_START.match(start):
+        return _read_edf_annotations(file)
+    # WFDB's format has no signature, but every annotation file ends with a zero word.
+    if suffix not in (*_TEXT_SUFFIXES, *_OTHER_SUFFIXES) and file.read_bytes().endswith(b"\0\0"):
+        return _read_annotations(file)
+    if suffix not in _TEXT_SUFFIXES and (b"\0" in start or suffix in (".hea", ".fbr", ".json")):
+        raise InputError(
+            f"{file} is not a label file: give WFDB annotations (such as .qrs or .fqrs), an EDF+ "
+            "file with annotations, or a text table of times or sample numbers."
+        )
+    marks = read_label_table(file)
     is_challenge = file.name.lower().endswith(_CHALLENGE_SUFFIX)
-    return np.array(samples), CHALLENGE_RATE_HZ if is_challenge else None
+    return (
+        marks._replace(rate_hz=CHALLENGE_RATE_HZ) if is_challenge and not marks.rate_hz else marks
+    )
+
+
+def _read_edf_annotations(file: Path) -> Marks:
+    from fetalbelt.records.edf import _annotations  # slow to load
+
+    # EDF+ names an annotation's channel after @@.
+    notes = [(onset_s, *text.partition("@@")[::2]) for onset_s, text in _annotations(file)]
+    counts = Counter(text for _, text, _ in notes)
+    hearts = {text: heart_in(text) for text in counts if names_a_beat(text)}
+    if not hearts:
+        found = ", ".join(repr(text[:30]) for text, _ in counts.most_common(5)) or "none"
+        raise InputError(
+            f"{file} holds no annotation that names a beat, as QRS or 'beat fetus1' would. "
+            f"Its annotations: {found}."
+        )
+    times_s, texts, channels = zip(*(note for note in notes if note[1] in hearts), strict=True)
+    return Marks(np.array(times_s), None, True, [hearts[text] for text in texts], channels)
 
 
 def _has_unknown_definition(data: bytes) -> bool:
@@ -162,23 +185,16 @@ def _has_unknown_definition(data: bytes) -> bool:
     return any(note not in (*rates[:1], *_TABLE_NOTES) for note in notes) or len(rates) > 1
 
 
-def _read_annotations(file: Path) -> tuple[np.ndarray, float | None]:
+def _read_annotations(file: Path) -> Marks:
     import wfdb  # slow to load
 
-    # The format has no signature, but every annotation file ends with a zero word.
-    if file.suffix.lower() in ("", ".edf", ".dat") or not (data := file.read_bytes()).endswith(
-        b"\0\0"
-    ):
-        raise InputError(
-            f"{file} is not a label file: give WFDB annotations (such as .qrs or .fqrs), "
-            "a .txt file of sample numbers, or a .csv file with a time_s column."
-        )
-    if _has_unknown_definition(data):
+    if _has_unknown_definition(file.read_bytes()):
         raise InputError(f"{file} has a definition (a note that begins with ##) that is damaged.")
     with reading_as("WFDB annotations", file):
         annotations = wfdb.rdann(str(file.absolute().with_suffix("")), file.suffix[1:])
-    is_beat = [symbol in _BEAT_SYMBOLS for symbol in annotations.symbol]
-    return annotations.sample[is_beat], annotations.fs or _header_rate_hz(file)
+    is_beat = [symbol in BEAT_SYMBOLS for symbol in annotations.symbol]
+    rate_hz = annotations.fs or _header_rate_hz(file)
+    return Marks(annotations.sample[is_beat], rate_hz, channels=annotations.chan[is_beat].tolist())
 
 
 def _header_rate_hz(file: Path) -> float | None:

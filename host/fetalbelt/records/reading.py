@@ -1,6 +1,7 @@
 """From a path to a Record: finds the format, chooses the channels and joins the steps."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from os import PathLike
@@ -28,6 +29,7 @@ from fetalbelt.records.record import Record
 from fetalbelt.records.screening import without_other_signals
 from fetalbelt.records.source import Channel, Source, warn
 from fetalbelt.records.streams import bridge_gaps, rechunk, resample, resampled_count
+from fetalbelt.records.wfdb_header import read_wfdb_header
 
 __getattr__ = moved_names(__name__)
 
@@ -79,9 +81,27 @@ def find_record_file(path: str | PathLike[str]) -> Path:
 
 def _candidates(given: Path) -> list[Path]:
     suffixes = (*SUFFIXES, *map(str.upper, SUFFIXES))
+    named = [given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes)]
+    header = _header_of(given) if given.is_file() else None
     is_signal_file = given.suffix.lower() == ".dat"
-    headers = [given.with_suffix(end) for end in (".hea", ".HEA") if is_signal_file]
-    return [*headers, given, given / RECORDING_FILE, *(Path(f"{given}{end}") for end in suffixes)]
+    beside = [given.with_suffix(end) for end in (".hea", ".HEA") if is_signal_file]
+    return [*filter(None, [header]), *beside, *named]
+
+
+def _header_of(file: Path) -> Path | None:
+    """The WFDB header that keeps its samples in this file, which alone holds only the ADC's counts.
+
+    It is known by what it says: a header of the same name may be another export's.
+    """
+    if file.suffix.lower() in set(SUFFIXES) - {".mat", ".dat"}:
+        return None
+    headers = sorted(file.parent.glob("*.[hH][eE][aA]"), key=lambda one: one.stem != file.stem)
+    for header in headers:
+        with suppress(InputError, OSError, ValueError):
+            names = (one.file_name.replace("\\", "/") for one in read_wfdb_header(header).signals)
+            if file.name.lower() in (Path(name).name.lower() for name in names):
+                return header
+    return None
 
 
 def _open(path: str | PathLike[str], rate_hz: float | None) -> tuple[Path, Source]:

@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
 
+_ENCODINGS = ("utf-8", "cp437", "cp1253", "shift_jis", "gbk", "big5", "euc_kr")
 # The micro sign or the Greek mu in each usual encoding, as it looks when read as Windows-1252.
 _MISREAD_MICROS = {
     unicodedata.normalize("NFKC", sign.encode(encoding, "ignore").decode("cp1252")).lower()
     for sign in "µμ"
-    for encoding in ("utf-8", "cp437", "cp1253", "shift_jis", "gbk", "big5", "euc_kr")
+    for encoding in _ENCODINGS
 }
 _MICRO = re.compile("|".join(sorted({"micro", *filter(None, _MISREAD_MICROS)}, key=len)[::-1]))
 _MICROVOLTS_PER_UNIT = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
@@ -28,7 +32,8 @@ _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
 def microvolts_per(unit: str) -> float | None:
-    return _MICROVOLTS_PER_UNIT.get(re.sub("volts?$", "v", _spelling(unit)))
+    spellings = (re.sub("volts?$", "v", _spelling(text)) for text in _readings(unit))
+    return next(filter(None, map(_MICROVOLTS_PER_UNIT.get, spellings)), None)
 
 
 def seconds_per(unit: str) -> float | None:
@@ -54,6 +59,16 @@ def split_unit(title: str) -> tuple[str, str]:
     # `(µ V)` is one unit, not a name that ends in `(µ` with the unit V.
     found = _NAME_AND_UNIT.fullmatch(_BRACKETED.sub(lambda unit: unit[0].replace(" ", ""), plain))
     return (found[1], found[2]) if found and is_unit(found[2]) else (title, "")
+
+
+def _readings(text: str) -> Iterator[str]:
+    """As it stands, and then as it may have been written, if it was read in a Western code page."""
+    yield text
+    for misread_as, encoding in product(
+        ("latin-1", "cp1252"), () if text.isascii() else _ENCODINGS
+    ):
+        with suppress(UnicodeError):
+            yield text.encode(misread_as).decode(encoding)
 
 
 def _spelling(unit: str) -> str:

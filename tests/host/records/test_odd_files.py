@@ -369,3 +369,63 @@ def test_one_error_names_every_missing_flag(table):
 def test_a_note_in_a_label_file_may_hold_line_breaks(tmp_path, note):
     (tmp_path / "l.csv").write_text(f'time_s,note\n0.5,\n1.0,{note}\n1.5,\n2.0,"ok"\n')
     assert read_labels(tmp_path / "l.csv").beat_times_s["fetus1"].tolist() == [0.5, 1, 1.5, 2]
+
+
+def write_edf_by_hand(path, unit=b"uV", empty=(), kind=b"EDF+C"):
+    """`empty` are the places and names of signals with no samples, which no library writes."""
+    signals = [(name.encode(), unit, 500) for name in NAMES]
+    for place, name in empty:
+        signals.insert(place, (name, b"", 0))
+    head = [(b"0", 168), (b"01.01.8500.00.00", 16), (b"%d" % (256 * len(signals) + 256), 8)]
+    head += [(kind, 44), (b"6", 8), (b"1", 8), (b"%d" % len(signals), 4)]
+    ranges = b"-3276.8", b"3276.7", b"-32768", b"32767"
+    rows = [(name, b"", own, *ranges, b"", b"%d" % count, b"") for name, own, count in signals]
+    for place, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
+        head += [(row[place], width) for row in rows]
+    counts = np.rint(10 * SIGNAL_UV).astype("<i2").reshape(6, 500, 4).transpose(0, 2, 1)
+    path.write_bytes(b"".join(text.ljust(width) for text, width in head) + counts.tobytes())
+
+
+@pytest.mark.parametrize("kind", [b"EDF+C", b"EDF+D", b""])
+@pytest.mark.parametrize(
+    "empty", [[(4, b"EDF Annotations")], [(0, b"EDF Annotations"), (3, b"Marker")]], ids=len
+)
+def test_an_edf_signal_with_no_samples_is_passed_over(tmp_path, empty, kind):
+    write_edf_by_hand(tmp_path / "r.edf", empty=empty, kind=kind)
+    assert_is_the_signal(tmp_path / "r.edf")
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        *("μV".encode(name) for name in ("shift_jis", "euc_jp", "gbk", "big5", "euc_kr", "cp1253")),
+        *("µV".encode(name) for name in ("utf-8", "latin-1", "cp850")),
+        "μＶ".encode("shift_jis"),
+        "㎶".encode("euc_kr"),
+    ],
+)
+def test_an_edfs_micro_sign_may_be_in_any_usual_encoding(tmp_path, unit):
+    write_edf_by_hand(tmp_path / "r.edf", unit)
+    assert_is_the_signal(tmp_path / "r.edf")
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [("rm.mat", "rm.hea"), ("R.MAT", "r.hea"), ("x.mat", "y.hea"), ("r.bin", "r.hea")],
+)
+def test_a_wfdb_signal_file_is_read_by_the_header_that_names_it(tmp_path, name, header):
+    counts = np.rint(10 * SIGNAL_UV).astype("<i2") + 7
+    with (tmp_path / name).open("wb") as file:
+        savemat(file, {"val": counts.T}, format="4")
+    lines = [f"{name.lower()} 16+24 10(7)/uV 16 0 0 0 0 {lead}" for lead in NAMES]
+    (tmp_path / header).write_text("\n".join(["r 4 500 3000", *lines]))
+    assert_is_the_signal(tmp_path / name)
+    (tmp_path / header).unlink()
+    with pytest.warns(InputWarning, match="ADC's counts"):
+        read_record(tmp_path / name, **STATED)
+
+
+def test_a_mat_beside_another_records_header_is_read_as_itself(tmp_path):
+    savemat(tmp_path / "r.mat", {"leads": SIGNAL_UV})
+    (tmp_path / "r.hea").write_text("r 1 500 3000\nr.dat 16 10/uV\n")
+    assert_is_the_signal(tmp_path / "r.mat", **STATED)

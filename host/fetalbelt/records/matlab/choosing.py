@@ -13,7 +13,7 @@ from fetalbelt.errors import InputError
 from fetalbelt.records.arrays import MAX_FACT_SIZE, ArraySource, is_fact, is_matrix, is_time
 from fetalbelt.records.matlab import level4, level5
 from fetalbelt.records.matlab.variable import MAX_VARIABLES, Names, Numbers, Variable
-from fetalbelt.records.source import FormatError, reading_as
+from fetalbelt.records.source import FormatError, reading_as, warn
 
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
 _HDF5_VERSIONS = (b"\x00\x02IM", b"\x02\x00MI")
@@ -30,6 +30,11 @@ def open_matlab(path: Path) -> ArraySource:
         raise InputError(
             f"{path} holds no matrix of real numbers, samples by channels. Tables, objects, and "
             "cell or struct arrays of several elements are not read: save the matrix by itself."
+        )
+    if [names for names, _ in variables] == [("val",)]:
+        warn(
+            f"{path} looks like WFDB's, whose values are the ADC's counts and no voltages. Put its "
+            f"header {path.stem}.hea beside it, or its scale may be wrong."
         )
     uses = Counter(names[-1] for names in signals)
     matrices = {
