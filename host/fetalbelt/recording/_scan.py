@@ -8,6 +8,7 @@ import numpy as np
 
 from fetalbelt.device import contact
 from fetalbelt.device.packing import unpack_counts
+from fetalbelt.recording._stream import ecg_uv
 from fetalbelt.recording.reader import Recording
 from fetalbelt.recording.results import Beat, Results
 from fetalbelt.recording.retiming import Piece, retimed, roughly_retimed
@@ -82,10 +83,14 @@ class ScannedRecording(Recording):
         if heart not in self._ecgs:
             yield from super()._ecg_pieces(heart)
         for clock, message in self._ecgs.pop(heart, ()):
-            ecg_uv = np.frombuffer(message.data, "<i2") * message.microvolts_per_count
-            yield Piece(clock, message.first_sample, ecg_uv[:, None])
+            yield Piece(clock, message.first_sample, ecg_uv(message))
 
-    def _messages(self, timeline: Timeline, decoder: FrameDecoder | None = None) -> Iterator[Any]:
+    def _messages(
+        self,
+        timeline: Timeline,
+        decoder: FrameDecoder | None = None,
+        skipped_kinds: frozenset[int] = frozenset(),
+    ) -> Iterator[Any]:
         for message in super()._messages(timeline, decoder):
             if not self._is_open and timeline.session:
                 self._take(message, timeline, timeline.session.hello)
