@@ -38,11 +38,13 @@ if TYPE_CHECKING:
     from fetalbelt.replay import replay
     from fetalbelt.report import describe, write_report
     from fetalbelt.scoring import score
+    from fetalbelt.study import study
     from fetalbelt.synthetic import generate
     from fetalbelt.verify import verify
 
 _MODULES = {
     **{name: name for name in ("demo", "doctor", "export", "extract", "flash", "replay", "verify")},
+    "study": "study",
     "FetalbeltError": "errors",
     "Monitor": "monitor",
     "Record": "records",
@@ -81,6 +83,7 @@ __all__ = [
     "replay",
     "score",
     "start_board",
+    "study",
     "verify",
     "write_report",
 ]

@@ -5,7 +5,7 @@ and the criteria the Sonicaid Team 3 manual. The centiles for the gestation are 
 first criterion is never found to hold, and there is no verdict on a trace as a whole.
 
 Departures: a sinusoid is confirmed in the spectrum, and not by the distances between its peaks;
-and the baseline starts from its reference value.
+the histogram is smoothed; and the baseline starts from its reference value.
 """
 
 import re
@@ -121,18 +121,19 @@ def movement_times_s(events: Iterable[tuple[float, str]]) -> list[float]:
 
 
 def _criteria(found: Measures | None, minute: int, movements: int | None) -> dict[str, bool | None]:
-    if found is None or found.minutes < _EPISODE_LEAST:
+    if found is None:
         return dict.fromkeys(CRITERIA)
     most_beats = _MOST_LOST_BEATS[minute > _LONG_MINUTES]
     is_active = bool(movements) or len(found.accelerations) >= _ENOUGH_ACCELERATIONS
     are_few = movements is not None and movements <= _MANY_MOVEMENTS
+    has_variation = found.minutes >= _EPISODE_LEAST
     return {
-        "high_variation": None if found.high_variation_s else False,
+        "high_variation": False if has_variation and not found.high_variation_s else None,
         "no_large_deceleration": all(one.beats <= most_beats for one in found.decelerations),
         "basal_rate": _BASAL_BPM[0] <= round(found.basal_bpm) <= _BASAL_BPM[1],
         "movement": True if is_active else None if movements is None else False,
-        "no_sinusoid": found.sinusoid is None,
-        "short_term_variation": found.stv_ms >= _LEAST_STV_MS,
+        "no_sinusoid": found.sinusoid is None if has_variation else None,
+        "short_term_variation": found.stv_ms >= _LEAST_STV_MS if has_variation else None,
         "acceleration": True if found.accelerations else False if are_few else None,
         "clear_end": found.has_clear_end,
     }
@@ -193,8 +194,11 @@ def _measures(minutes_ms: np.ndarray) -> Measures | None:
 
 def _reference_ms(epochs_ms: np.ndarray) -> float:
     """The mode; or a slower peak near it, since many accelerations can make the mode their own."""
-    counts = np.bincount(np.rint(epochs_ms).astype(int))
-    mode, longer = int(np.argmax(counts)), len(epochs_ms) - counts.cumsum()
+    counts = np.bincount(np.rint(epochs_ms).astype(int)) * 1.0
+    longer = len(epochs_ms) - counts.cumsum()
+    # In a short record, any two epochs that are alike would make a peak.
+    counts = ndimage.gaussian_filter1d(counts, _PEAK_WIDTH_MS / 2, mode="constant")
+    mode = int(np.argmax(counts))
     for pulse in range(min(mode + _PEAK_REACH_MS, len(counts)) - 1, mode, -1):
         is_peak = counts[pulse] > counts[pulse - _PEAK_WIDTH_MS : pulse].max()
         is_common = counts[pulse] >= _PEAK_SHARE * len(epochs_ms)

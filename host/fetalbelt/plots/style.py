@@ -3,8 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-HEART_COLOURS = {"mother": "#0072B2", "fetus1": "#D55E00", "fetus2": "#009E73"}
+# From Okabe and Ito's palette, which colour-blind readers can tell apart. The hues are those of the
+# monitor's page, made darker for white paper.
+HEART_COLOURS = {"mother": "#0072B2", "fetus1": "#BF7800", "fetus2": "#009E73"}
 UTERUS_COLOUR = "#A8508A"
 INK = "#222222"
 

@@ -140,6 +140,10 @@ def unpacked(path: Path) -> Iterator[Path]:
             raise InputError(str(error).replace(str(plain), str(path))) from None
 
 
+def is_trace_header(names: list[str]) -> bool:
+    return bool(_places(names)) and any(map(_TIME_NAME.search, names))
+
+
 def _places(names: Iterable[str]) -> dict[str, int]:
     """Of each channel that a trace can use; none unless a fetal rate is among them."""
     places: dict[str, int] = {}

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from fetalbelt.analysis.band_powers import BandPowers
+from fetalbelt.analysis.band_powers import BandPowers, Bands
 from fetalbelt.analysis.morphology import ComplexAverager, _Average, _fetuses_of
+from fetalbelt.analysis.trace import STEP_S, to_steps
 from fetalbelt.analysis.uterus import UterineActivity, activity_of
 from fetalbelt.recording._scan import BATCH_SAMPLES, Batch
 from fetalbelt.records import Record
@@ -41,8 +42,11 @@ class RawMeasures:
                 first, wide_uv, partial(lambda at, uv: (at, uv.astype(float)), first, wide_uv)
             )
 
-    def uterus(self, duration_s: float) -> UterineActivity:
-        return activity_of(self._powers.powers_uv2(), duration_s)
+    def uterus(self, is_worn: np.ndarray) -> UterineActivity:
+        """A belt on the table would pass for the uterus at rest."""
+        powers_uv2 = np.array(self._powers.powers_uv2())
+        powers_uv2[:, ~is_worn.take(to_steps(np.arange(powers_uv2.shape[1])), mode="clip")] = np.nan
+        return activity_of(Bands(*powers_uv2), len(is_worn) * STEP_S)
 
     def averages(self, beats_s: dict[str, np.ndarray]) -> dict[str, list[_Average]]:
         """For each fetus. The samples are then let go."""

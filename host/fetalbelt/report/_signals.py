@@ -153,7 +153,7 @@ def of_folder(path: Path, choices: Choices, record: Record | None = None) -> Sig
         raw.add_record(record)
     streamed = recording if recording and not recording.is_log else None
     averages = raw.averages({name: columns.beats_s for name, columns in hearts.items()})
-    uterus = raw.uterus(duration_s or count * STEP_S) if streamed or record else NO_ACTIVITY
+    uterus = raw.uterus(wear.is_worn) if streamed or record else NO_ACTIVITY
     fetuses = {}
     for name, own in averages.items():
         rhythm, examples = _rhythm(name, hearts[name], streamed, span_s)
@@ -260,7 +260,7 @@ def _fetus(bpm: np.ndarray, uterus: analysis.UterineActivity, details: Details) 
 def _rhythm(
     name: str, columns: Columns, streamed: Recording | None, span_s: Span
 ) -> tuple[analysis.Rhythm | None, list[Example]]:
-    ecg_uv = streamed.fetal_ecg_uv(name, np.float32) if streamed else None
+    ecg_uv = streamed.fetal_ecg_uv(name, np.float16) if streamed else None  # a day's takes 86 MB
     if ecg_uv is not None and np.isnan(ecg_uv).all():
         ecg_uv = None
     rhythm = analysis.rhythm(columns.beats_s, columns.qualities, columns.trace, ecg_uv)

@@ -174,7 +174,7 @@ class Description:
     def _heart_measures(self, name: str) -> dict[str, Any]:
         heart, steps = self.hearts[name], _steps(self.span_s)
         measures = {
-            "beat_count": heart.beat_count,
+            "beat_count": None if self.source.is_trace else heart.beat_count,
             "median_bpm": _median(heart.trace[steps]),
             "signal_loss_percent": heart.signal_loss.percent,
             "signal_loss_spans_s": heart.signal_loss.spans_s,

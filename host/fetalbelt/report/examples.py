@@ -30,5 +30,6 @@ def ecg_examples(rhythm: Rhythm, ecg_uv: np.ndarray) -> list[Example]:
             time_s = float(part[len(part) // 2])
             first, last = (round(SAMPLE_RATE_HZ * (time_s + s * EXAMPLE_REACH_S)) for s in (-1, 1))
             places = np.arange(max(0, first), min(last, len(ecg_uv)))
-            examples.append(Example(kind, time_s, places / SAMPLE_RATE_HZ - time_s, ecg_uv[places]))
+            offsets_s = places / SAMPLE_RATE_HZ - time_s
+            examples.append(Example(kind, time_s, offsets_s, ecg_uv[places].astype(float)))
     return examples

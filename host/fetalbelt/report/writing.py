@@ -73,9 +73,9 @@ def _is_a_report(path: Path) -> bool:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(package: str = "fetalbelt.report") -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("fetalbelt.report"),
+        loader=jinja2.PackageLoader(package),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
