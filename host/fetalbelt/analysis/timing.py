@@ -5,19 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fetalbelt.analysis.ctg import Episode
+from fetalbelt.analysis.ctg import _GRADUAL_S, _TOP_SHARE, Episode, _flank_s
 from fetalbelt.analysis.trace import STEP_S, filled, smoothed, to_steps
 from fetalbelt.analysis.uterus import Contraction
 
 EARLY, LATE, VARIABLE, PROLONGED = KINDS = ("early", "late", "variable", "prolonged")
 
 # FIGO's.
-_GRADUAL_S = 30.0  # from the onset to the nadir, or from there to the return
 _LATE_ONSET_S = 20.0  # after the contraction's
 
 _COINCIDENT_S = 15.0  # between the nadir and the contraction's peak
 _LATEST_NADIR_S = 90.0  # after the peak; beyond it the two have nothing to do with each other
-_BOTTOM_SHARE = 0.85  # of the depth: the nadir of a flat bottom may come anywhere on it
 _SMOOTHING_S = 3.0
 _LEAST_SEEN_SHARE = 0.8
 
@@ -39,9 +37,10 @@ def deceleration_kind(
     has_onset = len(depths) > 0 and span.start > 0 and np.isfinite(bpm[span.start - 1])
     if not has_onset or np.isfinite(depths).mean() < _LEAST_SEEN_SHARE:
         return None
-    depths = smoothed(filled(depths), _SMOOTHING_S)
+    depths = filled(depths)
     fall_s, return_s = _flank_s(depths), _flank_s(depths[::-1])
-    bottom = np.flatnonzero(depths >= _BOTTOM_SHARE * depths.max())
+    depths = smoothed(depths, _SMOOTHING_S)
+    bottom = np.flatnonzero(depths >= _TOP_SHARE * depths.max())
     nadir_s = episode.start_s + STEP_S * float(bottom.mean())
     for one in contractions:
         lag_s = nadir_s - one.peak_s
@@ -52,11 +51,3 @@ def deceleration_kind(
         if follows and is_gradual and _COINCIDENT_S < lag_s <= _LATEST_NADIR_S:
             return LATE
     return VARIABLE if fall_s < _GRADUAL_S else None
-
-
-def _flank_s(depths: np.ndarray) -> float:
-    """From the baseline to the nadir, at the pace from the episode's edge to its bottom."""
-    reached = int(np.argmax(depths >= _BOTTOM_SHARE * depths.max()))
-    return (
-        reached * STEP_S * float(depths.max() / (depths[reached] - depths[0])) if reached else 0.0
-    )

@@ -19,6 +19,7 @@ from shared_spec.constants import STATE_REPLAY
 RECORD_STARTED = "record_started"  # in a summary: the date in the record that was read, or None
 When = float | str | None  # seconds from the start, or as `--from` and `--to` take it
 
+_SLACK_S = 1800  # a time of day that is further outside a recording is in another zone, or a slip
 _NUMBER = r"(\d+(?:\.\d*)?|\.\d+)"
 _WITH_UNITS = re.compile(rf"\+?(?:{_NUMBER}h)?(?:{_NUMBER}m(?:in)?)?(?:{_NUMBER}s?)?")
 _WITH_COLONS = re.compile(r"\+?(\d+):([0-5]\d):([0-5]\d(?:\.\d*)?)")
@@ -110,9 +111,7 @@ def span_of(
         return max(0.0, start_s), min(stop_s, duration_s)
     if start is not None and stop is not None and stop_s <= start_s:
         raise InputError(f"--to {stop} is not after --from {start}.")
-    began = f" from {clock.at(0):%Y-%m-%d %H:%M:%S} {clock.zone_text()}" if clock else ""
-    lasts = clock_text(duration_s) + began
-    raise InputError(f"That span lies outside the recording, which lasts {lasts}. {_FORMS}")
+    raise _outside("That span", clock, duration_s)
 
 
 def span_in(
@@ -170,4 +169,15 @@ def _time_s(when: float | str, clock: WallClock | None, duration_s: float) -> fl
     if len(inside_s) > 1:
         choices = " or ".join(f"+{clock_text(one)}" for one in inside_s)
         raise InputError(f"{text} can mean more than one moment of the recording. Give {choices}.")
-    return min(readings_s, key=lambda one: max(-one, one - duration_s))
+    nearest_s = min(readings_s, key=lambda one: max(-one, one - duration_s))
+    if -_SLACK_S <= nearest_s <= duration_s + _SLACK_S:
+        return nearest_s
+    if time_s is None:
+        raise _outside(text, clock, duration_s)
+    return time_s
+
+
+def _outside(what: str, clock: WallClock | None, duration_s: float) -> InputError:
+    began = f" from {clock.at(0):%Y-%m-%d %H:%M:%S} {clock.zone_text()}" if clock else ""
+    lasts = clock_text(duration_s) + began
+    return InputError(f"{what} lies outside the recording, which lasts {lasts}. {_FORMS}")

@@ -1,7 +1,7 @@
 """Takes every measure of a results folder or of a CTG trace."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,9 @@ from fetalbelt.analysis._beat_to_beat import BeatToBeat, beat_to_beat
 from fetalbelt.analysis._dawes_redman import DawesRedman, dawes_redman, movement_times_s
 from fetalbelt.analysis._intervals import Intervals, intervals
 from fetalbelt.analysis._wear import Wear, spans_of
+from fetalbelt.analysis.ctg import _is_shallow
 from fetalbelt.analysis.morphology import SHOWN_NOISE, _morphology
+from fetalbelt.analysis.timing import LATE, PROLONGED
 from fetalbelt.analysis.trace import STEP_S, runs, to_steps
 from fetalbelt.analysis.uterus import MEASURED, Count
 from fetalbelt.detection.hearts import MOTHER_NAME
@@ -320,15 +322,12 @@ def _heart(signals: Signals, name: str, span_s: Span) -> Heart:
     variation: dict[str, Any] = {
         k: getattr(computed.measures, k, None) for k in ("stv_ms", "ltv_ms", "ltv_bpm")
     }
+    falls = [one for one in fetus.decelerations if start_s <= one.peak_s < stop_s]
     averages = [one for one in fetus.averages if start_s <= one.time_s < stop_s]
     return heart._replace(
         baseline=fetus.baseline,
         accelerations=[one for one in fetus.accelerations if start_s <= one.peak_s < stop_s],
-        decelerations=[
-            _classed(one, whole_bpm, fetus.baseline, signals.uterus)
-            for one in fetus.decelerations
-            if start_s <= one.peak_s < stop_s
-        ],
+        decelerations=list(_classed(falls, whole_bpm, fetus.baseline, signals.uterus)),
         variability=heart.variability._replace(
             minutes=computed.measures.minutes if computed.measures else 0, **variation
         ),
@@ -343,17 +342,23 @@ def _heart(signals: Signals, name: str, span_s: Span) -> Heart:
 
 
 def _classed(
-    episode: analysis.Episode,
+    episodes: list[analysis.Episode],
     trace: np.ndarray,
     baseline: np.ndarray,
     uterus: analysis.UterineActivity,
-) -> Deceleration:
-    """Without the uterine activity beside it, only a prolonged one has a kind."""
-    classed = Deceleration(*episode)
-    beside = uterus.trace[to_steps(episode.start_s) : to_steps(episode.stop_s)]
-    if episode.prolonged or 2 * np.isfinite(beside).sum() > len(beside):
-        classed.kind = analysis.deceleration_kind(episode, trace, baseline, uterus.contractions)
-    return classed
+) -> Iterator[Deceleration]:
+    """Without the uterine activity beside it, only a prolonged one has a kind.
+
+    With it, a shallow one counts only if it is late.
+    """
+    for episode in episodes:
+        classed = Deceleration(*episode)
+        beside = uterus.trace[to_steps(episode.start_s) : to_steps(episode.stop_s)]
+        is_timed = 2 * np.isfinite(beside).sum() > len(beside)
+        if episode.prolonged or is_timed:
+            classed.kind = analysis.deceleration_kind(episode, trace, baseline, uterus.contractions)
+        if not (is_timed and _is_shallow(episode)) or classed.kind in (LATE, PROLONGED):
+            yield classed
 
 
 def _dawes_redman_measures(computed: DawesRedman | None, first_s: float) -> dict[str, Any] | None:

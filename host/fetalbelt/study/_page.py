@@ -40,7 +40,9 @@ class Chart(NamedTuple):
 
 
 def render_page(name: str, rows: list[Row]) -> str:
-    fetal: list[Row] = [row | {"number": n} for n, row in enumerate(rows, 1) if row["heart"] in FETUS_TITLES]
+    fetal: list[Row] = [
+        row | {"number": n} for n, row in enumerate(rows, 1) if row["heart"] in FETUS_TITLES
+    ]
     fetal.sort(key=lambda row: (row["gestation_weeks"] or 0, _natural(row["visit"]), row["number"]))
     women: dict[str, list[Row]] = defaultdict(list)
     for row in filter(lambda row: row["participant"], fetal):

@@ -1,8 +1,12 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from fetalbelt import analysis
 from fetalbelt.errors import InputError
+from fetalbelt.records._traces import read_trace
 
 
 def trace(*corners, minutes=30, swing_bpm=0):
@@ -116,3 +120,39 @@ def test_an_acceleration_counts_once_across_a_gap_and_only_if_15_s_of_it_were_se
     bpm = trace(*bump(600, 25, 60), *bump(900, 25, 30))
     bpm[4 * 625 : 4 * 635] = bpm[4 * 910 : 4 * 920] = np.nan
     assert [round(rise.start_s) for rise in episodes(bpm)[0]] == [600]
+
+
+@pytest.mark.parametrize(("rise_s", "count"), [(24, 1), (36, 0)])
+def test_an_acceleration_s_30_s_run_from_its_onset_to_its_peak(rise_s, count):
+    assert len(episodes(trace(*bump(600, 40, 70, rise_s)))[0]) == count
+
+
+def test_a_later_and_higher_peak_does_not_undo_an_abrupt_rise():
+    peaks = (600, 140), (610, 165), (620, 165), (630, 152), (650, 170), (660, 140)
+    assert len(episodes(trace(*peaks))[0]) == 1
+
+
+def test_a_baseline_that_drops_before_the_rate_makes_no_acceleration():
+    bpm = trace((600, 140), (605, 151), (640, 151), (650, 90))
+    assert analysis.accelerations(bpm, np.where(np.arange(len(bpm)) < 4 * 610, 140, 90)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "time_s"), [("train05", 3456), ("train13", 5335), ("train21", 720), ("train30", 560)]
+)
+def test_real_falls_of_the_baseline_have_no_acceleration_before_them(name, time_s):
+    path = Path(os.environ.get("FETALBELT_DATA", ""), "ctg-traces", f"{name}.csv.gz")
+    if not path.exists():
+        pytest.skip("needs the set ctg-traces")
+    rises, _ = episodes(read_trace(path).rates_bpm["fetus1"])
+    assert [rise for rise in rises if abs(rise.start_s - time_s) < 30] == []
+
+
+@pytest.mark.parametrize(
+    ("depth", "swing_bpm", "more", "count"),
+    [(11, 1.5, (), 1), (7, 1.5, (), 0), (10, 4, (), 0), (11, 1.5, bump(800, 25, 30), 0)],
+    ids=["reduced", "too shallow", "normal variability", "beside an acceleration"],
+)
+def test_a_gradual_fall_of_10_to_15_bpm_counts_in_a_flat_trace(depth, swing_bpm, more, count):
+    bpm = trace((600, 140), (645, 140 - depth), (690, 140), *more, swing_bpm=swing_bpm)
+    assert len(episodes(bpm)[1]) == count

@@ -2,16 +2,20 @@
 
 import csv
 import json
+import re
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pyedflib
 import pytest
 import wfdb
 from click.testing import CliRunner
 from scipy.io import loadmat
 
+from fetalbelt import details, replay
 from fetalbelt.analysis import uterine_activity
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Received
@@ -20,7 +24,7 @@ from fetalbelt.errors import InputError
 from fetalbelt.export import FORMATS, export
 from fetalbelt.loading import read_record
 from fetalbelt.recording import Recorder
-from fetalbelt.synthetic import Contraction, generate
+from fetalbelt.synthetic import FETUS, Contraction, generate
 from shared_spec import messages as m
 
 SCALE_UV = 2_400_000 / 6 / 2**23
@@ -227,3 +231,60 @@ def test_an_edf_starts_at_the_local_time(folder, tmp_path, monkeypatch, zone, ho
         time.tzset()
     with pyedflib.EdfReader(str(tmp_path / "local.edf")) as file:
         assert file.getStartdatetime() == STARTED + timedelta(hours=hours)
+
+
+def test_the_numeric_csv_opens_as_numbers_and_is_a_record_again(folder):
+    result = CliRunner().invoke(cli, ["export", str(folder), "--numeric"])
+    table = pd.read_csv(folder / "export.csv")
+    assert list(table) == ["time_s", "Abdomen_1_uV", "Abdomen_2_uV", "ECG_fetus1_uV"], result.output
+    assert all(kind == np.float64 for kind in table.dtypes)
+    again = read_record(folder / "export.csv").samples_uv[:1000]
+    assert again == pytest.approx(COUNTS[:1000] * SCALE_UV, abs=0.01)
+    with pytest.raises(InputError, match="form of CSV"):
+        export(folder, format="edf", numeric=True)
+
+
+def test_a_span_starts_at_its_own_zero_and_its_own_time_of_day(tmp_path):
+    folder = record(tmp_path, off_from=2000)
+    export(folder, format="wfdb", start="1s", stop="17:46:44.5Z")
+    read = wfdb.rdrecord(folder / "export")
+    expected_uv = np.where(IS_THERE[:, None], COUNTS * SCALE_UV, np.nan)[500:2250]
+    np.testing.assert_allclose(read.p_signal[:, :2], expected_uv)
+    assert read.p_signal[:500, 2] == pytest.approx(ECG_UV, abs=SCALE_UV)
+    assert read.base_datetime == STARTED + timedelta(seconds=1)
+    assert [list(wfdb.rdann(str(folder / "export"), k).sample) for k in ("fqrs", "events")] == [
+        [1300],
+        [250],
+    ]
+    with pyedflib.EdfReader(str(export(folder, start=1).files[0])) as file:
+        assert (3, "off Abdomen_1") in zip(*file.readAnnotations()[::2], strict=True)
+
+
+def test_every_format_says_whose_recording_it_is(folder):
+    details(folder, participant="=Zoë 7", visit="2", gestation_weeks="32+0", zone="Asia/Tokyo")
+    for name in FORMATS:
+        export(folder, format=name)
+    with pyedflib.EdfReader(str(folder / "export.edf")) as file:
+        assert (file.getPatientCode(), file.getStartdatetime().hour) == ("=Zo? 7", 2)
+        assert {"participant =Zoë 7", "gestation_weeks 32.0"} < set(file.readAnnotations()[2])
+    assert "visit: 2" in wfdb.rdheader(folder / "export").comments
+    assert loadmat(folder / "export.mat", squeeze_me=True)["participant"] == "=Zoë 7"
+    assert "participant,'=Zoë 7" in (folder / "export-about.csv").read_text("utf-8")
+
+
+def test_the_diagnostic_ecg_keeps_the_t_wave_and_each_channel_states_its_filter(tmp_path):
+    pregnancy = generate(40, fetuses=[replace(FETUS, amplitude_uv=50)])
+    replay(pregnancy.record, tmp_path)
+    with pyedflib.EdfReader(str(export(tmp_path).files[0])) as file:
+        places = {label: place for place, label in enumerate(file.getSignalLabels())}
+        board, wide = (
+            file.getPrefilter(places[name]) for name in ("ECG_fetus1", "ECG_fetus1_diag")
+        )
+        ecg_uv = file.readSignal(places["ECG_fetus1_diag"])
+    assert (board[:7], wide[:8]) == ("HP:10Hz", "HP:0.7Hz")
+    true_uv = pregnancy.components_uv["fetus1"][:, int(re.search(r"lead (\d)", wide)[1]) - 1]
+    around = (
+        np.rint(500 * pregnancy.beat_times_s["fetus1"][3:-3]).astype(int)[:, None] + np.r_[-80:130]
+    )
+    found_uv, true_uv = (one[around].mean(axis=0) - one[around].mean() for one in (ecg_uv, true_uv))
+    assert np.sqrt(np.mean((found_uv - true_uv)[110:] ** 2)) < 0.12 * np.ptp(true_uv[110:])

@@ -12,6 +12,7 @@ import wfdb
 from click.testing import CliRunner
 from scipy.io import loadmat
 
+from fetalbelt import details
 from fetalbelt.cli.app import cli
 from fetalbelt.device import Board
 from fetalbelt.device.firmware import firmware_files
@@ -222,3 +223,17 @@ def test_a_full_log_is_a_fault_and_still_takes_the_date(tmp_path):
             [*_, entry] = scan(board.request(messages.ReadLog(end - 200))[0].message.data).entries
     assert (entry.first_sample, entry.beats()) == (entry.end_sample, [])
     assert abs(entry.unix_s - time.time()) < 60
+
+
+@pytest.mark.parametrize(("ends_s", "gaps_s"), [((0, 0, 0), None), ((120, 300, 480), 120)])
+def test_the_time_between_runs_is_no_signal_loss(tmp_path, ends_s, gaps_s):
+    data = b"".join(logged(run, end_s and NOON_S + end_s) for run, end_s in enumerate(ends_s, 1))
+    write_folders(tmp_path, scan(data).entries, 0)
+    details(tmp_path, participant="P1")
+    write_folders(tmp_path, scan(data).entries, 0)  # as a download that goes on does
+    measures = describe(tmp_path).measures()
+    assert (measures["worn_s"], measures["not_recorded_s"]) == (360, gaps_s)
+    assert (measures["hearts"]["fetus1"]["signal_loss_percent"], measures["participant"]) == (
+        0,
+        "P1",
+    )

@@ -11,7 +11,7 @@ from fetalbelt.cli.app import cli
 from fetalbelt.detection.hearts import HeartSignal, as_results
 from fetalbelt.dsp.filters import clean
 from fetalbelt.recording import read_recording
-from fetalbelt.recording.results import write_results
+from fetalbelt.recording.results import read_results, write_results
 from fetalbelt.replay import replay
 from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
 from fetalbelt.verify import Thresholds, verify
@@ -279,3 +279,12 @@ def test_a_fetus_in_step_with_the_mother_is_not_her_residue():
     leftovers = leftovers_in(clean(parts["fetus1"], 4)[:, 0], fetal_s[::2] + 0.02, fetal_s)
     assert leftovers.median_residue > 80
     assert leftovers.maternal_residue < 10
+
+
+def test_only_the_span_that_is_asked_for_is_judged(sound_folder, tmp_path):
+    folder, results = shutil.copytree(sound_folder, tmp_path / "copy"), read_results(sound_folder)
+    beats = [beat for beat in results.beats if beat.time_s > 10]
+    write_results(folder, replace(results, beats=beats), overwrite=True)
+    assert run_verify(folder, "--to", "20")[0] == 1
+    exit_code, report = run_verify(folder, "--from", "0:00:11")
+    assert (exit_code, report["span_s"]) == (0, [11, 30])
