@@ -5,17 +5,20 @@ import json
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from fetalbelt.errors import InputError
-from fetalbelt.monitor.history import RateHistory
+from fetalbelt.monitor._notes import checked_note
 
 Events = list[dict[str, Any]]
+_Question = Callable[[Mapping[str, str]], dict[str, Any] | bytes]  # JSON, or a CSV to be saved
+_Order = Callable[[dict[str, Any]], None]
 
 _ADDRESS = "127.0.0.1"
 _STATIC = Path(__file__).with_name("static")
@@ -34,15 +37,26 @@ _MAX_REQUEST_BYTES = 4096
 _CLOSING_S = 0.5
 
 
+class _History(Protocol):
+    def read(self, first_step: int, count: int) -> dict[str, list[float]]: ...
+
+
 class PageServer:
-    """Takes its port at once, and answers from `start` on, in a thread of its own."""
+    """Takes its port at once, and answers from `start` on, in a thread of its own.
+
+    `questions` answer a GET and `orders` carry out a POST, by their routes. They may be slow, and
+    refuse with an InputError.
+    """
 
     def __init__(
         self,
         port: int,
         greeting: Callable[[], Events],
-        history: RateHistory,
+        history: _History,
         mark: Callable[[str], None],
+        *,
+        questions: Mapping[str, _Question] | None = None,
+        orders: Mapping[str, _Order] | None = None,
     ) -> None:
         try:
             self._socket = socket.create_server((_ADDRESS, port))
@@ -53,7 +67,11 @@ class PageServer:
         port = self._socket.getsockname()[1]
         self.url = f"http://{_ADDRESS}:{port}/"
         self._hosts = {f"{_ADDRESS}:{port}", f"localhost:{port}"}
-        self._greeting, self._history, self._mark = greeting, history, mark
+        self._greeting, self._history, self._questions = greeting, history, questions or {}
+        self._orders: dict[str, _Order] = {
+            "/mark": lambda order: mark(checked_note(order.get("text"))),
+            **(orders or {}),
+        }
         self._pages: set[asyncio.Queue[bytes]] = set()
         self._loop = asyncio.new_event_loop()
         self._closing = asyncio.Event()
@@ -90,7 +108,10 @@ class PageServer:
         app.on_response_prepare.append(_add_headers)
         app.router.add_get("/live", self._stream, allow_head=False)
         app.router.add_get("/history", self._rates)
-        app.router.add_post("/mark", self._add_mark)
+        for route, question in self._questions.items():
+            app.router.add_get(route, partial(_answer, question))
+        for route, order in self._orders.items():
+            app.router.add_post(route, partial(_carry_out, order))
         for file in _STATIC.iterdir():
             if file.suffix in _CONTENT_TYPES:
                 route = "/" if file.name == "index.html" else f"/{file.name}"
@@ -110,7 +131,12 @@ class PageServer:
             raise web.HTTPForbidden(text=f"This monitor answers only as {self.url}")
         if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
             raise web.HTTPForbidden(text="This monitor answers only its own page.")
-        return await handler(request)
+        try:
+            return await handler(request)
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        except OSError as error:
+            raise web.HTTPInternalServerError(text=f"{error.strerror}.") from None
 
     async def _stream(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
@@ -136,18 +162,23 @@ class PageServer:
             raise web.HTTPBadRequest(text=f"Give first, and a count of 1 to {_MAX_HISTORY_STEPS}.")
         return web.json_response(self._history.read(first, count))
 
-    async def _add_mark(self, request: web.Request) -> web.Response:
-        try:
-            text = (await request.json())["text"]
-        except (ValueError, LookupError, TypeError, RecursionError):
-            text = None
-        if request.content_type != "application/json" or not isinstance(text, str):
-            raise web.HTTPBadRequest(text='Send JSON such as {"text": "a note"}.')
-        try:
-            self._mark(text)
-        except InputError as error:
-            raise web.HTTPBadRequest(text=str(error)) from None
-        return web.Response(status=web.HTTPNoContent.status_code)
+
+async def _answer(question: _Question, request: web.Request) -> web.Response:
+    answer = await asyncio.to_thread(question, request.query)
+    if isinstance(answer, bytes):
+        return web.Response(body=answer, content_type="text/csv", charset="utf-8")
+    return web.json_response(answer)
+
+
+async def _carry_out(order: _Order, request: web.Request) -> web.Response:
+    try:
+        given = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        given = None
+    if request.content_type != "application/json" or not isinstance(given, dict):
+        raise web.HTTPBadRequest(text='Send JSON such as {"text": "a note"}.')
+    await asyncio.to_thread(order, given)
+    return web.Response(status=web.HTTPNoContent.status_code)
 
 
 def _encode(events: Events) -> bytes:

@@ -2,20 +2,28 @@
 
 import math
 import threading
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from array import array
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
+from functools import cached_property
 from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from fetalbelt.device import Received
 from fetalbelt.device.client import PortClosedError, plain_text
 from fetalbelt.device.launching import Launcher, start_board
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
+from fetalbelt.monitor._criteria import criteria_event, last_check_minute, steps_until
+from fetalbelt.monitor._notes import MAX_NOTE_CHARACTERS as MAX_NOTE_CHARACTERS
+from fetalbelt.monitor._notes import checked_note, event_change
+from fetalbelt.monitor._signals import asked_samples, shown_signals
 from fetalbelt.monitor.agreement import AgreementCheck
 from fetalbelt.monitor.display import Display, Event
 from fetalbelt.monitor.gaps import GapFiller, Missed
@@ -23,15 +31,17 @@ from fetalbelt.monitor.history import RateHistory
 from fetalbelt.monitor.link import Link
 from fetalbelt.monitor.notices import RateLimits
 from fetalbelt.monitor.server import PageServer
+from fetalbelt.recording import RECORDING_FILE, Recorder
 from fetalbelt.recording import Event as Mark
-from fetalbelt.recording import Recorder
+from fetalbelt.recording._windows import Windows
 from fetalbelt.recording.results import Beat, Rate, prepare_folder
 from fetalbelt.recording.timeline import hello_facts
 from fetalbelt.records import Record
 from fetalbelt.records.channels import check_channel_count
+from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 
-MAX_NOTE_CHARACTERS = 120  # fits a frame, whatever the characters
 _STATUS_PERIOD_S = 0.25
+_REPORTED_S = 5.0  # by then the board has sent the beats and rates of a moment
 _BACKLOG_EVENTS = 5000  # five minutes' worth, for a reader of `events` that falls behind
 _PAGE_ONLY = ("leads", "ecg")
 _DEFAULT_PARENT = Path("out")
@@ -106,7 +116,8 @@ class Monitor:
         self._backlog: deque[Event] = deque(maxlen=_BACKLOG_EVENTS)
         self._dropped_events = 0
         self._marks: list[Event] = []
-        self._beat_counts: Counter[str] = Counter()
+        self._criteria: list[Event] = []
+        self._beats_s: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._usage = Usage()
 
     def __enter__(self) -> Self:
@@ -115,7 +126,14 @@ class Monitor:
         with ExitStack() as stack:
             self._history = RateHistory()
             stack.callback(self._history.close)
-            self._page = PageServer(self._http_port, self._greeting, self._history, self.mark)
+            self._page = PageServer(
+                self._http_port,
+                self._greeting,
+                self._history,
+                self.mark,
+                questions={"/signals": self._signals},
+                orders={"/event": lambda order: self.edit_event(*event_change(order, math.inf))},
+            )
             stack.callback(self._page.close)
             self.url = self._page.url
             self._link = self._connect(stack)
@@ -132,7 +150,8 @@ class Monitor:
             self._display = Display(self._link, self._limits, agreement)
             self._backlog.append(self._greeting()[0])
             self._page.start()
-            jobs = [self._receive, self._tick, *([agreement.run] if self._uses_reference else [])]
+            jobs = [self._receive, self._tick, self._check_criteria]
+            jobs += [agreement.run] if self._uses_reference else []
             self._threads = [self._start_thread(job) for job in jobs]
             self._resources = stack.pop_all()
         return self
@@ -165,19 +184,47 @@ class Monitor:
 
     def mark(self, text: str = "") -> None:
         """Store an event with a note, at the present moment."""
-        if len(text) > MAX_NOTE_CHARACTERS:
-            raise InputError(f"A note holds at most {MAX_NOTE_CHARACTERS} characters.")
+        checked_note(text)
         with self._changed:
             if self._stopping.is_set():
                 raise InputError("The recording has ended.")
             time_s = self._recorder.now_s
+            while self._mark_at(time_s):  # an event is known by its time
+                time_s += 1 / SAMPLE_RATE_HZ
             self._recorder.add_event(text, time_s)
             self._marks.append({"type": "event", "time_s": time_s, "text": text})
             self._publish(self._marks[-1:])
 
+    def edit_event(self, time_s: float, text: str | None) -> None:
+        """Give the event at that time another note, or with None remove it."""
+        checked_note(text or "")
+        with self._changed:
+            if self._stopping.is_set():
+                raise InputError("The recording has ended. Edit its events with `fetalbelt view`.")
+            if not (mark := self._mark_at(time_s)):
+                raise InputError("There is no such event any more.")
+            self._recorder.edit_event(time_s, text)
+            at = self._marks.index(mark)
+            self._marks[at : at + 1] = [] if text is None else [mark | {"text": text}]
+            self._publish([{"type": "event_edit", "time_s": time_s, "text": text}])
+
     def stop(self) -> None:
         """End the recording. Any thread, or a signal handler, may call it."""
         self._stopping.set()
+
+    def _mark_at(self, time_s: float) -> Event | None:
+        return next((mark for mark in self._marks if mark.get("time_s") == time_s), None)
+
+    @cached_property
+    def _windows(self) -> Windows:
+        return Windows(self.folder / RECORDING_FILE)
+
+    def _signals(self, query: Mapping[str, str]) -> dict[str, Any]:
+        first, count = asked_samples(query)
+        self._windows.catch_up()
+        with self._changed:
+            beats_s = {heart: np.array(times_s) for heart, times_s in self._beats_s.items()}
+        return shown_signals(first, self._windows.read(first, count), beats_s)
 
     def _connect(self, stack: ExitStack) -> Link:
         if not (self._record or self._uf2):
@@ -258,7 +305,8 @@ class Monitor:
             self._publish([{"type": "filled", "start_s": min(times_s), "stop_s": max(times_s)}])
 
     def _keep(self, rows: list[Beat | Rate]) -> list[Rate]:
-        self._beat_counts.update(row.heart for row in rows if isinstance(row, Beat))
+        for beat in (row for row in rows if isinstance(row, Beat)):
+            self._beats_s[beat.heart].append(beat.time_s)
         rates = [row for row in rows if isinstance(row, Rate)]
         for rate in rates:
             self._history.add(rate)
@@ -285,6 +333,21 @@ class Monitor:
             with self._changed:
                 self._publish(self._display.status(self._recorder.now_s))
 
+    def _check_criteria(self, stopping: threading.Event) -> None:
+        checked = 0
+        while not stopping.wait(_STATUS_PERIOD_S):
+            with self._changed:
+                minute = last_check_minute(self._recorder.duration_s - _REPORTED_S)
+                if minute == checked or stopping.is_set():
+                    continue
+                fetuses = HEART_NAMES[1 : 3 if self._link.hello.get("fetus_count") == 2 else 2]
+                beats_s = {heart: np.array(self._beats_s.get(heart, ())) for heart in fetuses}
+                events = [(one["time_s"], one["text"]) for one in self._marks if "text" in one]
+                traces_bpm = self._history.read(0, steps_until(minute))
+            self._criteria, checked = [criteria_event(minute, traces_bpm, beats_s, events)], minute
+            with self._changed:
+                self._publish(self._criteria)
+
     def _publish(self, events: list[Event]) -> None:
         self._page.publish(events)
         kept = [event for event in events if event["type"] not in _PAGE_ONLY]
@@ -301,7 +364,7 @@ class Monitor:
             "record": self._record.name if self._record else None,
             "reference": self._uses_reference,
         }
-        return [start, *self._marks]
+        return [start, *self._marks, *self._criteria]
 
     def _end_event(self) -> Event:
         return {
@@ -323,7 +386,7 @@ class Monitor:
     def _last_facts(self) -> dict[str, Any]:
         return {
             "duration_s": self._recorder.duration_s,
-            "beat_counts": dict(self._beat_counts),
+            "beat_counts": {heart: len(times_s) for heart, times_s in self._beats_s.items()},
             "lost_frames": self._link.lost_frames,
             "reconnections": self._link.reconnections,
             **(self._usage.facts() if is_measurable(self._link.hello) else {}),

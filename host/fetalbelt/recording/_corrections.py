@@ -24,6 +24,7 @@ _VERSION = 1
 _FINGERPRINT_BYTES = 1 << 16
 # As in scoring: a rate is the mean over the intervals that touch a window, and needs them all.
 _HALF_WINDOW_S, _LONGEST_INTERVAL_S = 1.0, 2.0
+_REACH_S = _HALF_WINDOW_S + _LONGEST_INTERVAL_S
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Corrections:
         """Whether each span touches an artefact."""
         firsts_s, lasts_s = np.reshape(self.artefacts_s, (-1, 2)).T
         return np.searchsorted(firsts_s, stops_s, "right") > np.searchsorted(lasts_s, starts_s)
+
+    def span_of_changes_s(self, other: "Corrections") -> tuple[float, float]:
+        """Outside it, the beats and rates are the same with either."""
+        changed_s = set(np.ravel(list(set(self.artefacts_s) ^ set(other.artefacts_s))).tolist())
+        for heart in HEART_NAMES:
+            for ours, theirs in ((self.added_s, other.added_s), (self.removed_s, other.removed_s)):
+                changed_s |= set(ours.get(heart, ())) ^ set(theirs.get(heart, ()))
+        return min(changed_s, default=0.0) - _REACH_S, max(changed_s, default=0.0) + _REACH_S
 
     def is_kept(self, heart: str, found_s: np.ndarray) -> np.ndarray:
         removed_s = self.removed_s.get(heart, [])
@@ -65,9 +74,8 @@ class Corrections:
         beats_s = np.r_[-np.inf, self.beats_s(heart, found_s), np.inf]
         first = np.searchsorted(beats_s, times_s - _HALF_WINDOW_S) - 1
         last = np.searchsorted(beats_s, times_s + _HALF_WINDOW_S)
-        reach_s = _HALF_WINDOW_S + _LONGEST_INTERVAL_S
-        starts_s = np.maximum(beats_s[first], times_s - reach_s)
-        stops_s = np.minimum(beats_s[last], times_s + reach_s)
+        starts_s = np.maximum(beats_s[first], times_s - _REACH_S)
+        stops_s = np.minimum(beats_s[last], times_s + _REACH_S)
         gaps = np.r_[0, np.cumsum(np.diff(beats_s) > _LONGEST_INTERVAL_S)]
         is_placed = _count_within(self.placed_s(heart), starts_s, stops_s) > last - first
         is_sure = (gaps[first] == gaps[last]) & (np.isfinite(bpm) | is_placed)

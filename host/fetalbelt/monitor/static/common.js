@@ -10,10 +10,35 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-export function clockText(timeS) {
-  const whole = Math.max(0, Math.floor(timeS));
-  const two = (number) => String(number).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
+export function clockText(timeS, decimals = 0) {
+  const scale = 10 ** decimals;
+  const ticks = Math.max(0, decimals ? Math.round(timeS * scale) : Math.floor(timeS));
+  const whole = Math.floor(ticks / scale);
+  const padded = (number, digits = 2) => String(number).padStart(digits, "0");
+  const fraction = decimals ? `.${padded(ticks % scale, decimals)}` : "";
+  return `${Math.floor(whole / 3600)}:${padded(Math.floor(whole / 60) % 60)}:${padded(whole % 60)}${fraction}`;
+}
+
+const MESSAGE_MS = 5000;
+let messageTimer;
+
+export function say(text) {
+  setText(byId("marked"), text);
+  clearTimeout(messageTimer);
+  messageTimer = setTimeout(() => setText(byId("marked"), ""), MESSAGE_MS);
+}
+
+/** Whether it was stored. If not, the page says why. */
+export async function post(route, order) {
+  try {
+    const headers = { "Content-Type": "application/json" };
+    const response = await fetch(route, { method: "POST", headers, body: JSON.stringify(order) });
+    if (!response.ok) say(`Not stored: ${await response.text()}`);
+    return response.ok;
+  } catch {
+    say("Not stored: the monitor does not answer.");
+    return false;
+  }
 }
 
 const style = getComputedStyle(document.documentElement);

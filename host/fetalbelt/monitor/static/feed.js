@@ -7,6 +7,7 @@ const CHECK_MS = 250;
 export function follow(onEvent, onSilence) {
   const source = new EventSource("live");
   let freshAtMs = Date.now();
+  let isFinished = false; // a finished recording has no present to go stale
   let leastDelayMs = Infinity; // the two clocks differ if the page comes through a tunnel
 
   source.onopen = () => (leastDelayMs = Infinity);
@@ -21,6 +22,7 @@ export function follow(onEvent, onSilence) {
         if (isLate) continue;
         freshAtMs = Date.now();
       }
+      if (event.type === "view") isFinished = true;
       onEvent(event);
       if (event.type === "end") {
         source.close();
@@ -29,7 +31,7 @@ export function follow(onEvent, onSilence) {
     }
   };
   source.onerror = onSilence;
-  const check = () => Math.abs(Date.now() - freshAtMs) > SILENCE_MS && onSilence();
+  const check = () => !isFinished && Math.abs(Date.now() - freshAtMs) > SILENCE_MS && onSilence();
   const timer = setInterval(check, CHECK_MS);
   document.addEventListener("visibilitychange", () => source.readyState !== source.CLOSED && check());
 }

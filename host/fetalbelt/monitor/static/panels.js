@@ -1,6 +1,7 @@
 // Everything on the page that is text: rates, notices, electrodes and the board's state.
 
 import { TITLES, byId, clockText, setText } from "./common.js";
+import { STEPS_PER_S } from "./rates.js";
 
 const NONE = "–";
 const BLANK_RATE = "– – –";
@@ -35,10 +36,28 @@ export function showStatus(status) {
   showBoard(status.board);
 }
 
-/** Nothing is known any more, so no number stays. */
+export function showView({ end_s: endS, hearts }) {
+  document.body.classList.add("view");
+  document.title = "fetalbelt view";
+  showLink("Recorded earlier", false);
+  setText(byId("elapsed"), clockText(endS));
+  showNotices([]);
+  for (const option of byId("whose").options) option.hidden = option.disabled = !hearts.includes(option.value);
+}
+
+/** A finished recording's rates at the cursor. Each says its time, so that none passes for live. */
+export function showMoment(hearts, rates, timeS) {
+  for (const heart of hearts) {
+    const bpm = (timeS !== null && rates.at(heart, Math.round(timeS * STEPS_PER_S))) || null;
+    const reason = timeS === null ? "Click the strip" : `${bpm ? "At" : "No rate at"} ${clockText(timeS)}`;
+    showHeart(heart, { bpm, reason });
+  }
+}
+
+/** Nothing is known any more, so with a `reason` no number stays. */
 export function showNothing(badge, reason, notice) {
   showLink(badge, true);
-  for (const { id } of byId("hearts").children) showHeart(id, { bpm: null, reason });
+  for (const { id } of reason ? byId("hearts").children : []) showHeart(id, { bpm: null, reason });
   showNotices([notice]);
   showElectrodes([]);
   for (const value of document.querySelectorAll("dd")) setText(value, NONE);
@@ -54,7 +73,7 @@ function showHeart(heart, { bpm, quality, reason }) {
   const part = (selector) => card.querySelector(selector);
   setText(part(".bpm"), bpm === null ? BLANK_RATE : bpm.toFixed(0));
   part(".bpm").classList.toggle("blank", bpm === null);
-  const percent = bpm === null ? "" : `${Math.round(100 * quality)}%`;
+  const percent = bpm === null || quality === undefined ? "" : `${Math.round(100 * quality)}%`;
   // A rate with a caveat shows the caveat, and its quality beside the heart's name.
   setText(part(".reason"), reason);
   setText(part(".unit"), reason && percent ? `${percent}  bpm` : "bpm");

@@ -1,5 +1,6 @@
 // The CTG strip. Its squares keep the paper's proportions at any size of window.
 
+import { toSample } from "./calipers.js";
 import { TITLES, clockText, freshContext, label, rule, trace } from "./common.js";
 import { STEPS_PER_S } from "./rates.js";
 
@@ -17,19 +18,22 @@ const PENS = {
 };
 const NAME_HEIGHT = 13;
 const NAMED_WITHIN_S = 10;
-const NOTE_CHARACTERS = 28;
 
 export class Strip {
   paper = PAPERS[0];
-  marks = [];
+  artefactsS = [];
   nowS = 0;
   endS = null; // the time at the right edge; null follows the present
   spanS = 600;
+  secondsPerPx = 1;
   #canvas;
   #rates;
   #uterus;
+  #calipers;
 
-  constructor(canvas, rates, uterus) {
+  constructor(canvas, rates, uterus, events, calipers) {
+    this.events = events;
+    this.#calipers = calipers;
     this.#canvas = canvas;
     this.#rates = rates;
     this.#uterus = uterus;
@@ -45,6 +49,16 @@ export class Strip {
     this.endS = clamped >= Math.floor(this.nowS) ? null : clamped;
   }
 
+  centreOn(timeS) {
+    this.scrollTo(timeS + this.spanS / 2);
+  }
+
+  /** The recorded moment that is nearest to this pixel. */
+  timeAt(x) {
+    const sinceS = Math.min(this.spanS, Math.max(0, (x - MARGIN.left) * this.secondsPerPx));
+    return Math.min(this.nowS, toSample(this.shownEndS - this.spanS + sinceS));
+  }
+
   draw() {
     const { context, width, height } = freshContext(this.#canvas);
     const { cmPerMin, lowBpm, highBpm, bpmPerCm } = this.paper;
@@ -53,17 +67,21 @@ export class Strip {
     const perBpm = (bottom - MARGIN.top) / (highBpm - lowBpm);
     const perSecond = (perBpm * bpmPerCm * cmPerMin) / 60;
     this.spanS = (right - MARGIN.left) / perSecond;
-    const endS = this.shownEndS;
+    this.secondsPerPx = 1 / perSecond;
+    const endS = (this.#rates.wantedS = this.shownEndS);
     const startS = Math.max(0, endS - this.spanS);
     const view = {
-      ...{ context, left: MARGIN.left, right, bottom, startS, endS },
+      ...{ context, left: MARGIN.left, right, top: MARGIN.top, bottom, startS, endS },
       x: (timeS) => MARGIN.left + (timeS - startS) * perSecond,
       // A rate beyond the paper runs along its edge, as a pen does.
       y: (bpm) => bottom - (Math.min(highBpm, Math.max(lowBpm, bpm)) - lowBpm) * perBpm,
     };
     this.#drawGrid(view);
-    this.#drawMarks(view);
+    this.#drawSpans(view, this.artefactsS, "artefact");
+    this.#drawSpans(view, this.#rates.missingS(), "not loaded");
+    this.events.draw(view);
     this.#drawRates(view);
+    this.#calipers.draw(view, MARGIN.top, bottom);
     this.#uterus.draw(view, this.paper, this.nowS);
     const span = `${clockText(startS)} to ${clockText(endS)}`;
     this.#canvas.setAttribute("aria-label", `Heart rates from ${span}`);
@@ -89,22 +107,19 @@ export class Strip {
     label(context, "dim", "h:mm", right + 22, bottom + 12);
   }
 
-  #drawMarks({ context, right, bottom, startS, endS, x }) {
-    this.marks.forEach(({ time_s: timeS, text }, number) => {
-      if (timeS < startS || timeS > endS) return;
-      rule(context, "dim", x(timeS), MARGIN.top, 0, bottom - MARGIN.top);
-      const note = text.length > NOTE_CHARACTERS ? `${text.slice(0, NOTE_CHARACTERS)}…` : text;
-      const level = MARGIN.top + 9 + (number % 3) * NAME_HEIGHT;
-      const fits = x(timeS) + context.measureText(note).width < right;
-      if (fits) label(context, "ink", `◆ ${note}`, x(timeS) - 4, level);
-      else label(context, "ink", `${note} ◆`, x(timeS) + 5, level, "right");
-    });
+  /** Stretches whose blank is no loss of signal. */
+  #drawSpans({ context, top, bottom, startS, endS, x }, spansS, text) {
+    for (const [fromS, toS] of spansS) {
+      const [from, to] = [x(Math.max(startS, fromS)), x(Math.min(endS, toS, this.nowS))];
+      if (from >= to) continue;
+      rule(context, "artefact", from, top, Math.max(1, to - from), bottom - top);
+      if (to - from > context.measureText(text).width) label(context, "ink", text, (from + to) / 2, bottom - 9, "center");
+    }
   }
 
   #drawRates({ context, startS, endS, x, y }) {
     const first = Math.ceil(startS * STEPS_PER_S);
     const last = Math.floor(Math.min(endS, this.nowS) * STEPS_PER_S);
-    this.#rates.keep(first, last);
     const names = [];
     for (const [heart, pen] of Object.entries(PENS)) {
       const level = (step) => y(this.#rates.at(heart, step));

@@ -11,10 +11,13 @@ export class Uterus {
   contractions = [];
   reason = ""; // why nothing is drawn
   readablePercent = 0; // of the last 10 minutes
+  countsShown = false; // whether the count is of what the strip shows, as in a finished recording
   #canvas;
   #rates;
+  #calipers;
 
-  constructor(canvas, rates) {
+  constructor(canvas, rates, calipers) {
+    this.#calipers = calipers;
     this.#canvas = canvas;
     this.#rates = rates;
   }
@@ -45,14 +48,19 @@ export class Uterus {
     }
     label(context, "uterus", "Uterus", right + 4, MARGIN.top + 6);
     label(context, "dim", "× rest", right + 4, MARGIN.top + 20);
-    this.#drawCount(context, left, right, nowS);
+    this.#calipers.draw({ context, left, right, x }, MARGIN.top, MARGIN.top + depth);
+    if (this.countsShown) {
+      const count = shown.filter((one) => startS <= one.peak_s && one.peak_s <= endS).length;
+      this.#drawCount(context, left, right, this.reason ? "–" : count, "shown");
+    } else {
+      // Of the last 10 minutes, whichever are shown. A count needs half of them to be readable.
+      const recent = this.contractions.filter((one) => one.peak_s > nowS - COUNTED_S);
+      const count = this.readablePercent >= 50 ? recent.length : "–";
+      this.#drawCount(context, left, right, count, nowS < COUNTED_S ? "so far" : "in 10 min");
+    }
   }
 
-  /** Of the last 10 minutes, whichever are shown. A count needs half of them to be readable. */
-  #drawCount(context, left, right, nowS) {
-    const recent = this.contractions.filter((one) => one.peak_s > nowS - COUNTED_S);
-    const count = this.readablePercent >= 50 ? recent.length : "–";
-    const span = nowS < COUNTED_S ? "so far" : "in 10 min";
+  #drawCount(context, left, right, count, span) {
     label(context, "warning", this.reason, left + 8, MARGIN.top + 20);
     label(context, "ink", `▼ ${count}`, right + 4, MARGIN.top + 36);
     label(context, "dim", span, right + 4, MARGIN.top + 50);

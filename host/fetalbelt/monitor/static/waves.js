@@ -4,18 +4,33 @@ import { SAMPLE_RATE_HZ, TITLES, colour, freshContext, label, rule, trace } from
 
 const SPAN = 10 * SAMPLE_RATE_HZ;
 const ERASED = 0.3 * SAMPLE_RATE_HZ; // ahead of the pen
-const MARGIN = { left: 62, right: 62, top: 4, bottom: 18 };
-const RANGES_UV = [10, 20, 30, 50, 75, 100, 150, 200, 300, 500, 1000, 2000, 5000];
+export const MARGIN = { left: 62, right: 62, top: 4, bottom: 2 };
+export const RANGES_UV = [10, 20, 30, 50, 75, 100, 150, 200, 300, 500, 1000, 2000, 5000];
 const SHRINK_BELOW = 0.55; // of the range; the slack keeps the scale from flickering
 const FETAL_ROW_HEIGHT = 1.8; // in leads
 const KEPT_BEATS = 50;
+
+/** Each lead's and each fetus's share of the height. */
+export function layRows(leadNames, fetuses, top, bottom) {
+  const rows = [
+    ...leadNames.map((name) => ({ name, title: `Lead ${name}`, pen: "lead", share: 1 })),
+    ...fetuses.map((name) => ({ name, title: TITLES[name], pen: name, share: FETAL_ROW_HEIGHT })),
+  ];
+  const unit = (bottom - top) / rows.reduce((sum, row) => sum + row.share, 0);
+  return rows.map((row) => ({ ...row, height: unit * row.share, top: (top += unit * row.share) - unit * row.share }));
+}
+
+/** A ▼ in the present fill. */
+export function drawBeat(context, x, top, halfWidth = 3.5) {
+  context.fill(new Path2D(`M${x - halfWidth} ${top}h${2 * halfWidth}l${-halfWidth} ${1.7 * halfWidth}z`));
+}
 
 /** The last sweep of one signal. */
 class Wave {
   #uv = new Float32Array(SPAN).fill(NaN);
   #end = 0;
   #rangeUv = RANGES_UV[0];
-  beats = [];
+  beatsS = [];
 
   add(first, uv) {
     for (let sample = Math.max(this.#end, first - SPAN); sample < first; sample++) {
@@ -64,8 +79,20 @@ export class Waves {
   }
 
   addBeat({ heart, time_s: timeS }) {
-    const { beats } = this.#wave(heart);
-    if (beats.push(Math.round(timeS * SAMPLE_RATE_HZ)) > KEPT_BEATS) beats.shift();
+    const { beatsS } = this.#wave(heart);
+    if (beatsS.push(timeS) > KEPT_BEATS) beatsS.shift();
+  }
+
+  /** A copy, in the form in which the monitor sends the signals of a moment. */
+  lastSweep() {
+    const first = Math.max(0, this.#head - SPAN);
+    const copy = (wave) => Array.from({ length: SPAN }, (_, index) => wave.at(first + index));
+    const byName = (names, take) => Object.fromEntries(names.map((name) => [name, take(this.#wave(name))]));
+    return {
+      first_sample: first,
+      uv: byName([...this.leadNames, ...this.fetuses], (wave) => copy(wave).map((uv) => (Number.isNaN(uv) ? null : uv))),
+      beats_s: byName(Object.keys(TITLES), (wave) => [...wave.beatsS]),
+    };
   }
 
   /** The pen moves on through a gap, and wipes out what is old. */
@@ -81,21 +108,13 @@ export class Waves {
       rule(context, "grid", x(sample), MARGIN.top, 0, bottom - MARGIN.top);
     }
     rule(context, "grid-strong", x(this.#head), MARGIN.top, 0, bottom - MARGIN.top);
-    const caption = "1 s a division. The fetal ECG and its beats ▼ follow a few seconds behind the leads.";
-    label(context, "dim", caption, MARGIN.left, bottom + 9);
-    const rows = [
-      ...this.leadNames.map((name) => ({ name, title: `Lead ${name}`, pen: "lead", share: 1 })),
-      ...this.fetuses.map((name) => ({ name, title: TITLES[name], pen: name, share: FETAL_ROW_HEIGHT })),
-    ];
-    const unit = (bottom - MARGIN.top) / rows.reduce((sum, row) => sum + row.share, 0);
-    let top = MARGIN.top;
-    for (const row of rows) {
-      this.#drawRow(context, row, { x, right, top, height: unit * row.share });
-      top += unit * row.share;
+    for (const row of layRows(this.leadNames, this.fetuses, MARGIN.top, bottom)) {
+      this.#drawRow(context, row, x, right);
     }
+    this.#canvas.setAttribute("aria-label", "The abdominal leads and the fetal ECG");
   }
 
-  #drawRow(context, { name, title, pen }, { x, right, top, height }) {
+  #drawRow(context, { name, title, pen, top, height }, x, right) {
     const wave = this.#wave(name);
     const [rangeUv, middle] = [wave.rangeUv(), top + height / 2];
     const y = (sample) => middle - (Math.max(-1, Math.min(1, wave.at(sample) / rangeUv)) * height) / 2;
@@ -106,13 +125,9 @@ export class Waves {
     label(context, pen, title, 8, middle);
     label(context, "dim", `±${rangeUv} µV`, right + MARGIN.right - 4, middle, "right");
     context.fillStyle = colour("ink");
-    context.beginPath();
-    for (const beat of wave.beats.filter((sample) => sample >= oldest)) {
-      context.moveTo(x(beat) - 3.5, top);
-      context.lineTo(x(beat) + 3.5, top);
-      context.lineTo(x(beat), top + 6);
+    for (const sample of wave.beatsS.map((timeS) => Math.round(timeS * SAMPLE_RATE_HZ))) {
+      if (sample >= oldest) drawBeat(context, x(sample), top);
     }
-    context.fill();
   }
 
   #wave(name) {
