@@ -80,6 +80,8 @@ class Correcting:
         to_s = time_s
         if action in ("move", "artefact"):
             to_s = round(checked_time_s(order, "to_s", end_s), _TIME_DECIMALS)
+        if action == "artefact" and to_s == time_s:
+            raise InputError("An artefact needs a stretch of the recording.")
         if action == "artefact":
             now = replace(now, artefacts_s=joined([*now.artefacts_s, (time_s, to_s)]))
         elif action == "no_artefact":

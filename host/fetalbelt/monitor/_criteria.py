@@ -1,6 +1,6 @@
-"""Dawes and Redman's criteria for the page, from the same function as the report's."""
+"""Dawes and Redman's criteria for the page. As in the report, they count from the first rate."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,37 +14,40 @@ from fetalbelt.analysis._dawes_redman import (
 from fetalbelt.monitor.history import STEPS_PER_S
 
 
-def last_check_minute(time_s: float) -> int:
-    """0 until the first."""
-    return max((minute for minute in CHECKED_MINUTES if 60 * minute <= time_s), default=0)
-
-
-def steps_until(minute: int) -> int:
-    return round(60 * minute * STEPS_PER_S)
+def checked_spans_s(firsts_s: Mapping[str, float], until_s: float) -> dict[str, tuple[float, int]]:
+    """For each fetus that has had a check by then: its first rate's time, and the latest minute."""
+    return {
+        heart: (first_s, minutes[-1])
+        for heart, first_s in sorted(firsts_s.items())
+        if (minutes := [one for one in CHECKED_MINUTES if first_s + 60 * one <= until_s])
+    }
 
 
 def criteria_event(
-    minute: int,
-    traces_bpm: Mapping[str, list[float]],
+    spans: Mapping[str, tuple[float, int]],
+    read_traces: Callable[[int, int], Mapping[str, list[float]]],
     beats_s: Mapping[str, np.ndarray],
     events: Iterable[tuple[float, str]],
+    is_twin: bool,
 ) -> dict[str, Any]:
-    """Each check up to that minute, for each fetus in `beats_s`. A trace has 0 for no rate."""
-    movements_s, hearts = movement_times_s(events), {}
-    for heart, times_s in beats_s.items():
-        bpm = np.array(traces_bpm[heart])
-        found = dawes_redman(
+    """Every check so far. `read_traces` is as `RateHistory.read`."""
+    movements_s, hearts = np.array(movement_times_s(events)), {}
+    for heart, (first_s, minute) in spans.items():
+        steps = round(first_s * STEPS_PER_S), round(60 * minute * STEPS_PER_S)
+        bpm, times_s = np.array(read_traces(*steps)[heart]), beats_s[heart] - first_s
+        measures, checks = dawes_redman(
             np.where(bpm > 0, bpm, np.nan),
             times_s[times_s < 60 * minute],
-            movements_s,
-            is_twin=len(beats_s) > 1,
+            (movements_s - first_s).tolist(),
+            is_twin,
         )
         hearts[heart] = {
-            "stv_ms": found.measures and round(found.measures.stv_ms, 1),
-            "basal_bpm": found.measures and round(found.measures.basal_bpm),
+            "stv_ms": measures and round(measures.stv_ms, 1),
+            "basal_bpm": measures and round(measures.basal_bpm),
             "checks": [
                 {"minute": at, **{k: None if v is None else bool(v) for k, v in criteria.items()}}
-                for at, criteria in found.checks
+                for at, criteria in checks
             ],
         }
-    return {"type": "criteria", "time_s": 60.0 * minute, "texts": CRITERIA, "hearts": hearts}
+    time_s = max((first_s + 60 * minute for first_s, minute in spans.values()), default=0.0)
+    return {"type": "criteria", "time_s": time_s, "texts": CRITERIA, "hearts": hearts}

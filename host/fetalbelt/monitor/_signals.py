@@ -1,6 +1,7 @@
 """A few seconds of the leads, the fetal ECG and the beats, as the page asks for them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,7 +36,7 @@ def shown_signals(first: int, window: Window, beats_s: Mapping[str, np.ndarray])
     """The leads are filtered both ways, so that a QRS stays under its mark."""
     inner = slice(MARGIN_SAMPLES, len(window.leads_uv) - MARGIN_SAMPLES)
     start_s, stop_s = first / SAMPLE_RATE_HZ, (first + len(window.leads_uv)) / SAMPLE_RATE_HZ
-    waves_uv = {str(n): _filtered(lead_uv) for n, lead_uv in enumerate(window.leads_uv.T, 1)}
+    waves_uv = {str(n): lead_uv for n, lead_uv in enumerate(_filtered(window.leads_uv).T, 1)}
     return {
         "first_sample": first + MARGIN_SAMPLES,
         "uv": {name: _listed(uv[inner]) for name, uv in (waves_uv | window.ecgs_uv).items()},
@@ -46,11 +47,16 @@ def shown_signals(first: int, window: Window, beats_s: Mapping[str, np.ndarray])
     }
 
 
-def _filtered(lead_uv: np.ndarray) -> np.ndarray:
-    shown_uv = np.full(len(lead_uv), np.nan)
-    for start, stop in runs(np.isfinite(lead_uv)):
+def _filtered(leads_uv: np.ndarray) -> np.ndarray:
+    """Leads that share an unbroken stretch share the search for its hum."""
+    shown_uv, channels_by_run = np.full(leads_uv.shape, np.nan), defaultdict(list)
+    for channel, lead_uv in enumerate(leads_uv.T):
+        for run in runs(np.isfinite(lead_uv)):
+            channels_by_run[run].append(channel)
+    for (start, stop), channels in channels_by_run.items():
         if stop - start >= _LEAST_FILTERED_SAMPLES:
-            shown_uv[start:stop] = signal.sosfiltfilt(_SECTIONS, remove_mains(lead_uv[start:stop]))
+            quiet_uv = remove_mains(leads_uv[start:stop, channels])
+            shown_uv[start:stop, channels] = signal.sosfiltfilt(_SECTIONS, quiet_uv, axis=0)
     return shown_uv
 
 

@@ -1,6 +1,7 @@
 """A results folder's beats and rates as arrays. A day's are read within a second or two."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fetalbelt.analysis.trace import even_trace
 from fetalbelt.recording import RECORDING_FILE, read_recording
-from fetalbelt.recording.results import BEATS_FILE, RATES_FILE, read_results
+from fetalbelt.recording.results import BEATS_FILE, RATES_FILE, Results, read_results
 from shared_spec.constants import HEART_NAMES
 
 
@@ -24,19 +25,21 @@ def read_hearts(folder: Path) -> dict[str, Heart]:
         rates = _as_written(folder / RATES_FILE, "time_s,heart,bpm")
     except (OSError, ValueError):
         is_recorded = (folder / RECORDING_FILE).is_file()
-        results = read_recording(folder).results() if is_recorded else read_results(folder)
-        hearts = {
-            name: Heart(results.beat_times_s(name), even_trace(*results.rate_trace(name)))
-            for name in HEART_NAMES
-        }
-    else:
-        hearts = {
-            name: Heart(
-                np.sort(beats["time_s"][beats["heart"] == name]),
-                even_trace(*(rates[key][rates["heart"] == name] for key in ("time_s", "bpm"))),
-            )
-            for name in HEART_NAMES
-        }
+        return hearts_of(read_recording(folder).results() if is_recorded else read_results(folder))
+    return _hearts(
+        lambda name: np.sort(beats["time_s"][beats["heart"] == name]),
+        lambda name: ((own := rates[rates["heart"] == name])["time_s"], own["bpm"]),
+    )
+
+
+def hearts_of(results: Results) -> dict[str, Heart]:
+    return _hearts(results.beat_times_s, results.rate_trace)
+
+
+def _hearts(
+    beats_of: Callable[[str], np.ndarray], rates_of: Callable[[str], tuple[np.ndarray, np.ndarray]]
+) -> dict[str, Heart]:
+    hearts = {name: Heart(beats_of(name), even_trace(*rates_of(name))) for name in HEART_NAMES}
     return {n: one for n, one in hearts.items() if n in HEART_NAMES[:2] or any(map(len, one))}
 
 

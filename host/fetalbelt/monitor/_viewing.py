@@ -1,12 +1,11 @@
 """A finished recording in the monitor's page.
 
 The tables give the rates at once. The recording is then skimmed for its events and its samples'
-places, and last read through for the uterine activity, while the page is already in use.
+places, and last read an hour at a time for the uterine activity, while the page is already in use.
 """
 
 import tempfile
 import threading
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
@@ -18,27 +17,25 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 
 from fetalbelt._support.naming import FETUS_TITLES, NO_ACTIVITY_TEXTS
-from fetalbelt.analysis.band_powers import BandPowers
-from fetalbelt.analysis.uterus import activity_of
 from fetalbelt.errors import FetalbeltError, InputError
 from fetalbelt.monitor._correcting import Correcting
-from fetalbelt.monitor._criteria import criteria_event, last_check_minute, steps_until
+from fetalbelt.monitor._criteria import checked_spans_s, criteria_event
+from fetalbelt.monitor._hourly_activity import HourlyActivity
 from fetalbelt.monitor._notes import event_change
 from fetalbelt.monitor._signals import asked_samples, shown_signals
-from fetalbelt.monitor._tables import read_hearts
+from fetalbelt.monitor._tables import hearts_of, read_hearts
 from fetalbelt.monitor.history import STEPS_PER_S
 from fetalbelt.monitor.server import Events as PageEvents
 from fetalbelt.monitor.server import PageServer
-from fetalbelt.recording import RECORDING_FILE
+from fetalbelt.recording import RECORDING_FILE, read_recording
 from fetalbelt.recording._events import Events
-from fetalbelt.recording._lost_start import mended_start
 from fetalbelt.recording._windows import Window, Windows
 from fetalbelt.recording.results import BEATS_FILE, ECG_FILE
 from fetalbelt.records.labels import write_labels
 from shared_spec.constants import SAMPLE_RATE_HZ
 
-_UTERUS_BLOCK_SAMPLES = 120 * SAMPLE_RATE_HZ  # a request for signals waits for one at most
-_PAUSE_S = 0.002  # between two blocks, in which such a request takes its turn
+_BLOCK_SAMPLES = 600 * SAMPLE_RATE_HZ  # a page's request waits for the skimming of one at most
+_UNREPORTED_S = 10.0  # a board that is cut off has not sent its last beats and rates
 
 
 def open_results(folder: str | PathLike[str]) -> tuple[Path, Correcting]:
@@ -59,15 +56,13 @@ class Viewer:
     def __init__(self, folder: str | PathLike[str], http_port: int = 0) -> None:
         self.folder, self._correcting = open_results(folder)
         self._file, self._http_port = self.folder / RECORDING_FILE, http_port
-        if self._file.is_file():
-            mended_start(self._file)  # refuses what is no recording, before a page opens
+        self._windows = Windows(self._file) if self._file.is_file() else None
         self._end_s = max(
             max(len(heart.trace_bpm) / STEPS_PER_S, heart.beats_s.max(initial=0))
             for heart in self._correcting.hearts.values()
         )
-        self._windows: Windows | None = None
-        self._activity = np.zeros(0)
-        self._uterus: dict[str, Any] = {"reason": "Reading the recording…", "contractions": []}
+        self._uterus = HourlyActivity()
+        self._looked_at_s = 0.0
         self._criteria: PageEvents = []
         self._changing = threading.RLock()
         self._is_skimmed, self._closing = threading.Event(), threading.Event()
@@ -95,9 +90,8 @@ class Viewer:
 
     def read(self, first_step: int, count: int) -> dict[str, list[float]]:
         """As `RateHistory.read`."""
-        activity = self._activity[first_step : first_step + count]
         traces = self._correcting.traces_bpm(first_step, count)
-        traces["uterus"] = np.pad(activity, (0, count - len(activity))).round(2)
+        traces["uterus"] = self._uterus.trace(first_step, count)
         return {name: np.nan_to_num(trace).tolist() for name, trace in traces.items()}
 
     def _greeting(self) -> PageEvents:
@@ -109,7 +103,7 @@ class Viewer:
             "end_s": self._end_s,
             "hearts": list(self._correcting.hearts),
             "events": [{"time_s": time_s, "text": text} for time_s, text in self._events()],
-            "uterus": self._uterus,
+            "uterus": self._uterus.facts(self._end_s),
             **self._correcting.facts(),
         }
         return [view, *self._criteria]
@@ -121,51 +115,60 @@ class Viewer:
     def _show(self, start_s: float = 0.0, stop_s: float = np.inf) -> None:
         """Tell every page how things stand, and which rates it must fetch again."""
         with self._changing:
-            minute = last_check_minute(self._end_s)
-            if start_s < 60 * minute:
-                beats_s = self._correcting.beats_s(0, 60 * minute)
-                fetal_s = {heart: beats_s[heart] for heart in beats_s if heart in FETUS_TITLES}
-                traces_bpm = self.read(0, steps_until(minute))
-                self._criteria = [criteria_event(minute, traces_bpm, fetal_s, self._events())]
+            hearts = self._correcting.hearts
+            shown = {h: np.isfinite(hearts[h].trace_bpm) for h in hearts if h in FETUS_TITLES}
+            firsts_s = {
+                h: int(is_so.argmax()) / STEPS_PER_S for h, is_so in shown.items() if is_so.any()
+            }
+            spans = checked_spans_s(firsts_s, self._end_s)
+            if any(start_s < first_s + 60 * minute for first_s, minute in spans.values()):
+                beats_s, is_twin = self._correcting.beats_s(), len(shown) > 1
+                self._criteria = [
+                    criteria_event(spans, self.read, beats_s, self._events(), is_twin)
+                ]
             filled = {"type": "filled", "start_s": start_s, "stop_s": min(stop_s, self._end_s)}
-            self._page.publish([*self._state(), filled])
+            if not self._closing.is_set():
+                self._page.publish([*self._state(), filled])
 
     def _read_recording(self) -> None:
         try:
-            if self._file.is_file():
-                self._windows = Windows(self._file)
-                self._end_s = max(self._end_s, self._windows.sample_count / SAMPLE_RATE_HZ)
+            if windows := self._windows:
+                until = 0
+                while windows.sample_count >= until and self._give_way():
+                    windows.skim(until := windows.sample_count + _BLOCK_SAMPLES)
+                self._end_s = max(self._end_s, windows.sample_count / SAMPLE_RATE_HZ)
             self._is_skimmed.set()
             self._show(stop_s=0.0)
-            self._read_uterus()
+            self._mend_short_tables()
+            while windows and windows.channel_count and not self._closing.is_set():
+                span_s = self._uterus.read_hour(windows, self._looked_at_s, self._give_way)
+                if span_s is None:
+                    break
+                self._show(*span_s)
+            self._uterus.why_unread = NO_ACTIVITY_TEXTS["no_samples"]
         except (FetalbeltError, OSError) as error:
-            self._uterus = {"reason": str(error), "contractions": []}
+            self._uterus.why_unread = str(error)
         self._is_skimmed.set()
-        self._show()
+        self._show(stop_s=0.0)
 
-    def _read_uterus(self) -> None:
-        if not ((windows := self._windows) and windows.channel_count):
-            self._uterus = {"reason": NO_ACTIVITY_TEXTS["no_samples"], "contractions": []}
-            return
-        powers = BandPowers(windows.channel_count, SAMPLE_RATE_HZ)
-        for first in range(0, windows.sample_count, _UTERUS_BLOCK_SAMPLES):
-            count = min(_UTERUS_BLOCK_SAMPLES, windows.sample_count - first)
-            with self._changing:
-                if self._closing.is_set():
-                    return
-                powers.add(first / SAMPLE_RATE_HZ, windows.read(first, count).leads_uv)
-            time.sleep(_PAUSE_S)
-        found = activity_of(powers.powers_uv2(), windows.sample_count / SAMPLE_RATE_HZ)
-        self._activity = found.trace
-        self._uterus = {
-            "reason": NO_ACTIVITY_TEXTS.get(found.status, ""),
-            "contractions": [one._asdict() for one in found.contractions],
-        }
+    def _give_way(self) -> bool:
+        """Wait while a page is being answered. False once the viewer is closing."""
+        with self._changing:
+            return not self._closing.is_set()
+
+    def _mend_short_tables(self) -> None:
+        """A power cut can leave them shorter than the recording, and that is no loss of signal."""
+        hearts = self._correcting.hearts.values()
+        beats_end_s = max(heart.beats_s.max(initial=0) for heart in hearts)
+        rates_end_s = max(len(heart.trace_bpm) for heart in hearts) / STEPS_PER_S
+        if self._windows and min(beats_end_s, rates_end_s) < self._end_s - _UNREPORTED_S:
+            self._correcting.hearts = hearts_of(read_recording(self._file).results())
+            self._show()
 
     def _signals(self, query: Mapping[str, str]) -> dict[str, Any]:
         first, count = asked_samples(query)
-        self._is_skimmed.wait()
         with self._changing:
+            self._looked_at_s = first / SAMPLE_RATE_HZ
             read = self._windows.read if self._windows else partial(_extracted, self.folder)
             window = read(first, count)
             span_s = first / SAMPLE_RATE_HZ, (first + count) / SAMPLE_RATE_HZ

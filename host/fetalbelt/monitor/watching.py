@@ -15,12 +15,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from fetalbelt._support.naming import FETUS_TITLES
 from fetalbelt.device import Received
 from fetalbelt.device.client import PortClosedError, plain_text
 from fetalbelt.device.launching import Launcher, start_board
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
-from fetalbelt.monitor._criteria import criteria_event, last_check_minute, steps_until
+from fetalbelt.monitor._criteria import checked_spans_s, criteria_event
 from fetalbelt.monitor._notes import MAX_NOTE_CHARACTERS as MAX_NOTE_CHARACTERS
 from fetalbelt.monitor._notes import checked_note, event_change
 from fetalbelt.monitor._signals import asked_samples, shown_signals
@@ -38,7 +39,7 @@ from fetalbelt.recording.results import Beat, Rate, prepare_folder
 from fetalbelt.recording.timeline import hello_facts
 from fetalbelt.records import Record
 from fetalbelt.records.channels import check_channel_count
-from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
+from shared_spec.constants import SAMPLE_RATE_HZ
 
 _STATUS_PERIOD_S = 0.25
 _REPORTED_S = 5.0  # by then the board has sent the beats and rates of a moment
@@ -117,6 +118,7 @@ class Monitor:
         self._dropped_events = 0
         self._marks: list[Event] = []
         self._criteria: list[Event] = []
+        self._first_rates_s: dict[str, float] = {}
         self._beats_s: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._usage = Usage()
 
@@ -221,7 +223,6 @@ class Monitor:
 
     def _signals(self, query: Mapping[str, str]) -> dict[str, Any]:
         first, count = asked_samples(query)
-        self._windows.catch_up()
         with self._changed:
             beats_s = {heart: np.array(times_s) for heart, times_s in self._beats_s.items()}
         return shown_signals(first, self._windows.read(first, count), beats_s)
@@ -310,6 +311,8 @@ class Monitor:
         rates = [row for row in rows if isinstance(row, Rate)]
         for rate in rates:
             self._history.add(rate)
+            if rate.bpm and rate.heart in FETUS_TITLES:
+                self._first_rates_s.setdefault(rate.heart, rate.time_s)
         return rates
 
     def _take(self, item: Received) -> None:
@@ -334,19 +337,21 @@ class Monitor:
                 self._publish(self._display.status(self._recorder.now_s))
 
     def _check_criteria(self, stopping: threading.Event) -> None:
-        checked = 0
+        checked: dict[str, tuple[float, int]] = {}
         while not stopping.wait(_STATUS_PERIOD_S):
             with self._changed:
-                minute = last_check_minute(self._recorder.duration_s - _REPORTED_S)
-                if minute == checked or stopping.is_set():
+                spans = checked_spans_s(
+                    self._first_rates_s, self._recorder.duration_s - _REPORTED_S
+                )
+                if spans == checked:
                     continue
-                fetuses = HEART_NAMES[1 : 3 if self._link.hello.get("fetus_count") == 2 else 2]
-                beats_s = {heart: np.array(self._beats_s.get(heart, ())) for heart in fetuses}
+                beats_s = {heart: np.array(self._beats_s.get(heart, ())) for heart in spans}
                 events = [(one["time_s"], one["text"]) for one in self._marks if "text" in one]
-                traces_bpm = self._history.read(0, steps_until(minute))
-            self._criteria, checked = [criteria_event(minute, traces_bpm, beats_s, events)], minute
+            is_twin = self._link.hello.get("fetus_count") == 2
+            self._criteria = [criteria_event(spans, self._history.read, beats_s, events, is_twin)]
             with self._changed:
                 self._publish(self._criteria)
+            checked = spans
 
     def _publish(self, events: list[Event]) -> None:
         self._page.publish(events)

@@ -46,7 +46,7 @@ def corrections_of_events(path: Path) -> list[tuple[float, str | None]]:
     try:
         return read_corrections(path).events
     except (InputError, OSError) as error:
-        warnings.warn(f"{error} The events are read as they were recorded.", stacklevel=2)
+        warnings.warn(f"{error} The events are read as they were recorded.", stacklevel=1)
         return []
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from fetalbelt.errors import InputError
 from fetalbelt.recording._stream import file_blocks, followed, session_in
-from fetalbelt.recording.results import Beat, read_results, read_summary
+from fetalbelt.recording.results import Beat, Rate, read_results, read_summary
 from fetalbelt.recording.timeline import (
     RECORDING_VERSION,
     SIGNATURE,
@@ -62,7 +62,7 @@ def mended_start(path: Path) -> bytes:
         true_sample = session.offset_samples + session.hello["received_samples"]
         notes.append({"note": "session", "true_sample": true_sample, **session._asdict()})
     said = f"The start of {path} is lost, as after a crash. What follows it is used."
-    warnings.warn(" ".join([said, *doubts]), stacklevel=2)
+    warnings.warn(" ".join([said, *doubts]), stacklevel=1)
     return b"".join(map(_frame_of, notes))
 
 
@@ -143,7 +143,7 @@ def _shift_to_tables_s(folder: Path, run: list[Any], session: Session) -> float 
     """How much later `beats.csv` has the same beats, which it knows by their rhythm."""
     timeline = Timeline()
     timeline.begin(session, session.offset_samples + session.hello["received_samples"])
-    rows = []
+    rows: list[Beat | Rate] = []
     for message in run:
         timeline.follow(message)
         rows += timeline.rows(message)

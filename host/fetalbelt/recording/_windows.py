@@ -1,10 +1,10 @@
 """Any few seconds of a recording, however long it is and while it still grows."""
 
 import binascii
+import math
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -63,17 +63,18 @@ class Windows:
         self._lock = threading.Lock()
         self._follow(mended_start(path))
         self._bookmarks = [_Bookmark(0, 0, self._timeline.session)]
-        self.catch_up()
 
     @property
     def sample_count(self) -> int:
         return self._timeline.end_sample
 
-    def catch_up(self) -> None:
-        """Skim what has been added to the file."""
+    def skim(self, until_sample: float = math.inf) -> None:
+        """Go on to that sample or the file's end. Events and counts are of what is skimmed."""
         with self._lock:
             byte, rest = self._bookmarks[-1].byte, b""
             for block in file_blocks(self._path, byte, self._path.stat().st_size):
+                if self.sample_count > until_sample:
+                    break
                 byte += len(block)
                 lines, _, rest = (rest + block).rpartition(b"\n")
                 self._follow(_skimmed(lines + b"\n"))
@@ -82,8 +83,9 @@ class Windows:
                     _Bookmark(self.sample_count, byte - len(rest), self._timeline.session)
                 )
 
-    def read(self, first: int, count: int) -> Window:
+    def read(self, first: int, count: int, with_ecgs: bool = True) -> Window:
         """A lead that the board left out is NaN too."""
+        self.skim(first + count + _ECG_LAG_SAMPLES)
         with self._lock:
             marks, key = self._bookmarks, attrgetter("end_sample")
             start = marks[max(0, bisect_right(marks, first - SAMPLE_RATE_HZ, key=key) - 1)]
@@ -96,7 +98,9 @@ class Windows:
                     end = clock.next_place(sample + len(block_uv) + REACH_SAMPLES) - first
                     is_off = mask >> np.arange(self.channel_count) & 1 == 1
                     raw_uv[max(0, begin) : max(0, end), is_off] = np.nan
-            return Window(raw_uv, {h: _placed(ecgs[h], first, count, 1)[:, 0] for h in ecgs})
+            return Window(
+                raw_uv, {h: _placed(ecgs[h], first, count, 1)[:, 0] for h in ecgs if with_ecgs}
+            )
 
     def _pieces(
         self, start: _Bookmark, stop_byte: int
@@ -138,7 +142,7 @@ def _skimmed(lines: bytes) -> bytes:
         elif kind:
             kept += filter(None, (latest, piece))
             latest = b""
-    return START.join(chain(kept, filter(None, [latest])))
+    return START.join([*kept, latest] if latest else kept)
 
 
 def _run_of(session: Session) -> tuple[int, str]:

@@ -171,7 +171,7 @@ def _value(cell: str) -> float:
 def _is_flags(column: _Column) -> bool:
     known = column.values[np.isfinite(column.values)]
     is_unnamed = column.role in ("", "kind")
-    return is_unnamed and len(column.values) > 2 and len(known) > 0 and np.isin(known, (0, 1)).all()
+    return is_unnamed and len(column.values) > 2 and len(known) > 0 and set(known) <= {0, 1}
 
 
 def _is_counter(column: _Column) -> bool:

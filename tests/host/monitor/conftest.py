@@ -4,6 +4,7 @@ import time
 import pytest
 
 from fetalbelt.monitor import Monitor
+from tools.chromium import NAMES, chromium, find_chromium
 from tools.mock_board import MockBoard
 
 PATIENCE_S = 60  # far beyond any promise, so that a busy machine fails no test
@@ -52,3 +53,31 @@ def monitor(board, watch):
     with watch(port=board.port) as monitor:
         monitor.until_fetus("ok")
         yield monitor
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not find_chromium():
+        reason = f"needs a browser: put one of {', '.join(NAMES)} on the path"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def open_page(browser):
+    """The test fails if the page errs, or asks anyone else for anything."""
+    page = browser.new_page(viewport={"width": 1280, "height": 640})
+    errors, asked, urls = [], [], []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: asked.append(request.url))
+
+    def open_page(url):
+        urls.append(url)
+        page.goto(url)
+        return page
+
+    yield open_page
+    page.close()
+    assert errors == []
+    assert [url for url in asked if not url.startswith((*urls, "data:"))] == []

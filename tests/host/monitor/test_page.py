@@ -1,19 +1,22 @@
 """The page, in real Chromium."""
 
-import os
+import itertools
 import re
+import threading
 import time
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy import signal
 
+from fetalbelt.analysis._dawes_redman import dawes_redman
+from fetalbelt.plots.style import HEART_COLOURS
 from fetalbelt.recording import read_recording
 from fetalbelt.recording.reasons import explain
 from fetalbelt.recording.results import Rate
 from shared_spec.constants import REASON_NAMES
 from shared_spec.messages import HearingItem
-from tools.chromium import NAMES, chromium, find_chromium
 from tools.mock_board import levels
 
 BLANK = "– – –"
@@ -32,37 +35,14 @@ PEN_ROWS = """(canvas) => {
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not find_chromium():
-        reason = f"needs a browser: put one of {', '.join(NAMES)} on the path"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
-    with chromium() as browser:
-        yield browser
-
-
 @pytest.fixture
-def show(browser):
-    """Opens a monitor's page. The test fails if that errs, or asks anyone else for anything."""
-    page, errors, asked, urls = (
-        browser.new_page(viewport={"width": 1280, "height": 640}),
-        [],
-        [],
-        [],
-    )
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: asked.append(request.url))
-
+def show(open_page):
     def show(monitor):
-        urls.append(monitor.url)
-        page.goto(monitor.url)
+        page = open_page(monitor.url)
         expect(page.locator("#fetus1 .bpm")).to_have_text("138")
         return page
 
-    yield show
-    page.close()
-    assert errors == []
-    assert [url for url in asked if not url.startswith((*urls, "data:"))] == []
+    return show
 
 
 def pen_rows(page, canvas="#strip", colour="red > 150 && blue < 80"):
@@ -219,3 +199,186 @@ def test_the_page_shows_each_electrodes_hearing_and_why_there_is_no_rate(board, 
     card, words = (page.locator(part).bounding_box() for part in ("#fetus1", "#fetus1 .reason"))
     assert words["y"] + words["height"] <= card["y"] + card["height"]
     expect(page.locator("#electrodes .hears span")).to_have_count(0)
+
+
+def pictures(page):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.locator("#strip, #uterus, #waves").evaluate_all(
+        "(all) => all.map((c) => c.toDataURL())"
+    )
+
+
+def read_times_s(page):
+    found = re.findall(r"(\d+):(\d\d):(\d\d\.\d{3})", page.locator("#readout").inner_text())
+    return [3600 * int(hours) + 60 * int(minutes) + float(rest) for hours, minutes, rest in found]
+
+
+def drag(page, canvas, from_x, to_x):
+    box = page.locator(canvas).bounding_box()
+    page.mouse.move(box["x"] + from_x, box["y"] + box["height"] - 25)
+    page.mouse.down()
+    page.mouse.move(box["x"] + to_x, box["y"] + box["height"] - 25)
+    page.mouse.up()
+
+
+def test_a_pause_holds_the_plots_but_not_the_recording_or_the_numbers(board, monitor, show):
+    page = show(monitor)
+    page.wait_for_function("() => document.getElementById('waves').dataset.drawnS > 20")
+    page.get_by_role("button", name="Pause").dblclick()
+    expect(page.locator("#held")).to_contain_text("Paused at")
+    held, paused_s = pictures(page), monitor._recorder.duration_s
+    board.bpm["fetus1"], board.speed = 170, 30
+    monitor.until("rate", lambda rate: rate["time_s"] > paused_s + 30)
+    board.speed = 1
+    expect(page.locator("#fetus1 .bpm")).to_have_text("170")
+    assert pictures(page) == held
+
+    page.keyboard.press("c")
+    expect(page.locator("#readout")).to_contain_text(" ms = ")
+    beats_s, legs_s = read_recording(monitor.folder).results().beat_times_s(), read_times_s(page)
+    assert beats_s[np.searchsorted(beats_s, legs_s[0] - 0.001) :][:2] == pytest.approx(legs_s)
+    interval_s = legs_s[1] - legs_s[0]
+    expect(page.locator("#readout")).to_contain_text(
+        f"{1000 * interval_s:.0f} ms = {60 / interval_s:.1f} bpm"
+    )
+
+    page.keyboard.press(" ")
+    expect(page.locator("#held")).to_be_hidden()
+    wait_for_bpm(page, slice(0, 400), 50, 210, lambda bpm: np.isclose(bpm, 170, atol=2).sum() > 5)
+
+
+def test_a_click_on_the_strip_shows_that_moments_signals_and_a_drag_measures(board, monitor, show):
+    board.speed = 100
+    monitor.until("rate", lambda rate: rate["time_s"] > 130)
+    board.speed = 1
+    page = show(monitor)
+    page.keyboard.press("p")
+    pictures(page)
+    pixels_per_s = (page.locator("#strip").evaluate("(c) => c.height") - 34) / 7 * 3 / 60
+    with page.expect_response(re.compile("signals")) as answer:
+        page.locator("#strip").click(position={"x": 38 + 40 * pixels_per_s, "y": 150})
+    recording, signals = read_recording(monitor.folder), answer.value.json()
+    span = slice(signals["first_sample"], signals["first_sample"] + 5000)
+    assert span.start / 500 + 5 == pytest.approx(40, abs=1)
+    assert signals["uv"]["fetus1"] == pytest.approx(recording.fetal_ecg_uv()[span], abs=0.051)
+    qrs_band = signal.butter(4, (8, 30), "bandpass", fs=500, output="sos")
+    for lead, raw_uv in zip("1234", recording.samples_uv[span].T, strict=True):
+        both_uv = signal.sosfiltfilt(qrs_band, [signals["uv"][lead], raw_uv])
+        assert np.corrcoef(both_uv[:, 250:-250])[0, 1] > 0.99
+    beats = recording.results().beat_times_s() * 500
+    count = np.sum((span.start <= beats) & (beats <= span.stop))
+    expect(page.locator("#waves")).to_have_attribute("aria-label", re.compile(f" {count} beats of"))
+    assert np.isfinite(pen_rows(page, "#waves")[62:]).sum() > 700
+
+    drag(page, "#strip", 38 + 30 * pixels_per_s, 38 + 90 * pixels_per_s)
+    expect(page.locator("#readout")).to_contain_text("Fetus 1 138 → 138")
+    assert read_times_s(page) == pytest.approx([30, 90], abs=1)
+    page.keyboard.press("l")
+    expect(page.locator("#waves")).to_have_attribute("aria-label", re.compile("^The abdominal"))
+
+
+def test_the_whole_strip_can_be_read_after_the_end_and_what_never_came_is_no_loss(
+    board, watch, show
+):
+    with watch(port=board.port) as monitor:
+        board.speed = 500
+        monitor.until("rate", lambda rate: rate["time_s"] > 700)
+        board.speed = 1
+        page = show(monitor)
+        page.keyboard.press("p")
+        wait_for_bpm(page, slice(2, 800), 30, 240, lambda bpm: np.allclose(bpm, 138, atol=1.5))
+    expect(page.locator("#link")).to_have_text("Ended")
+    for key in ("Home", "l", "Home"):
+        page.keyboard.press(key)
+        wait_for_bpm(page, slice(9, 800), 30, 240, lambda bpm: np.allclose(bpm, 138, atol=1.5))
+    page.locator("#strip").click()
+    expect(page.locator("#waves")).to_have_attribute("aria-label", re.compile("fetalbelt view"))
+
+
+def test_rates_that_could_not_be_fetched_are_called_so_and_fetched_again(monitor, show):
+    page = show(monitor)
+    monitor.until("rate", lambda rate: rate["time_s"] > 20)
+    page.route("**/history*", lambda route: route.abort())
+    page.reload()
+    expect(page.locator("#strip")).to_have_attribute("aria-label", re.compile("not loaded"))
+    page.unroute("**/history*")
+    wait_for_bpm(page, slice(3, 6), 50, 210, lambda bpm: np.allclose(bpm, 138, atol=3))
+    expect(page.locator("#strip")).not_to_have_attribute("aria-label", re.compile("not loaded"))
+
+
+def notes(monitor):
+    return [event.text for event in read_recording(monitor.folder).events]
+
+
+def test_a_second_press_stores_no_second_event_and_the_keys_work_on(board, monitor, show):
+    board.speed, page = 1, show(monitor)
+    page.locator("#note").fill("clicked")
+    page.get_by_role("button", name="Mark event").dblclick(delay=150)
+    expect(page.get_by_role("status")).to_have_text("Marked: clicked")
+
+    is_free, add_event = threading.Event(), monitor._recorder.add_event
+    monitor._recorder.add_event = lambda *event: is_free.wait(30) and add_event(*event)
+    page.locator("#note").fill("entered")
+    for _ in range(2):
+        page.locator("#note").press("Enter")
+        page.wait_for_timeout(800)
+    is_free.set()
+    expect(page.get_by_role("status")).to_have_text("Marked: entered")
+    page.keyboard.press("p")
+    expect(page.locator("#paper")).to_have_text("Paper: 3 cm/min")
+    page.keyboard.type("ee", delay=100)
+    expect(page.get_by_role("status")).to_have_text("Marked")
+    assert notes(monitor) == ["clicked", "entered", ""]
+
+    page.locator("#note").fill("x" * 121)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("at most 120")
+    expect(page.locator("#note")).to_have_value("x" * 121)
+
+
+def test_close_events_do_not_overprint_and_can_be_read_edited_and_removed(board, monitor, show):
+    board.speed, page = 1, show(monitor)
+    long = (
+        "she turns on her left side 👩‍👩‍👧 and the belt is tightened again, <b>a little</b> lower"
+    )
+    texts = ["one", "two", "three", long, "five", "six"]
+    for text in texts:
+        monitor.mark(text)
+    labels = page.locator("#marks button")
+    expect(labels).to_have_text(["six", "five", long, "+2 three"])
+    boxes = [label.bounding_box() for label in labels.all()]
+    assert all(abs(a["y"] - b["y"]) >= a["height"] for a, b in itertools.combinations(boxes, 2))
+
+    labels.nth(2).click()
+    rows = page.locator("#event-list li")
+    expect(rows.locator(".text")).to_have_text(texts)
+    assert rows.locator(".text").nth(3).evaluate("(text) => text.scrollWidth <= text.clientWidth")
+    rows.nth(0).get_by_role("button", name="Remove").dblclick(delay=200)
+    expect(rows).to_have_count(5)
+    rows.nth(0).get_by_role("button", name="Edit").click()
+    page.keyboard.type(" seels", delay=5)  # these letters are keys too
+    page.keyboard.press("Enter")
+    expect(rows.first.locator(".text")).to_have_text("two seels")
+    assert notes(monitor) == ["two seels", *texts[2:]]
+    page.reload()
+    expect(rows.locator(".text")).to_have_text(notes(monitor))
+
+
+def test_the_criteria_come_at_ten_minutes_as_in_the_report_and_give_no_verdict(board, watch, show):
+    with watch(port=board.port, fetuses=2) as monitor:
+        board.speed = 500
+        event = monitor.until("criteria", lambda event: len(event["hearts"]) == 2)
+        board.speed = 1
+        page = show(monitor)
+        page.keyboard.press("d")
+        expect(page.locator("#criteria caption")).to_contain_text(["Fetus 1", "Fetus 2"])
+        signs = page.locator("#criteria table").first.locator("td:last-child").all_inner_texts()
+        assert not re.search(r"\bmet\b", page.locator("body").inner_text())
+        assert page.locator("#fetus2").evaluate("(card) => getComputedStyle(card).color") == (
+            "rgb({}, {}, {})".format(*bytes.fromhex(HEART_COLOURS["fetus2"][1:]))
+        )
+    results = read_recording(monitor.folder).results()
+    (times_s, bpm), beats_s = results.rate_trace(), results.beat_times_s()
+    minute, criteria = dawes_redman(bpm, beats_s - times_s[0], is_twin=True).checks[0]
+    assert event["hearts"]["fetus1"]["checks"][0] == {"minute": minute, **criteria}
+    assert signs == ["10", *({True: "✓", False: "✕", None: "?"}[one] for one in criteria.values())]

@@ -30,7 +30,7 @@ def test_foreign_hosts_and_origins_are_refused_on_every_route(monitor):
         *({"Origin": origin} for origin in ("http://foreign.test", "null", "http://127.0.0.1:1")),
     ]
     for headers in foreign:
-        for path in ("/", "/main.js", "/live", "/history?first=0&count=1"):
+        for path in ("/", "/main.js", "/live", "/history?first=0&count=1", "/signals"):
             assert ask(monitor, path, headers)[0] == 403, (path, headers)
         assert ask(monitor, "/mark", headers | JSON, '{"text": "foreign"}')[0] == 403
     for host in (f"127.0.0.1:{port}", f"localhost:{port}"):
@@ -47,6 +47,7 @@ def test_bad_requests_are_refused_and_store_nothing(monitor):
         '{"text": 1}',
         json.dumps({"text": "x" * 121}),
         "[" * 4000,
+        '{"text": "\\ud83d"}',
         b"\xff",
     ):
         assert ask(monitor, "/mark", JSON, body)[0] == 400, body
@@ -54,6 +55,9 @@ def test_bad_requests_are_refused_and_store_nothing(monitor):
     assert ask(monitor, "/mark", JSON, "x" * 5000)[0] == 413
     for query in ("", "first=-1&count=1", "first=0&count=99999999", f"first={10**30}&count=1"):
         assert ask(monitor, f"/history?{query}")[0] == 400
+        assert ask(monitor, f"/signals?{query}")[0] == 400
+    for body in ("{}", '{"time_s": 1, "text": null}', '{"time_s": NaN, "text": "a"}'):
+        assert ask(monitor, "/event", JSON, body)[0] == 400, body
     assert ask(monitor, "/../server.py")[0] == 404
     assert read_recording(monitor.folder).events == []
 

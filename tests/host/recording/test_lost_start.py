@@ -95,10 +95,10 @@ def test_a_window_holds_what_reading_the_whole_gives(tmp_path, clock_error):
     whole = record(tmp_path, 50_000, clock_error)
     leads_uv, ecg_uv = np.concatenate(list(whole.usable_chunks())), whole.fetal_ecg_uv()
     windows = Windows(whole.path)
-    assert windows.sample_count == whole.sample_count
     for first in (0, 7000, 14_000, whole.sample_count - 3000):
         window, span = windows.read(first, 3000), slice(first, first + 3000)
         is_shown = np.isfinite(window.leads_uv)
         assert 0 <= np.isfinite(leads_uv[span]).sum() - is_shown.sum() <= 34
         np.testing.assert_allclose(window.leads_uv[is_shown], leads_uv[span][is_shown], atol=0.05)
         np.testing.assert_allclose(window.ecgs_uv["fetus1"], ecg_uv[span], atol=0.05)
+    assert windows.sample_count == whole.sample_count

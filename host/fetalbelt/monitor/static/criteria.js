@@ -9,10 +9,10 @@ export function showCriteria(event) {
   const hearts = Object.entries(event?.hearts ?? {}).filter(([, { checks }]) => checks.length);
   const counts = hearts.map(([heart, { checks }]) => {
     const found = Object.keys(event.texts).map((key) => checks.at(-1)[key]);
-    const tally = [...SIGNS].map(([value, sign]) => `${found.filter((one) => one === value).length} ${sign}`);
-    return `${hearts.length > 1 ? `${TITLES[heart]} ` : ""}${tally.join(" ")}`;
+    const tally = [...SIGNS].map(([value, sign]) => sign + found.filter((one) => one === value).length);
+    return `${hearts.length > 1 ? `${TITLES[heart]} ` : ""}at ${checks.at(-1).minute} min: ${tally.join(" ")}`;
   });
-  const text = hearts.length ? `at ${event.time_s / 60} min: ${counts.join(" · ")}` : "from 10 min";
+  const text = counts.join(" · ") || "from 10 min";
   setText(byId("criteria-button").lastElementChild, text);
   byId("criteria-tables").replaceChildren(...hearts.map((entry) => tableOf(...entry, event.texts)));
 }

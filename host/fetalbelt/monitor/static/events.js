@@ -2,7 +2,8 @@
 
 import { byId, clockText, label, post, rule, say, setText } from "./common.js";
 
-const LANES = 5;
+const LEAST_LANES = 4;
+const LANES_SHARE = 0.3; // of the paper, which is above the usual rates
 const LANE_PX = 15;
 const LABEL_PX = { least: 30, most: 260, gap: 7 };
 const REPEAT_MS = 700; // within which a second press is a bounce
@@ -56,7 +57,8 @@ export class Events {
 
   /** From the newest back, each label takes a lane with room. The rest are counted on a neighbour. */
   draw({ context, left, right, top, bottom, startS, endS, x }) {
-    const freeUntil = Array(LANES).fill(right + LABEL_PX.least + LABEL_PX.gap);
+    const lanes = Math.max(LEAST_LANES, Math.floor((LANES_SHARE * (bottom - top)) / LANE_PX));
+    const freeUntil = Array(lanes).fill(right + LABEL_PX.least + LABEL_PX.gap);
     const placed = new Map();
     let latest = null;
     for (const mark of this.marks.filter(({ time_s: at }) => startS <= at && at <= endS).reverse()) {
@@ -66,7 +68,7 @@ export class Events {
       const isFlipped = at + wanted > right + LABEL_PX.least && at - wanted > left;
       let lane = rooms.findIndex((room) => room >= (isFlipped ? 0 : wanted));
       if (lane < 0 && Math.max(...rooms) >= LABEL_PX.least) lane = rooms.indexOf(Math.max(...rooms));
-      const level = top + 1 + (lane < 0 ? LANES : lane) * LANE_PX;
+      const level = top + 1 + (lane < 0 ? lanes : lane) * LANE_PX;
       rule(context, "grid-event", at, level + LANE_PX / 2, 0, bottom - level - LANE_PX / 2);
       if (lane < 0) {
         latest.hidden++;

@@ -112,18 +112,20 @@ const handlers = {
   },
   view(view) {
     const isFirst = !page.isView;
+    const changes = ({ added_s, removed_s, artefacts_s }) => JSON.stringify([added_s, removed_s, artefacts_s]);
+    const isCorrected = changes(view) !== changes(still.corrections);
     page.isView = true;
     showView(view);
     setHearts(view.hearts);
     events.set(view.events);
-    Object.assign(uterus, view.uterus, { countsShown: true });
+    Object.assign(uterus, view.uterus);
     Object.assign(strip, { nowS: view.end_s, artefactsS: view.artefacts_s });
     Object.assign(still, { endS: view.end_s, corrections: view, canMove: true });
     rates.isLive = false;
     rates.reach(view.end_s);
     if (isFirst) strip.endS = 0;
     if (isFirst) still.centreOn(0);
-    else still.load();
+    else if (isCorrected) still.load();
     redrawAll();
   },
   leads(event) {

@@ -7,7 +7,7 @@ import { MARGIN, RANGES_UV, drawBeat, layRows } from "./waves.js";
 const SPANS_S = [1, 2, 5, 10, 20, 30];
 const TIMES_HEIGHT = 15;
 const MARK_HEIGHT = 14; // at the top of a heart's row, where a beat can be gripped
-const TEXT_WIDTH = { time: 64, bpm: 34 };
+const TEXT_WIDTH = { time: 64, bpm: 30 };
 const NOTHING = { first_sample: 0, uv: {}, beats_s: {} };
 
 export class Still {

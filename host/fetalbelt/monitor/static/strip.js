@@ -13,7 +13,7 @@ const LINE_BPM = 10;
 const MARGIN = { left: 38, right: 62, top: 12, bottom: 22 };
 const PENS = {
   mother: { width: 1.5, dash: [2, 2] },
-  fetus2: { width: 1, dash: [] },
+  fetus2: { width: 1.3, dash: [] },
   fetus1: { width: 2, dash: [] },
 };
 const NAME_HEIGHT = 13;
@@ -84,7 +84,8 @@ export class Strip {
     this.#calipers.draw(view, MARGIN.top, bottom);
     this.#uterus.draw(view, this.paper, this.nowS);
     const span = `${clockText(startS)} to ${clockText(endS)}`;
-    this.#canvas.setAttribute("aria-label", `Heart rates from ${span}`);
+    const isMissing = this.#rates.missingS().some(([fromS, toS]) => fromS < endS && startS < toS);
+    this.#canvas.setAttribute("aria-label", `Heart rates from ${span}${isMissing ? ", some not loaded" : ""}`);
   }
 
   #drawGrid({ context, right, bottom, startS, endS, x, y }) {

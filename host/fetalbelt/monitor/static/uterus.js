@@ -11,7 +11,7 @@ export class Uterus {
   contractions = [];
   reason = ""; // why nothing is drawn
   readablePercent = 0; // of the last 10 minutes
-  countsShown = false; // whether the count is of what the strip shows, as in a finished recording
+  reasons = null; // of a finished recording: [start, stop, why nothing is drawn there]
   #canvas;
   #rates;
   #calipers;
@@ -49,7 +49,8 @@ export class Uterus {
     label(context, "uterus", "Uterus", right + 4, MARGIN.top + 6);
     label(context, "dim", "× rest", right + 4, MARGIN.top + 20);
     this.#calipers.draw({ context, left, right, x }, MARGIN.top, MARGIN.top + depth);
-    if (this.countsShown) {
+    if (this.reasons) {
+      this.reason = this.reasons.find(([fromS, toS]) => fromS < endS && startS < toS)?.[2] ?? "";
       const count = shown.filter((one) => startS <= one.peak_s && one.peak_s <= endS).length;
       this.#drawCount(context, left, right, this.reason ? "–" : count, "shown");
     } else {
