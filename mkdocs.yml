@@ -35,6 +35,8 @@ nav:
       - no-rate.md
       - log.md
       - export.md
+      - study.md
+      - traces.md
       - testing.md
       - verify.md
       - emulator.md

@@ -62,6 +62,11 @@ def test_a_demo_is_watched_reported_verified_exported_and_replayed(follow, tmp_p
     assert (tmp_path / "out/mine/report.html").is_file()
 
 
+def test_two_visits_become_a_study(follow, tmp_path):
+    assert "Measured: 2." in follow("docs/study.md")
+    assert ",fetus1,P01,1,28.429," in (tmp_path / "out/study/study.csv").read_text()
+
+
 def test_a_change_to_the_firmware_is_caught_by_one_s_own_baseline(follow, tmp_path):
     shutil.copytree(ROOT / "firmware", tmp_path / "firmware")
     output = follow("docs/first-change.md")

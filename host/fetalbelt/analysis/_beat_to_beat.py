@@ -75,11 +75,9 @@ def _band_powers_ms2(times_s: np.ndarray, intervals_ms: np.ndarray) -> list[floa
     if not windows:
         return [None] * len(BANDS_HZ)
     hertz, powers = signal.periodogram(np.vstack(windows), _EVEN_HZ, "hann", detrend="linear")
-    densities = powers.mean(axis=0)
-    return [
-        float(densities[(low <= hertz) & (hertz < high)].sum() / _WINDOW_S)
-        for low, high in BANDS_HZ.values()
-    ]
+    # A band's edge cuts through a bin, whose power is shared out.
+    tops_hz, below_ms2 = hertz + 0.5 / _WINDOW_S, powers.mean(axis=0).cumsum() / _WINDOW_S
+    return [float(np.ptp(np.interp(band, tops_hz, below_ms2))) for band in BANDS_HZ.values()]
 
 
 def _mean_entropy(intervals_ms: np.ndarray) -> float | None:

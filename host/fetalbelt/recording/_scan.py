@@ -1,5 +1,6 @@
 """Takes all that a report needs from a recording in one pass. Each pass over a day takes 12 s."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from fetalbelt.device import contact
 from fetalbelt.device.packing import unpack_counts
 from fetalbelt.recording._stream import ecg_uv
 from fetalbelt.recording.reader import Recording
-from fetalbelt.recording.results import Beat, Results
+from fetalbelt.recording.results import Beat, Rate, Results, _shared
 from fetalbelt.recording.retiming import Piece, retimed, roughly_retimed
 from fetalbelt.recording.run_clock import RunClock
 from fetalbelt.recording.timeline import Timeline
@@ -19,7 +20,7 @@ from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, SAMPLE_RATE_HZ
 from shared_spec.framing import FrameDecoder
 
 BATCH_SAMPLES = 300 * SAMPLE_RATE_HZ
-_HEARTS = range(len(HEART_NAMES))
+_LARGEST_UV = float(np.finfo(np.float16).max)
 _ALL_CHANNELS = (1 << MAX_CHANNELS) - 1
 
 
@@ -30,17 +31,22 @@ class Batch(NamedTuple):
     microvolts_per_count: float
     frames: list[messages.Samples]
 
-    def rough(self) -> tuple[int, np.ndarray]:
-        """The first place and (samples, 4) µV, NaN where a lead is left out. For slow waves."""
-        return roughly_retimed(self.clock, self.frames[0].first_sample, self._values_uv())
+    @property
+    def places(self) -> tuple[int, int]:
+        """Its start and stop on the true time axis."""
+        first, last = self.frames[0], self.frames[-1]
+        end = last.first_sample + messages.sample_count(last)
+        return self.clock.next_place(first.first_sample), self.clock.next_place(end)
 
     def exact(self) -> tuple[int, np.ndarray]:
+        """The first place, and the values at a true 500 Hz."""
         # A NaN in the first column would pass for a loss of all the leads.
-        padded_uv = np.pad(self._values_uv(), ((0, 0), (1, 0)))
+        padded_uv = np.pad(self.values_uv(), ((0, 0), (1, 0)))
         blocks = list(retimed([Piece(self.clock, self.frames[0].first_sample, padded_uv)]))
         return blocks[0][0], np.concatenate([block for _, block in blocks])[:, 1:]
 
-    def _values_uv(self) -> np.ndarray:
+    def values_uv(self) -> np.ndarray:
+        """(the ADC's own samples, 4), with NaN where a lead is left out."""
         width = self.frames[0].channel_count
         counts = unpack_counts(b"".join(frame.data for frame in self.frames), width)
         values_uv = np.full((len(counts), MAX_CHANNELS), np.nan)
@@ -54,10 +60,16 @@ class Batch(NamedTuple):
         return values_uv
 
 
+class _EcgPart(NamedTuple):
+    clock: RunClock
+    first_sample: int
+    data: bytearray  # µV as float16, of which a day takes 86 MB
+
+
 class ScannedRecording(Recording):
     """It listens in on the pass that opens a recording, and gives its samples to `on_batch`.
 
-    The first call of `results`, and of `fetal_ecg_uv` for each heart, then reads nothing.
+    The first call of `results` then reads nothing.
     """
 
     def __init__(self, path: Path, on_batch: Callable[[Batch], None]) -> None:
@@ -67,7 +79,7 @@ class ScannedRecording(Recording):
         self._batch: Batch | None = None
         self._next_sample = 0
         self._rows: Results | None = Results([], [])
-        self._ecgs: dict[int, list[tuple[RunClock, messages.Ecg]]] = {n: [] for n in _HEARTS}
+        self._ecgs: defaultdict[int, list[_EcgPart]] = defaultdict(list)
         self._is_open = False
         super().__init__(path)
         self._is_open = True
@@ -79,11 +91,18 @@ class ScannedRecording(Recording):
             return super().results()
         return Results(rows.beats, rows.rates, dict(self.summary), rows.hearing)
 
-    def _ecg_pieces(self, heart: int) -> Iterator[Piece]:
-        if heart not in self._ecgs:
-            yield from super()._ecg_pieces(heart)
-        for clock, message in self._ecgs.pop(heart, ()):
-            yield Piece(clock, message.first_sample, ecg_uv(message))
+    def take_rough_ecg_uv(self, heart: str) -> np.ndarray | None:
+        """As `fetal_ecg_uv`, to a few percent, and only once. None if the board sent none."""
+        if not (parts := self._ecgs.pop(HEART_NAMES.index(heart), [])):
+            return None
+        whole_uv = self._blank(1, np.float16)[:, 0]
+        while parts:
+            clock, first_sample, data = parts.pop(0)
+            part_uv = np.frombuffer(data, np.float16)[:, None]
+            start, block_uv = roughly_retimed(clock, first_sample, part_uv)
+            place = whole_uv[max(0, start) : max(0, start + len(block_uv))]
+            place[:] = block_uv[max(0, -start) :][: len(place), 0]
+        return whole_uv
 
     def _messages(
         self,
@@ -113,7 +132,7 @@ class ScannedRecording(Recording):
             batch.frames.append(message)
             self._next_sample = message.first_sample + messages.sample_count(message)
         elif isinstance(message, messages.Ecg):
-            self._ecgs.get(message.heart, []).append((clock, message))
+            self._take_ecg(message, clock)
         elif isinstance(message, messages.Health):
             text = _troubles_text(message, hello["channel_count"])
             if text != (self.troubles[-1][1] if self.troubles else ""):
@@ -121,13 +140,26 @@ class ScannedRecording(Recording):
         else:
             rows.hearing.extend(timeline.hearing(message))
             for row in timeline.rows(message):
-                rows.beats.append(row) if isinstance(row, Beat) else rows.rates.append(row)
+                if isinstance(row, Beat):
+                    rows.beats.append(row)
+                else:  # equal numbers as one object save 100 MB in a day of twins
+                    time_s, heart, bpm, quality, status, reported_s = row
+                    time_s, bpm, quality = _shared(time_s), _shared(bpm), _shared(quality)
+                    rows.rates.append(Rate(time_s, heart, bpm, quality, status, reported_s))
+
+    def _take_ecg(self, message: messages.Ecg, clock: RunClock) -> None:
+        parts = self._ecgs[message.heart]
+        held = len(parts[-1].data) // 2 if parts and parts[-1].clock is clock else BATCH_SAMPLES
+        if held >= BATCH_SAMPLES or parts[-1].first_sample + held != message.first_sample:
+            parts.append(_EcgPart(clock, message.first_sample, bytearray()))
+        parts[-1].data.extend(
+            ecg_uv(message).clip(-_LARGEST_UV, _LARGEST_UV).astype(np.float16).tobytes()
+        )
 
     def _end_batch(self) -> None:
         batch, self._batch = self._batch, None
         if batch:
-            edges = batch.frames[0].first_sample, self._next_sample
-            start, stop = map(batch.clock.next_place, edges)
+            start, stop = batch.places
             if stop > max(0, start):
                 self.sampled_s.append((max(0, start) / SAMPLE_RATE_HZ, stop / SAMPLE_RATE_HZ))
                 self._on_batch(batch)

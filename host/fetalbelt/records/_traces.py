@@ -32,8 +32,9 @@ from fetalbelt.records.time_column import parse_time, unwrapped
 from fetalbelt.records.units import microvolts_per, seconds_per_time
 from shared_spec.constants import RATE_PERIOD_SAMPLES, SAMPLE_RATE_HZ
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _SIGNAL_SUFFIXES = (".hea", ".edf", ".bdf")
+TRACE_SUFFIXES = (*_TABLE_SUFFIXES, *_SIGNAL_SUFFIXES, ".gz")
 _TOCO = "toco"
 _FETAL = r"(fhr|fhf|fcf|rcf|f(o?etal|etus)(hr|heartrate|rate)?|ratefetus|hr|bpm)"
 # By a channel's name in lower case, without its spaces and signs.
@@ -86,7 +87,7 @@ def trace_if_any(path: str | PathLike[str]) -> Trace | None:
     """None for a file with no fetal rate, or with leads beside it."""
     file = find_record_file(path)
     with unpacked(file) as plain:
-        is_table = plain.suffix.lower() in TABLE_SUFFIXES
+        is_table = plain.suffix.lower() in _TABLE_SUFFIXES
         if not (is_table or plain.suffix.lower() in _SIGNAL_SUFFIXES):
             return None
         columns = _of_table(plain) if is_table else _of_signals(plain)

@@ -15,7 +15,8 @@ from fetalbelt.records.labels import Span
 from fetalbelt.records.streams import rechunk
 from shared_spec.constants import MAX_CHANNELS, SAMPLE_RATE_HZ
 
-MOST_AVERAGED_S = 2 * 3600  # of a longer span, evenly spread parts; each hour takes 4 s
+# Averaging an hour takes 5 s. So of a span of over two hours, evenly spread parts make up to one.
+_HOUR_SAMPLES = 3600 * SAMPLE_RATE_HZ
 _THINNING = 10  # the uterus's bands end at 4 Hz, and a mean of 10 samples keeps out the mains
 
 _Excerpt = Callable[[], tuple[int, np.ndarray]]  # gives its first sample's place, and its µV
@@ -31,16 +32,15 @@ class RawMeasures:
         self.stride = 1  # complexes are averaged in one of each so many parts of five minutes
 
     def add_batch(self, batch: Batch) -> None:
-        self._add(*batch.rough(), batch.exact)
+        self._add(batch.places, batch.values_uv(), batch.exact)
 
     def add_record(self, record: Record) -> None:
         for number, block_uv in enumerate(rechunk(record.chunks(), BATCH_SAMPLES)):
             wide_uv = np.full((len(block_uv), MAX_CHANNELS), np.nan, np.float32)
             wide_uv[:, : block_uv.shape[1]] = block_uv
             first = number * BATCH_SAMPLES
-            self._add(
-                first, wide_uv, partial(lambda at, uv: (at, uv.astype(float)), first, wide_uv)
-            )
+            excerpt = partial(lambda at, uv: (at, uv.astype(float)), first, wide_uv)
+            self._add((first, first + len(wide_uv)), wide_uv, excerpt)
 
     def uterus(self, is_worn: np.ndarray) -> UterineActivity:
         """A belt on the table would pass for the uterus at rest."""
@@ -57,14 +57,17 @@ class RawMeasures:
                 averager.add(first, samples_uv)
         return {name: averager.averages for name, averager in averagers.items()}
 
-    def _add(self, first: int, samples_uv: np.ndarray, excerpt: _Excerpt) -> None:
-        count = len(samples_uv) // _THINNING
+    def _add(self, places: tuple[int, int], samples_uv: np.ndarray, excerpt: _Excerpt) -> None:
+        (first, stop), count = places, len(samples_uv) // _THINNING
         if first != self._end:  # a lead comes back from a gap with another offset
             self._powers.add(self._end / SAMPLE_RATE_HZ, np.full((1, MAX_CHANNELS), np.nan))
-        if count:
+        if count and (true_count := (stop - first) // _THINNING):
             groups_uv = samples_uv[: count * _THINNING].reshape(count, _THINNING, -1)
-            self._powers.add(first / SAMPLE_RATE_HZ, np.einsum("gtc->gc", groups_uv) / _THINNING)
-        self._end = first + len(samples_uv)
+            means_uv = np.einsum("gtc->cg", groups_uv) / _THINNING
+            at = np.linspace(0, count - 1, true_count)  # an ADC's clock is up to 2% off
+            true_uv = [np.interp(at, np.arange(count), lead_uv) for lead_uv in means_uv]
+            self._powers.add(first / SAMPLE_RATE_HZ, np.transpose(true_uv))
+        self._end = stop
         if (
             first < self._span_s[1] * SAMPLE_RATE_HZ
             and self._span_s[0] * SAMPLE_RATE_HZ < self._end
@@ -75,6 +78,6 @@ class RawMeasures:
         number = (self._seen_samples + length // 2) // BATCH_SAMPLES
         self._seen_samples += length
         self._excerpts.append((number, excerpt))
-        if self._seen_samples > self.stride * MOST_AVERAGED_S * SAMPLE_RATE_HZ:
+        if self._seen_samples > max(2, self.stride) * _HOUR_SAMPLES:
             self.stride *= 2
         self._excerpts = [one for one in self._excerpts if one[0] % self.stride == 0]

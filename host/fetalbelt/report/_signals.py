@@ -258,11 +258,9 @@ def _fetus(bpm: np.ndarray, uterus: analysis.UterineActivity, details: Details) 
 
 
 def _rhythm(
-    name: str, columns: Columns, streamed: Recording | None, span_s: Span
+    name: str, columns: Columns, streamed: ScannedRecording | None, span_s: Span
 ) -> tuple[analysis.Rhythm | None, list[Example]]:
-    ecg_uv = streamed.fetal_ecg_uv(name, np.float16) if streamed else None  # a day's takes 86 MB
-    if ecg_uv is not None and np.isnan(ecg_uv).all():
-        ecg_uv = None
+    ecg_uv = streamed.take_rough_ecg_uv(name) if streamed else None
     rhythm = analysis.rhythm(columns.beats_s, columns.qualities, columns.trace, ecg_uv)
     shown = rhythm_within(rhythm, span_s)
     return rhythm, [] if shown is None or ecg_uv is None else ecg_examples(shown, ecg_uv)

@@ -26,8 +26,7 @@ from fetalbelt.recording import Event, Recording
 from fetalbelt.recording._details import Details, checked_details
 from fetalbelt.recording._times import When
 from fetalbelt.recording.reasons import ReasonTally
-from fetalbelt.recording.timeline import RECORDING_FILE
-from fetalbelt.records._traces import read_trace
+from fetalbelt.records._traces import TRACE_SUFFIXES, read_trace
 from fetalbelt.records.labels import Labels, Span
 from fetalbelt.records.reading import find_record_file
 from fetalbelt.report import _beside
@@ -254,7 +253,7 @@ def describe(
     choices = Choices(details, start, stop, labels, reference, corrected, jobs, on_progress)
     path = Path(folder)
     signals = (
-        of_trace(read_trace(path), choices) if _is_a_record(path) else of_folder(path, choices)
+        of_trace(read_trace(path), choices) if _may_be_a_trace(path) else of_folder(path, choices)
     )
     description = _described(signals, signals.span_s)
     if trace is None:
@@ -263,10 +262,9 @@ def describe(
     return replace(description, beside=_beside.beside(signals, monitor, beside_offset_s))
 
 
-def _is_a_record(path: Path) -> bool:
-    """Of another program's, and so neither a results folder nor a recording."""
+def _may_be_a_trace(path: Path) -> bool:
     try:
-        return not path.is_dir() and find_record_file(path).suffix != Path(RECORDING_FILE).suffix
+        return not path.is_dir() and find_record_file(path).suffix.lower() in TRACE_SUFFIXES
     except InputError:
         return False
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import as_completed
 from os import PathLike
@@ -21,6 +22,7 @@ from fetalbelt.study._page import render_page
 from fetalbelt.study._sources import CACHE_FOLDER, Entry, column_name, find_entries, is_results
 
 _FILES = "study.csv", "columns.csv", "study.html"
+_DECIMAL_COMMA = re.compile(r"-?\d+,(?!\d{3}$)\d+")  # 1,234 has two readings, and stays as it is
 _SHORTEST_WINDOW_S = 60  # variability needs a whole minute
 
 
@@ -126,7 +128,7 @@ def _carried(header: dict[str, str], sheet: dict[str, str], columns: dict[str, C
             if (name := column_name(title)) and text:
                 name = f"given_{name}" if name in ours else name
                 columns.setdefault(name, Column(name, "", f"From {origin}: {title}"))
-                cells[name] = text
+                cells[name] = text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
     return cells
 
 

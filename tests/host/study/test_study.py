@@ -77,12 +77,12 @@ def test_a_second_run_measures_only_what_is_new_or_changed(cohort):
 def test_a_sheet_gives_the_codes_and_its_text_stays_text(cohort, tmp_path):
     (cohort / "sheet.csv").write_text(
         "Our cohort\nFile;Subject;Visit;GA (weeks);Note;Heart\n"
-        "a.csv;<b>P1;2;36+1;=1+1;x\np1\\visit1;<b>P1;;;;\ngone.csv;P2;1;30;;\na.csv;P3;1;3;;\n"
+        "a.csv;<b>P1;2;36+1;=1+1;2,5\np1\\visit1;<b>P1;;;;\ngone.csv;P2;1;30;;\na.csv;P3;1;3;;\n"
     )
     done = study([cohort / "sheet.csv", cohort / "a.csv"], tmp_path / "out")
     first, *belt, gone, wrong = csv.DictReader(done.table.read_text("utf-8").splitlines())
     keys = "source", "participant", "visit", "gestation_weeks", "note", "given_heart"
-    assert [first[key] for key in keys] == ["a.csv", "<b>P1", "2", "36.143", "'=1+1", "x"]
+    assert [first[key] for key in keys] == ["a.csv", "<b>P1", "2", "36.143", "'=1+1", "2.5"]
     assert {(row["participant"], row["gestation_weeks"]) for row in belt} == {("<b>P1", "30.0")}
     assert ("no record" in gone["error"], gone["participant"]) == (True, "P2")
     assert "line 6" in wrong["error"]
