@@ -86,6 +86,9 @@ REFUSED = {
     "rates.csv": (table("time_s,heart,bpm\n", "{},fetus1,140", EVERY[:99] / 4), "table of rates"),
     "mask.txt": (table("", "{}", FLAGS | np.roll(FLAGS, 1)), "no heart could give"),
     "two-lists.csv": (table("", "{},{}", FETUS[:38], MOTHER), "2 columns"),
+    "nan-first.csv": (table("time_s\n", "{}", ["NaN", *FETUS / 1000]), "line 2: 'NaN'"),
+    "empty-first.csv": (table("sample,symbol\n", "{},N", ["", *FETUS]), "line 2: ''"),
+    "thousands.txt": (table("", "{:_}", FETUS).replace("_", "."), "whole sample number"),
     "typo.txt": (table("", "{}", [*FETUS, "3O000"]), "line 67: '3O000'"),
 }
 

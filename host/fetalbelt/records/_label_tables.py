@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,12 +41,14 @@ _ROLES = {
     }.items()
 }
 _FLAGS = {"1": 1.0, "true": 1.0, "0": 0.0, "false": 0.0}
+_NO_NUMBER = re.compile(r"(?i)-?(nan|inf)|n/?a|null|#\S+")
 _LEAST_SERIES_ROWS = 10
 _LEAST_RISING_SHARE = 0.8  # of the steps; a list for each channel falls back once
 _BEAT_TO_BEAT_S = (0.15, 3.0)
 _LONGEST_SAMPLE_S = 0.05
 _CLOCK = r"(?:\d+:){1,2}\d+(?:[.,]\d+)?"
 # The time and the sample number (or with -x seconds, minutes and hours), type, sub, chan and num.
+_RDANN_TITLE_LINES = 1
 _RDANN_ROW = re.compile(
     rf"\s*(?:({_CLOCK}|\[[^]]*\])\s+(\d+)|(\d+\.\d+)\s+[\d.]+\s+[\d.]+)"
     r"\s+([^\s\d]\S*)\s+-?\d+\s+(\d+)\s+-?\d+(?:\s|$)"
@@ -103,6 +105,8 @@ def _read_rdann(file: Path) -> Marks | None:
     found = [row.groups() for line in lines if (row := _RDANN_ROW.match(line))]
     if 2 * len(found) < len(lines) or not found:
         return None
+    if len(lines) - len(found) > _RDANN_TITLE_LINES:
+        warn(f"{len(lines) - len(found)} lines of {file} are not as rdann prints, and are left out.")
     beats = [row for row in found if row[3] in BEAT_SYMBOLS]
     channels = [row[4] for row in beats]
     if any(row[1] is None for row in found):
@@ -117,7 +121,7 @@ def _read_rdann(file: Path) -> Marks | None:
 def _names_and_rows(file: Path) -> tuple[list[str], list[Row]]:
     """Titles may stand above the names, which NumPy writes as a comment."""
     rows = list(read_rows(file))
-    is_data = [any(not np.isnan(_value(cell)) for cell in row.cells) for row in rows]
+    is_data = [_is_data(*pair) for pair in pairwise([*rows, Row(0, [])])]
     named = (n + 1 for n, row in enumerate(rows) if not is_data[n] and _names_times(row))
     first = next(named, is_data.index(True) if any(is_data) else len(rows))
     first = is_data.index(True, first) if any(is_data[first:]) else len(rows)
@@ -139,6 +143,13 @@ def _names_and_rows(file: Path) -> tuple[list[str], list[Row]]:
     if width == 1 and len(names) > 1 and not any("_" in name or not name for name in names):
         names = [" ".join(names)]  # one name, which was split at its spaces
     return (names if len(names) >= width or _names_times(Row(0, names)) else []), rows
+
+
+def _is_data(row: Row, following: Row) -> bool:
+    """Also where its number is missing, so that such a row is not passed over as a title."""
+    if any(not np.isnan(_value(cell)) or _NO_NUMBER.fullmatch(cell) for cell in row.cells):
+        return True
+    return any(a == b and a in BEAT_SYMBOLS for a, b in zip(row.cells, following.cells, strict=False))
 
 
 def _names_times(row: Row) -> bool:
@@ -296,8 +307,8 @@ def _in_seconds_or_samples(when: _Column, file: Path) -> tuple[np.ndarray, bool]
         return values, True
     if not (values % 1).any():
         return values, False
-    steps = np.diff(np.unique(values))
-    is_rhythm = len(steps) and _BEAT_TO_BEAT_S[0] <= np.median(steps) <= _BEAT_TO_BEAT_S[1]
+    steps = np.diff(values)  # after 998, 1.420 has a thousands separator
+    is_rhythm = len(steps) and steps.min() >= 0 and _BEAT_TO_BEAT_S[0] <= np.median(steps) <= _BEAT_TO_BEAT_S[1]
     if is_rhythm and when.role != "samples" and not file.name.lower().endswith("qrs.txt"):
         return values, True
     raise InputError(
