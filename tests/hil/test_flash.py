@@ -148,7 +148,8 @@ def test_an_image_goes_to_the_bootloaders_drive_first(stand_in_firmware, tmp_pat
     drive = tmp_path / "RP2350"
     drive.mkdir()
     (drive / "INFO_UF2.TXT").write_text("Model: Raspberry Pi RP2350\nBoard-ID: RP2350\n")
-    (tmp_path / "ulab.uf2").write_bytes(uf2_image())
+    # The SDK's block for erratum E10 is of another family, and would land in the file system.
+    (tmp_path / "ulab.uf2").write_bytes(uf2_image(family=0xE48BFF57, blocks=1) + uf2_image())
 
     def be_the_bootloader():
         wait_until(lambda: [path.read_bytes() for path in drive.glob("*.uf2")] == [uf2_image()])

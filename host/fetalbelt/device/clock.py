@@ -14,7 +14,10 @@ _WALL_SHARE = 0.01  # so that a wait ends even if the emulator stands still
 
 
 def clock_path(port: str) -> Path:
-    return Path(f"{port}.clock")
+    """It does not begin with the port's name: on Windows, `COM3.anything` is the port itself."""
+    folder, _, name = port.replace("\\", "/").rpartition("/")
+    is_device = folder.startswith("//") or "://" in port  # as `\\.\COM10`, or a URL
+    return Path("" if is_device else folder, "clock-of-" + name.replace(":", "-"))
 
 
 class BoardClock:

@@ -37,10 +37,14 @@ def read_image(path: Path) -> bytes:
 
 def payloads(image: bytes) -> Iterator[tuple[int, bytes]]:
     """What an image holds for the RP2350's Arm cores, each piece with its address."""
-    for at in range(0, len(image), _BLOCK_BYTES):
-        *_, address, size, _, _, family = _HEADER.unpack_from(image, at)
-        if family == _RP2350_ARM_FAMILY:
-            yield address, image[at + _HEADER.size : at + _BLOCK_BYTES][:size]
+    for block in _own_blocks(image):
+        *_, address, size, _, _, _ = _HEADER.unpack_from(block)
+        yield address, block[_HEADER.size :][:size]
+
+
+def _own_blocks(image: bytes) -> Iterator[bytes]:
+    blocks = (image[at : at + _BLOCK_BYTES] for at in range(0, len(image), _BLOCK_BYTES))
+    return (block for block in blocks if _HEADER.unpack_from(block)[-1] == _RP2350_ARM_FAMILY)
 
 
 def is_bootloader_drive(folder: Path) -> bool:
@@ -62,10 +66,14 @@ def find_drive() -> Path | None:
 
 
 def write_image(image: bytes, drive: Path) -> None:
-    """The board restarts, and the drive vanishes, as soon as it has the last block."""
+    """The board restarts, and the drive vanishes, as soon as it has the last block.
+
+    Only the program's blocks are written. The SDK adds one of another family at 0x10FFFF00, for
+    erratum RP2350-E10, and on 4 MiB of flash that address wraps into the file system.
+    """
     try:
         with (drive / "image.uf2").open("wb") as file:
-            file.write(image)
+            file.write(b"".join(_own_blocks(image)))
             file.flush()
             os.fsync(file.fileno())
     except OSError:

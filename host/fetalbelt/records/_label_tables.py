@@ -106,7 +106,9 @@ def _read_rdann(file: Path) -> Marks | None:
     if 2 * len(found) < len(lines) or not found:
         return None
     if len(lines) - len(found) > _RDANN_TITLE_LINES:
-        warn(f"{len(lines) - len(found)} lines of {file} are not as rdann prints, and are left out.")
+        warn(
+            f"{len(lines) - len(found)} lines of {file} are not as rdann prints, and are left out."
+        )
     beats = [row for row in found if row[3] in BEAT_SYMBOLS]
     channels = [row[4] for row in beats]
     if any(row[1] is None for row in found):
@@ -149,7 +151,9 @@ def _is_data(row: Row, following: Row) -> bool:
     """Also where its number is missing, so that such a row is not passed over as a title."""
     if any(not np.isnan(_value(cell)) or _NO_NUMBER.fullmatch(cell) for cell in row.cells):
         return True
-    return any(a == b and a in BEAT_SYMBOLS for a, b in zip(row.cells, following.cells, strict=False))
+    return any(
+        a == b and a in BEAT_SYMBOLS for a, b in zip(row.cells, following.cells, strict=False)
+    )
 
 
 def _names_times(row: Row) -> bool:
@@ -308,7 +312,11 @@ def _in_seconds_or_samples(when: _Column, file: Path) -> tuple[np.ndarray, bool]
     if not (values % 1).any():
         return values, False
     steps = np.diff(values)  # after 998, 1.420 has a thousands separator
-    is_rhythm = len(steps) and steps.min() >= 0 and _BEAT_TO_BEAT_S[0] <= np.median(steps) <= _BEAT_TO_BEAT_S[1]
+    is_rhythm = (
+        len(steps)
+        and steps.min() >= 0
+        and _BEAT_TO_BEAT_S[0] <= np.median(steps) <= _BEAT_TO_BEAT_S[1]
+    )
     if is_rhythm and when.role != "samples" and not file.name.lower().endswith("qrs.txt"):
         return values, True
     raise InputError(

@@ -4,6 +4,7 @@ wfdb unpacks the samples. It is given each part as a record of its own, under a 
 """
 
 import math
+import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -65,23 +66,25 @@ class WfdbSource:
         firsts = np.array([signal.first_value for signal in signals])
         baselines, gains = np.array([(signal.baseline, signal.gain) for signal in signals]).T
         shift = np.zeros(len(signals))
-        for start in range(0, self._frame_count, length):
-            with reading_as("WFDB", self._path), tempfile.TemporaryDirectory() as scratch:
-                stop = min(start + length, self._frame_count)
-                by_file = {
-                    name: self._read_part(name, start, stop, Path(scratch))
-                    for name in {signal.file_name for signal in signals}
-                }
-            columns = [by_file[one.file_name][i] for one, i in zip(signals, indices, strict=True)]
-            counts = np.column_stack(columns) + shift
-            shift = np.where(is_differences, counts[-1] - firsts, 0)
-            yield (counts - baselines) / gains
+        with tempfile.TemporaryDirectory() as scratch:
+            for start in range(0, self._frame_count, length):
+                with reading_as("WFDB", self._path):
+                    stop = min(start + length, self._frame_count)
+                    by_file = {
+                        name: self._read_part(name, start, stop, Path(scratch))
+                        for name in {signal.file_name for signal in signals}
+                    }
+                columns = [
+                    by_file[one.file_name][i] for one, i in zip(signals, indices, strict=True)
+                ]
+                counts = np.column_stack(columns) + shift
+                shift = np.where(is_differences, counts[-1] - firsts, 0)
+                yield (counts - baselines) / gains
 
     def _read_part(self, name: str, start: int, stop: int, scratch: Path) -> dict[int, np.ndarray]:
         """The ADC's counts in one signal file, by the signal's index; NaN where invalid."""
         signals = {i: one for i, one in enumerate(self._header.signals) if one.file_name == name}
-        data_file, frame_bytes = scratch / "part.dat", self._frame_bytes[name]
-        data_file.unlink(missing_ok=True)
+        data_file, frame_bytes = scratch / f"part{min(signals)}.dat", self._frame_bytes[name]
         if frame_bytes:
             ahead = max(signal.skew for signal in signals.values())
             length = min(stop + ahead, self._frame_count) - start
@@ -91,10 +94,11 @@ class WfdbSource:
                 data_file.write_bytes(file.read(size))
             start, stop = 0, stop - start
         else:
-            data_file.symlink_to(self._file(name).absolute())
+            _bring(self._file(name), data_file)
             length = self._frame_count
         lines = [
-            f"part.dat {one.storage}x{one.frame_samples}:{one.skew} 1(0)/mV 0 0 {one.first_value}"
+            f"{data_file.name} {one.storage}x{one.frame_samples}:{one.skew} "
+            f"1(0)/mV 0 0 {one.first_value}"
             for one in signals.values()
         ]
         (scratch / "part.hea").write_text("\n".join([f"part {len(lines)} 1 {length}", *lines, ""]))
@@ -144,3 +148,11 @@ class WfdbSource:
 
     def _offset_bytes(self, name: str) -> int:
         return next(one.offset_bytes for one in self._header.signals if one.file_name == name)
+
+
+def _bring(file: Path, place: Path) -> None:
+    if not place.exists():
+        try:
+            place.symlink_to(file.absolute())
+        except OSError:  # Windows lets few users make a link
+            shutil.copyfile(file, place)
