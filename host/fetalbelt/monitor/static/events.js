@@ -71,7 +71,7 @@ export class Events {
       const level = top + 1 + (lane < 0 ? lanes : lane) * LANE_PX;
       rule(context, "grid-event", at, level + LANE_PX / 2, 0, bottom - level - LANE_PX / 2);
       if (lane < 0) {
-        latest.hidden++;
+        if (latest) latest.hidden++;
         continue;
       }
       const width = isFlipped ? wanted : Math.min(wanted, rooms[lane]);
