@@ -1,7 +1,5 @@
 import json
 import signal
-import threading
-import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import Any
 import click
 
 from fetalbelt.cli import board_options, options
+from fetalbelt.cli._page import http_port_option, no_browser_option, open_in_browser
 from fetalbelt.cli.live_line import LiveLine
 from fetalbelt.cli.record_options import reading_options, take_reading
 from fetalbelt.cli.room_options import room_options, take_room
@@ -68,13 +67,8 @@ _USUAL = RateLimits()
     "--range-seconds", default=_USUAL.for_s, show_default=True, help="... after this long."
 )
 @click.option("--no-reference", is_flag=True, help="Do not compare with the reference.")
-@click.option(
-    "--http-port",
-    type=click.IntRange(0, 65535),
-    default=0,
-    help="The page's port on 127.0.0.1.  [default: a free one]",
-)
-@click.option("--no-browser", is_flag=True, help="Do not open the page.")
+@http_port_option
+@no_browser_option
 @click.option("--json", "as_json", is_flag=True, help="Print one event a line; open no page.")
 def command(
     record: Path | None,
@@ -94,8 +88,7 @@ def command(
     monitor = Monitor(limits=limits, reference=not no_reference, **settings)
     with monitor, _stopped_by_signals(monitor):
         if not (no_browser or as_json):
-            # Some browsers do not return until they are closed.
-            threading.Thread(target=webbrowser.open, args=[monitor.url], daemon=True).start()
+            open_in_browser(monitor.url)
         for event in monitor.events():
             show(event)
 

@@ -1,13 +1,12 @@
 import signal
-import threading
 import time
-import webbrowser
 from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from fetalbelt.cli import options
+from fetalbelt.cli._page import http_port_option, no_browser_option, open_in_browser
 from fetalbelt.cli.output import printable
 from fetalbelt.errors import InputError
 from fetalbelt.monitor._viewing import Viewer, open_results
@@ -23,13 +22,8 @@ from fetalbelt.records.labels import write_labels
     type=options.PATH,
     help="Write the corrected beats and the artefacts to this new CSV file, and open no page.",
 )
-@click.option(
-    "--http-port",
-    type=click.IntRange(0, 65535),
-    default=0,
-    help="The page's port on 127.0.0.1.  [default: a free one]",
-)
-@click.option("--no-browser", is_flag=True, help="Do not open the page.")
+@http_port_option
+@no_browser_option
 def command(folder: Path, label_file: Path | None, http_port: int, no_browser: bool) -> None:
     """Open a finished recording in the monitor's page, to read and correct it."""
     if label_file:
@@ -45,8 +39,7 @@ def command(folder: Path, label_file: Path | None, http_port: int, no_browser: b
             click.echo(printable(f"Showing {viewer.folder}. Ctrl-C ends it."))
             click.echo(f"The page is at {viewer.url}")
             if not no_browser:
-                # Some browsers do not return until they are closed.
-                threading.Thread(target=webbrowser.open, args=[viewer.url], daemon=True).start()
+                open_in_browser(viewer.url)
             while True:
                 time.sleep(1)
     finally:

@@ -16,7 +16,9 @@ export function correctingActions(still, calipers) {
     "add-beat": atCursor("add", "added"),
     "remove-beat": atCursor("remove", "removed"),
     artefact() {
-      if (isInArtefact(still, calipers)) return correct({ action: "no_artefact", time_s: calipers.fromS }, "No longer artefact");
+      if (isInArtefact(still, calipers)) {
+        return correct({ action: "no_artefact", time_s: calipers.fromS }, "No longer artefact");
+      }
       if (!calipers.spanS) return say("First drag over the stretch, on the strip or the signals.");
       const [fromS, toS] = calipers.spanS.map((timeS) => Math.min(timeS, still.endS));
       correct({ action: "artefact", time_s: fromS, to_s: toS }, "Marked as artefact");

@@ -20,7 +20,8 @@ export function showCriteria(event) {
 /** The latest check comes first. */
 function tableOf(heart, { checks, stv_ms: stvMs, basal_bpm: basalBpm }, texts) {
   const table = document.createElement("table");
-  const measures = stvMs === null ? "too little signal" : `short-term variation ${stvMs} ms, basal rate ${basalBpm} bpm`;
+  const measures =
+    stvMs === null ? "too little signal" : `short-term variation ${stvMs} ms, basal rate ${basalBpm} bpm`;
   setText(table.createCaption(), `${TITLES[heart]}: ${measures}`);
   const addRow = (title, cellOf) => {
     const row = table.insertRow();

@@ -114,7 +114,8 @@ export class Strip {
       const [from, to] = [x(Math.max(startS, fromS)), x(Math.min(endS, toS, this.nowS))];
       if (from >= to) continue;
       rule(context, "artefact", from, top, Math.max(1, to - from), bottom - top);
-      if (to - from > context.measureText(text).width) label(context, "ink", text, (from + to) / 2, bottom - 9, "center");
+      const fits = to - from > context.measureText(text).width;
+      if (fits) label(context, "ink", text, (from + to) / 2, bottom - 9, "center");
     }
   }
 

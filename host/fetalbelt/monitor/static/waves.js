@@ -86,11 +86,12 @@ export class Waves {
   /** A copy, in the form in which the monitor sends the signals of a moment. */
   lastSweep() {
     const first = Math.max(0, this.#head - SPAN);
-    const copy = (wave) => Array.from({ length: SPAN }, (_, index) => wave.at(first + index));
+    const orNull = (uv) => (Number.isNaN(uv) ? null : uv);
+    const copy = (wave) => Array.from({ length: SPAN }, (_, index) => orNull(wave.at(first + index)));
     const byName = (names, take) => Object.fromEntries(names.map((name) => [name, take(this.#wave(name))]));
     return {
       first_sample: first,
-      uv: byName([...this.leadNames, ...this.fetuses], (wave) => copy(wave).map((uv) => (Number.isNaN(uv) ? null : uv))),
+      uv: byName([...this.leadNames, ...this.fetuses], copy),
       beats_s: byName(Object.keys(TITLES), (wave) => [...wave.beatsS]),
     };
   }
