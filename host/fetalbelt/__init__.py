@@ -31,22 +31,26 @@ if TYPE_CHECKING:
     from fetalbelt.log import download
     from fetalbelt.monitor import Monitor
     from fetalbelt.recording import read_recording
+    from fetalbelt.recording._details import details
     from fetalbelt.recording.results import read_results
     from fetalbelt.records import Record
     from fetalbelt.records.labels import read_labels
     from fetalbelt.replay import replay
     from fetalbelt.report import describe, write_report
     from fetalbelt.scoring import score
+    from fetalbelt.study import study
     from fetalbelt.synthetic import generate
     from fetalbelt.verify import verify
 
 _MODULES = {
     **{name: name for name in ("demo", "doctor", "export", "extract", "flash", "replay", "verify")},
+    "study": "study",
     "FetalbeltError": "errors",
     "Monitor": "monitor",
     "Record": "records",
     "compare": "bench",
     "describe": "report",
+    "details": "recording._details",
     "download": "log",
     "generate": "synthetic",
     "read_labels": "records.labels",
@@ -65,6 +69,7 @@ __all__ = [
     "compare",
     "demo",
     "describe",
+    "details",
     "doctor",
     "download",
     "export",
@@ -78,6 +83,7 @@ __all__ = [
     "replay",
     "score",
     "start_board",
+    "study",
     "verify",
     "write_report",
 ]
