@@ -11,12 +11,12 @@ UF2_VARIABLE = "FETALBELT_UF2"
 # Left out by --quick, as is any test that needs recordings or a Pico 2 image.
 SLOW_FILES = {
     "": "manual",
-    "firmware/board": "acquisition adc_clock contact log memory",
+    "firmware/board": "acquisition adc_clock card contact log memory parts",
     "firmware/signal": "hard_cases hearing hum no_false_rate",
     "hil": "emulator flash floating_body line_faults plugin replay room signal_faults",
     "host": "api demo parts",
     "host/bench": "bench labour",
-    "host/log": "off_the_cable",
+    "host/log": "at_home off_the_cable",
     "host/monitor": "command faults page reasons uterus wrong_clock",
     "host/records": "forms odd_files wrong_rate",
     "host/verify": "stages verify",

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fetalbelt.flash import flash
     from fetalbelt.loading import read_record
     from fetalbelt.log import download
+    from fetalbelt.log._assigning import assign
     from fetalbelt.monitor import Monitor
     from fetalbelt.recording import read_recording
     from fetalbelt.recording._details import details
@@ -48,6 +49,7 @@ _MODULES = {
     "FetalbeltError": "errors",
     "Monitor": "monitor",
     "Record": "records",
+    "assign": "log._assigning",
     "compare": "bench",
     "describe": "report",
     "details": "recording._details",
@@ -66,6 +68,7 @@ __all__ = [
     "FetalbeltError",
     "Monitor",
     "Record",
+    "assign",
     "compare",
     "demo",
     "describe",

@@ -38,9 +38,8 @@ Pipeline.__init__ = _with_kernel
 def stand_in_firmware(tmp_path_factory):
     """The firmware with a pipeline whose answers are known: see stand_in_pipeline.py."""
     folder = tmp_path_factory.mktemp("stand-in") / "firmware"
-    shutil.copytree(ROOT / "firmware", folder, ignore=shutil.ignore_patterns("signal"))
-    (folder / "belt/signal").mkdir()
-    (folder / "belt/signal/__init__.py").touch()
+    stages = shutil.ignore_patterns("front", "mother", "fetus", "output", "hardware")
+    shutil.copytree(ROOT / "firmware", folder, ignore=stages)
     shutil.copy(
         ROOT / "tests/firmware/board/stand_in_pipeline.py", folder / "belt/signal/pipeline.py"
     )

@@ -115,5 +115,6 @@ def power_up(electrodes: object = None, reset_cause: str = "PWRON_RESET") -> Cir
     """Call this before the firmware is imported, so that it finds the emulated clock."""
     global current
     current = Circuit(electrodes or iter(()), reset_cause)
-    sys.modules["time"], sys.modules["micropython"] = current.clock, current.interpreter
+    sys.modules["time"] = current.clock
+    sys.modules["micropython"] = current.interpreter  # type: ignore[assignment]
     return current

@@ -234,3 +234,9 @@ def _split(line: str, separator: str | None) -> list[str]:
     if separator and '"' not in line:
         return line.split(separator)
     return next(csv.reader([line.strip(" ")], delimiter=separator or " ", skipinitialspace=True))
+
+
+def _as_text(text: str) -> str:
+    """One line, with an apostrophe before what a spreadsheet would run as a formula."""
+    line = "".join(character if character.isprintable() else " " for character in text)
+    return f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line

@@ -6,10 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from fetalbelt.analysis.band_powers import Bands
+from fetalbelt.analysis.uterus import UterineActivity, activity_of
+from fetalbelt.recording import Recording
 from shared_spec.constants import MAX_CHANNELS, SAMPLE_RATE_HZ, UTERUS_PERIOD_SAMPLES
 from shared_spec.layouts import LEVEL_OF_1_UV2
 
 _PERIOD_S = UTERUS_PERIOD_SAMPLES / SAMPLE_RATE_HZ
+
+
+def logged_activity(recording: Recording) -> UterineActivity:
+    duration_s = recording.duration_s
+    return activity_of(belt_powers_uv2(recording._uterus_levels, duration_s), duration_s)
 
 
 def belt_powers_uv2(periods: Iterable[tuple[float, bytes]], duration_s: float) -> Bands:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from fetalbelt.errors import InputError
+from shared_spec.constants import UTERUS_BANDS_HZ
 
 _ORDER = 4
 _FADE_IN_S = 3.0  # a first sample on a QRS would be a step, and make the filters ring
@@ -18,8 +19,7 @@ class Bands(NamedTuple):
     above: np.ndarray  # her heart, and anything abrupt
 
 
-# Her breathing usually stays under 0.34 Hz, and her pulse over 0.8 Hz.
-EDGES_HZ = Bands(*np.array([(0.34, 0.8), (0.1, 0.28), (1.1, 4.0)]))
+EDGES_HZ = Bands(*np.array(UTERUS_BANDS_HZ))
 
 
 class BandPowers:

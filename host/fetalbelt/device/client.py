@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import serial
 
 from fetalbelt.device.clock import BoardClock
-from fetalbelt.device.log_facts import dated_sync, is_logging
+from fetalbelt.device.log_facts import dated_sync, is_logging, log_facts
 from fetalbelt.device.ports import find_port, open_port
 from fetalbelt.errors import BoardError
 from shared_spec import messages
@@ -153,8 +153,10 @@ class Board:
         return reply
 
     def _date_run(self) -> None:
-        """A belt has no calendar, so its log is told the time whenever a host meets a run."""
-        if self.hello.get("state") == STATE_LIVE and is_logging(self.hello):
+        """Whenever a host meets a run, for the belt's log and its calendar."""
+        is_off = log_facts(self.hello).get("state") == "off" and "calendar" in self.hello
+        is_of_use = is_logging(self.hello) or (is_off and not log_facts(self.hello).get("failure"))
+        if self.hello.get("state") == STATE_LIVE and is_of_use:
             self.request(dated_sync())
 
     def _await_reply(

@@ -11,6 +11,7 @@ from shared_spec.constants import FIRMWARE_ID_FILE
 MAIN_FILE = "main.py"
 SETTINGS_FILE = "settings.py"
 _ID_HEX_DIGITS = 16
+_CIRCUIT_FOLDER = "hardware/"
 
 
 def firmware_files(firmware_dir: str | PathLike[str] | None = None) -> dict[str, bytes]:
@@ -19,6 +20,7 @@ def firmware_files(firmware_dir: str | PathLike[str] | None = None) -> dict[str,
     if not (folder / MAIN_FILE).is_file():
         raise InputError(f"{folder} is no firmware folder: it has no {MAIN_FILE}.")
     files = python_files(Path(shared_spec.__file__).parent, "shared_spec/") | python_files(folder)
+    files = {path: one for path, one in files.items() if not path.startswith(_CIRCUIT_FOLDER)}
     digest = hashlib.sha256()
     for path in sorted(files.keys() - {SETTINGS_FILE}):
         digest.update(path.encode() + hashlib.sha256(files[path]).digest())

@@ -7,6 +7,7 @@ import numpy as np
 from fetalbelt.device import Board
 from fetalbelt.device.packing import unpack_counts
 from fetalbelt.doctor import belt
+from fetalbelt.doctor._parts import check_parts
 from fetalbelt.doctor.diagnosis import Check, Diagnosis
 from fetalbelt.doctor.electrodes import check_electrodes
 from fetalbelt.doctor.log import check_log
@@ -21,11 +22,12 @@ _REMEDIES = {
     "adc": "Check the ADC's supply and its six signal wires against settings.py; CLKSEL and PWDN "
     "must be high, and START low.",
     "settings": "Mend it with `mpremote edit settings.py + reset`.",
+    "battery": "Charge it.",
 }
 
 
 def doctor(port: str | None = None) -> Diagnosis:
-    """Check a belt's firmware, converter, electrodes and log.
+    """Check a belt's firmware, converter, electrodes, log and optional parts.
 
     It takes about five seconds, after which the belt measures again, in a new run.
 
@@ -37,7 +39,7 @@ def doctor(port: str | None = None) -> Diagnosis:
     """
     with Board(port) as board:
         checks = [belt.check_firmware(board.hello), *_check_belt(board)]
-        checks.append(check_log(board.hello))
+        checks += [check_log(board.hello), *check_parts(board.hello)]
         return Diagnosis(board.port, board.hello, checks)
 
 
@@ -55,7 +57,9 @@ def _check_belt(board: Board) -> Iterator[Check]:
     except BoardError as error:
         board.query()
         fault = board.hello.get("fault") or {"kind": "", "text": str(error)}
-        name = {"adc": "ADC", "settings": "settings"}.get(fault["kind"], "firmware")
+        name = {"adc": "ADC", "settings": "settings", "battery": "power"}.get(
+            fault["kind"], "firmware"
+        )
         yield Check(name, fault["text"], _REMEDIES.get(fault["kind"], "Run `fetalbelt flash`."))
     assert before
     assert board.health

@@ -21,6 +21,7 @@ class Part(Recording):
         self.sample_count = to_samples(span_s[1]) - self._first
         self.start_s = self._first / SAMPLE_RATE_HZ
         self.events = self._rows(whole.events)
+        self._uterus_levels = [(at_s - self.start_s, one) for at_s, one in whole._uterus_levels]
         spans_s = np.clip(np.reshape(whole.logged_s, (-1, 2)) - self.start_s, 0, self.duration_s)
         self.logged_s = [(start_s, stop_s) for start_s, stop_s in spans_s if start_s < stop_s]
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fetalbelt._support.naming import NO_ACTIVITY_TEXTS
+from fetalbelt.analysis._belt_powers import logged_activity
 from fetalbelt.analysis._diagnostic_ecg import BAND_HZ, DiagnosticEcg, diagnostic_ecg
 from fetalbelt.analysis.band_powers import EDGES_HZ
 from fetalbelt.analysis.morphology import _fetuses_of
@@ -105,7 +106,7 @@ def gather(recording: Recording) -> Contents:
     if not recording.is_log:
         samples_uv = recording.samples_uv
         usable_uv = np.where(recording.left_out(), np.nan, samples_uv)
-    uterus = uterine_activity(usable_uv)
+    uterus = logged_activity(recording) if recording.is_log else uterine_activity(usable_uv)
     beats_s = {heart: results.beat_times_s(heart) for heart in hearts if not recording.is_log}
     diagnostic = {name: diagnostic_ecg(usable_uv, own) for name, own in _fetuses_of(beats_s)}
     details = read_details(recording.path.parent)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fetalbelt._support.text import _as_text
 from fetalbelt.analysis import Contraction
 from fetalbelt.analysis.trace import STEP_S
 from fetalbelt.export.contents import Contents, one_line
@@ -16,7 +17,6 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 TABLE_ENDINGS = ("-beats.csv", "-rates.csv", "-events.csv", "-uterus.csv", "-contractions.csv")
 _ABOUT_ENDING = "-about.csv"
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(contents: Contents, path: Path, numeric: bool = False) -> list[str]:
@@ -69,9 +69,3 @@ def _write_samples(contents: Contents, path: Path, numeric: bool) -> None:
 def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
-
-
-def _as_text(text: str) -> str:
-    """With an apostrophe before what a spreadsheet would run as a formula."""
-    line = one_line(text)
-    return f"'{line}" if line.lstrip().startswith(_FORMULA_STARTS) else line

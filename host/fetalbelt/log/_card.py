@@ -28,7 +28,6 @@ class Card:
         self._files = _files_in(path)
         if not self._files:
             raise InputError(f"{path} holds no file of a belt's, such as BELT0001.FBC.")
-        self.size_bytes = sum(file.size_bytes for file in self._files)
         self.used_bytes = self.damaged_sectors = 0  # as `frames` last found
 
     def frames(self, on_bytes: Callable[[int], None] = lambda _: None) -> Iterator[Frame]:
@@ -77,7 +76,8 @@ class Card:
 
 def _split(data: bytes) -> tuple[list[bytes], bytes]:
     """The whole messages, and the beginning of one that is not."""
-    messages, at = [], 0
+    messages: list[bytes] = []
+    at = 0
     while at + _LENGTH.size <= len(data):
         start, length = at + _LENGTH.size, _LENGTH.unpack_from(data, at)[0]
         if length < HEADER_BYTES:
@@ -90,7 +90,7 @@ def _split(data: bytes) -> tuple[list[bytes], bytes]:
 
 
 def _frame(message: bytes) -> Frame:
-    return Frame(*struct.unpack_from(HEADER, message), message[HEADER_BYTES:])  # type: ignore[call-arg]
+    return Frame(*struct.unpack_from(HEADER, message), message[HEADER_BYTES:])  # type: ignore[call-arg, unused-ignore]
 
 
 def _files_in(path: Path) -> list[_File]:

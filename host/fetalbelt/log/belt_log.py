@@ -1,7 +1,7 @@
 """The commands that reach a belt's log."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from fetalbelt.device import Board
 from fetalbelt.device.log_facts import dated_sync
@@ -37,18 +37,25 @@ def renew(
     board: Board, before: int = 0, on_progress: ProgressCallback | None = None
 ) -> messages.Log:
     """Erase what lies before that address, make all the room there is, and begin a new run."""
+    with _restarting(board):
+        was, now, steps = None, _ask(board, messages.EraseLog(before)), 1
+        while now != was:
+            to_erase = max(0, min(before, now.end) - now.first) // SEGMENT_BYTES
+            to_make = MAX_SEGMENTS - (now.limit - now.first) // SEGMENT_BYTES + to_erase
+            if on_progress:
+                on_progress(steps, steps + to_erase + to_make)
+            was, now, steps = now, _ask(board, messages.EraseLog(before)), steps + 1
+    return now
+
+
+@contextmanager
+def _restarting(board: Board) -> Iterator[None]:
+    """Around commands that end the run. The new one has the same options."""
     hello = board.hello
     options = {key: hello[key] for key in _RUN_OPTIONS if hello.get("state") == STATE_LIVE}
-    was, now, steps = None, _ask(board, messages.EraseLog(before)), 1
-    while now != was:
-        to_erase = max(0, min(before, now.end) - now.first) // SEGMENT_BYTES
-        to_make = MAX_SEGMENTS - (now.limit - now.first) // SEGMENT_BYTES + to_erase
-        if on_progress:
-            on_progress(steps, steps + to_erase + to_make)
-        was, now, steps = now, _ask(board, messages.EraseLog(before)), steps + 1
+    yield
     with suppress(BoardError):  # a belt with no ADC has no run; that is for `doctor` to name
         board.start(**options)
-    return now
 
 
 def _ask(board: Board, command: tuple) -> messages.Log:

@@ -5,17 +5,23 @@ address. `tests/released/log-1/` holds a sample. An entry is little-endian:
 
     u8 0xB7, u8 version, u16 length     the same in every version, as is the ending
     u32 run, first sample, end sample   what the belt took in meanwhile
-    u32 seconds since 1970, or 0        a host's time at the end sample
+    u32 seconds since 1970, or 0        the time at the end sample
     four u32                            the latest Clock: sample, seconds, microseconds, period
     u8 channels, u8 fetuses
     seven streams                       each a u16 length and bits
+    four more, or none                  early firmware has none, and early hosts pass over them
     u32 CRC-32, u8 0                    the ending
 
-The streams are the three hearts' beats, their rates, and the electrodes. A row holds:
+The streams are the three hearts' beats, their rates, and the electrodes; then the reasons, the
+uterus, the marks and the facts. Those last are a JSON object, or nothing: a run's first entry has
+`belt_id`, `firmware_id` and `participant`, and `downloaded` follows a download. A row holds:
 
     beats        time in quarter samples, quality in steps of 8/255
     rates        time in samples, tenths of a bpm, quality, status
     electrodes   time in samples, detached mask, saturated mask, the run's lost samples
+    reasons      time in samples, and for each heart twice its reason, plus 1 if it is irregular
+    uterus       time in samples, and an Uterus message's levels
+    marks        time in samples, mark
 
 Times count from the entry's first sample. Each number is stored as its distance d from a guess:
 the row before (at first 0), and for a time, from the third row on, that plus the last step. The
@@ -26,12 +32,13 @@ An entry of a later version is refused, and not erased.
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from fetalbelt.errors import InputError
+from shared_spec import layouts, messages
 from shared_spec import log_layout as layout
-from shared_spec import messages
-from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, SAMPLE_RATE_HZ
+from shared_spec.constants import HEART_NAMES, MAX_CHANNELS, SAMPLE_RATE_HZ, UTERUS_BANDS_HZ
 
 _PREFIX = struct.Struct("<BBH")  # the same in every version, as is the ending
 _HEADER = struct.Struct(layout.ENTRY_HEADER)
@@ -52,7 +59,7 @@ class Entry(NamedTuple):
     run: int
     first_sample: int
     end_sample: int
-    unix_s: int  # a host's time at `end_sample`, or 0
+    unix_s: int  # the time at `end_sample`, or 0
     clock: messages.Clock  # its period is 0 until the ADC has been timed
     channel_count: int
     fetus_count: int
@@ -60,9 +67,7 @@ class Entry(NamedTuple):
 
     def elapsed_s(self, sample: int) -> float:
         """True seconds from the run's start to a sample in or near this entry."""
-        clock = self.clock
-        period_s = clock.period_ns / 1e9 or 1 / SAMPLE_RATE_HZ
-        return clock.seconds + clock.microseconds / 1e6 + (sample - clock.sample) * period_s
+        return _elapsed_s(self.clock, sample)
 
     def beats(self) -> list[messages.BeatItem]:
         beats, half = [], messages.FRACTION_STEPS // 2
@@ -89,8 +94,40 @@ class Entry(NamedTuple):
         return sorted(rates, key=lambda rate: rate.sample)
 
     def electrodes(self) -> list[Electrodes]:
-        rows = _rows(self.streams[-1], 4)
-        return [Electrodes(self.first_sample + time, *state) for time, *state in rows]
+        rows = self._later_rows(layout.STREAM_COUNT - 1, 3)
+        return [Electrodes(sample, *state) for sample, state in rows]
+
+    def _hearing(self) -> list[messages.Hearing]:
+        """With the reasons alone: no noise and no QRS is logged."""
+        hearing = []
+        for sample, codes in self._later_rows(layout.REASONS, 1 + self.fetus_count):
+            items = [messages.HearingItem(n, *divmod(code, 2), b"") for n, code in enumerate(codes)]
+            hearing.append(
+                messages.Hearing(self.end_sample, sample, self.channel_count, b"", items)
+            )
+        return hearing
+
+    def _uterus(self) -> list[messages.Uterus]:
+        rows = self._later_rows(layout.UTERUS, len(UTERUS_BANDS_HZ) * self.channel_count)
+        return [messages.Uterus(sample, bytes(x & 0xFF for x in levels)) for sample, levels in rows]
+
+    def _marks(self) -> list[messages.Mark]:
+        return [messages.Mark(sample, *kind) for sample, kind in self._later_rows(layout.MARKS, 1)]
+
+    def _facts(self) -> dict[str, Any]:
+        with suppress(ValueError, IndexError):
+            return layouts.json_object(self.streams[layout.FACTS])
+        return {}
+
+    def _later_rows(self, number: int, count: int) -> Iterator[tuple[int, list[int]]]:
+        """Each one's sample, and its `count` values."""
+        stream = self.streams[number] if number < len(self.streams) else b""
+        return ((self.first_sample + time, values) for time, *values in _rows(stream, 1 + count))
+
+
+def _elapsed_s(clock: messages.Clock, sample: int) -> float:
+    period_s = clock.period_ns / 1e9 or 1 / SAMPLE_RATE_HZ
+    return clock.seconds + clock.microseconds / 1e6 + (sample - clock.sample) * period_s
 
 
 class Scan(NamedTuple):
@@ -131,8 +168,9 @@ def _parse(data: bytes) -> Entry | None:
         raise InputError(f"The belt's log is in format {version}. Update fetalbelt to read it.")
     try:
         run, first, end, unix_s, *clock, channel_count, fetus_count = _HEADER.unpack_from(data)[3:]
-        streams, at = [], _HEADER.size
-        for _ in range(layout.STREAM_COUNT):
+        streams: list[bytes] = []
+        at = _HEADER.size
+        while len(streams) < layout.STREAM_COUNT or at < len(data) - _ENDING.size - 1:
             size = struct.unpack_from("<H", data, at)[0]
             streams.append(data[at + 2 : at + 2 + size])
             at += 2 + size

@@ -1,50 +1,42 @@
 """Turns a log's entries into results folders: one for all its runs, and one for each."""
 
-import csv
 import re
 from collections import Counter
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
 
+from fetalbelt.log._runs import RUNS_FILE as RUNS_FILE
+from fetalbelt.log._runs import UNDATED, Dates, LoggedRun, Owner, date_of, dated, write_runs
 from fetalbelt.log.entries import Entry
 from fetalbelt.log.transcribing import Transcriber
 from fetalbelt.recording import RECORDING_FILE, Recorder
-from fetalbelt.recording._details import read_details, write_details
+from fetalbelt.recording._details import Details, read_details, write_details
 from fetalbelt.recording.results import Beat, prepare_folder, read_summary
 from shared_spec.constants import HEART_NAMES, SAMPLE_RATE_HZ
 from shared_spec.log_layout import LOG_VERSION
 
-RUNS_FILE = "runs.csv"
-UNDATED = "undated"
 _RUN_FOLDER = re.compile(r"run-\d+")
 _LEAST_EMPTY_RUN_S = 60.0  # a shorter run with no beat is a power-up or an examination
 _LONGEST_TRUE_GAP_S = 3600.0
 _SEPARATION_S = 60.0  # between runs whose distance is unknown or longer
 
 
-class LoggedRun(NamedTuple):
-    folder: str  # of its own results, within the download's
-    start_s: float  # on the time axis of all runs together
-    duration_s: float
-    started_utc: str | None  # None if no host was seen during it
-    fetal_beats: int
-    lost_samples: int
-
-
 class _Run:
     def __init__(self, entries: list[Entry]) -> None:
         self.entries = [entry for entry in entries if entry.end_sample > entry.first_sample]
         self.duration_s, self.started = 0.0, None
+        self.owner = Owner.of(entries[0]._facts())
         if self.entries:
             first, last = self.entries[0], self.entries[-1]
             start_s = first.elapsed_s(first.first_sample) if first.first_sample else 0.0
             self.duration_s = last.elapsed_s(last.end_sample) - start_s
-            dates = (e.unix_s - e.elapsed_s(e.end_sample) + start_s for e in entries if e.unix_s)
+            # The last date counts, since a host may have set the calendar right meanwhile.
+            dates = (
+                e.unix_s - e.elapsed_s(e.end_sample) + start_s for e in entries[::-1] if e.unix_s
+            )
             if (unix_s := next(dates, None)) is not None:
-                self.started = datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(unix_s))
+                self.started = date_of(unix_s)
 
     def is_worth_keeping(self) -> bool:
         return self.duration_s >= _LEAST_EMPTY_RUN_S or any(map(Entry.beats, self.entries))
@@ -60,27 +52,56 @@ class _Run:
 
 def write_folders(folder: Path, entries: list[Entry], damaged_entries: int) -> list[LoggedRun]:
     """Replaces the results that are there."""
+    return _write_folders(folder, entries, damaged_entries)[0]
+
+
+def _write_folders(
+    folder: Path,
+    entries: list[Entry],
+    damaged_entries: int,
+    by_hand: Dates = None,
+    earlier_downloads: int = 0,
+) -> tuple[list[LoggedRun], list[Owner]]:
+    """The first `earlier_downloads` that the log tells of went to other folders."""
+    marks = _download_marks(entries)[:earlier_downloads]
+    taken = {entry.run for entry in entries[: marks[-1] + 1]} if marks else set()
     runs = [_Run(list(group)) for _, group in groupby(entries, lambda entry: entry.run)]
     runs = [run for run in runs if run.is_worth_keeping()]
-    logged = _write_results(folder, runs, {"damaged_entries": damaged_entries})
-    if len(runs) > 1:
-        for number, run in enumerate(runs):
-            logged[number] = logged[number]._replace(folder=f"run-{number + 1}")
-            _write_results(folder / logged[number].folder, [run], {})
-    with (folder / RUNS_FILE).open("w", encoding="utf-8", newline="") as file:
-        rows = (run._replace(started_utc=run.started_utc or UNDATED) for run in logged)
-        csv.writer(file, lineterminator="\n").writerows([LoggedRun._fields, *rows])
-    return logged
+    for run, date in zip(runs, dated([run.started for run in runs], by_hand), strict=True):
+        run.started = date
+        run.owner = run.owner._replace(downloaded_before=run.entries[0].run in taken)
+    # Two women are never joined on one time axis.
+    joined = [run for run in runs if run.owner.participant == runs[-1].owner.participant]
+    whole = _write_results(
+        folder, joined, {"damaged_entries": damaged_entries, "earlier_downloads": earlier_downloads}
+    )
+    logged = []
+    for number, run in enumerate(runs, 1):
+        name = f"run-{number}" if len(runs) > 1 else "."
+        alone = _write_results(folder / name, [run], {}) if len(runs) > 1 else whole
+        logged.append(
+            (whole[joined.index(run)] if run in joined else alone[0])._replace(folder=name)
+        )
+    write_runs(folder, logged, owners := [run.owner for run in runs])
+    return logged, owners
+
+
+def _download_marks(entries: list[Entry]) -> list[int]:
+    return [at for at, entry in enumerate(entries) if entry._facts().get("downloaded")]
 
 
 def remove_run_folders(folder: Path) -> None:
     """Those of an earlier download. Files that a user has put in them stay."""
     for inner in folder.iterdir():
-        if _RUN_FOLDER.fullmatch(inner.name) and "log_version" in read_summary(inner):
+        if _RUN_FOLDER.fullmatch(inner.name) and _is_downloaded(read_summary(inner)):
             prepare_folder(inner, overwrite=True)
             (inner / RECORDING_FILE).unlink(missing_ok=True)
             with suppress(OSError):
                 inner.rmdir()
+
+
+def _is_downloaded(summary: dict) -> bool:
+    return "log_version" in summary or summary.get("board") == "card"
 
 
 def _write_results(folder: Path, runs: list[_Run], facts: dict[str, int]) -> list[LoggedRun]:
@@ -88,11 +109,15 @@ def _write_results(folder: Path, runs: list[_Run], facts: dict[str, int]) -> lis
     # A start date would give every later moment a time of day, so all must be true.
     is_dated = bool(runs and runs[0].started) and None not in gaps_s
     summary = {"log_version": LOG_VERSION, "dated": is_dated, "run_count": len(runs), **facts}
+    owner = runs[-1].owner if runs else Owner()
     logged: list[LoggedRun] = []
     beat_counts: Counter[str] = Counter()
-    details = read_details(folder)  # they outlast a download that goes on
-    with Recorder(folder, summary, overwrite=True) as recorder:
+    details = read_details(folder)  # they outlast a download that goes on, but not a new wearer
+    if read_summary(folder).get("participant") not in (None, owner.participant):
+        details = Details(zone=details.zone)
+    with Recorder(folder, summary | owner.facts(), overwrite=True) as recorder:
         write_details(folder, details)
+        owner.mark(folder)
         for run, gap_s in zip(runs, gaps_s, strict=False):
             start_s = _begin(recorder, run, _SEPARATION_S if gap_s is None else gap_s, is_dated)
             date = run.started.isoformat() if run.started else None

@@ -22,11 +22,16 @@ class Transcriber:
         self._recorder, self._channel_count = recorder, channel_count
         self._latest: dict[tuple[type, int], int] = {}  # by an item's kind and heart
         self._electrodes, self._electrodes_sample = _ALL_ON, -1
+        self._hearing_sample = self._uterus_sample = -1  # the latest that the recording has
 
     def follow(self, message: object) -> None:
         """Take note of a message that the recording has from the live stream."""
         if isinstance(message, messages.Beats | messages.Rates):
             self._unseen(message.items)
+        elif isinstance(message, messages.Hearing):
+            self._hearing_sample = message.sample
+        elif isinstance(message, messages.Uterus):
+            self._uterus_sample = message.first_sample
         elif isinstance(message, messages.Health):
             self._electrodes = self._describe(message)
             self._electrodes_sample = message.received_samples
@@ -40,6 +45,9 @@ class Transcriber:
         ):
             starts = range(0, len(items), _ITEMS_IN_A_FRAME)
             found += [kind(entry.end_sample, items[at : at + _ITEMS_IN_A_FRAME]) for at in starts]
+        found += [one for one in entry._hearing() if one.sample > self._hearing_sample]
+        found += [one for one in entry._uterus() if one.first_sample > self._uterus_sample]
+        found += entry._marks()
         try:
             rows = self._recorder.add_logged(found, entry.first_sample, entry.end_sample)
         except struct.error:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from fetalbelt._support.naming import NO_ACTIVITY_TEXTS
+from fetalbelt.analysis._belt_powers import logged_activity
 from fetalbelt.analysis.band_powers import BandPowers
 from fetalbelt.analysis.trace import to_steps
 from fetalbelt.analysis.uterus import REST_WINDOW_S, Contraction, UterineActivity, activity_of
+from fetalbelt.recording import Recording
 from fetalbelt.recording._windows import Windows
 from shared_spec.constants import SAMPLE_RATE_HZ
 
@@ -54,6 +56,17 @@ class HourlyActivity:
         trace = found.trace[to_steps(start_s - first_s) :][:_HOUR_STEPS].round(2)
         self._hours = self._hours | {hour: UterineActivity(trace, contractions, found.status)}
         return start_s, stop_s - 1
+
+    def take_logged(self, recording: Recording) -> None:
+        """All hours at once, from what the belt has measured itself."""
+        whole, hours = logged_activity(recording), {}
+        for hour in range(
+            math.ceil(recording.duration_s / _HOUR_S) * bool(recording._uterus_levels)
+        ):
+            own = [one for one in whole.contractions if one.peak_s // _HOUR_S == hour]
+            trace = whole.trace[hour * _HOUR_STEPS :][:_HOUR_STEPS].round(2)
+            hours[hour] = UterineActivity(trace, own, whole.status)
+        self._hours = hours
 
     def trace(self, first_step: int, count: int) -> np.ndarray:
         """NaN where it is unread, or cannot be read."""

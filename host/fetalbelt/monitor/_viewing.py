@@ -131,8 +131,9 @@ class Viewer:
                 self._page.publish([*self._state(), filled])
 
     def _read_recording(self) -> None:
+        windows = self._windows
         try:
-            if windows := self._windows:
+            if windows:
                 until = 0
                 while windows.sample_count >= until and self._give_way():
                     windows.skim(until := windows.sample_count + _BLOCK_SAMPLES)
@@ -145,11 +146,13 @@ class Viewer:
                 if span_s is None:
                     break
                 self._show(*span_s)
+            if windows and not windows.channel_count:
+                self._uterus.take_logged(read_recording(self._file))
             self._uterus.why_unread = NO_ACTIVITY_TEXTS["no_samples"]
         except (FetalbeltError, OSError) as error:
             self._uterus.why_unread = str(error)
         self._is_skimmed.set()
-        self._show(stop_s=0.0)
+        self._show(stop_s=np.inf if windows and not windows.channel_count else 0.0)
 
     def _give_way(self) -> bool:
         """Wait while a page is being answered. False once the viewer is closing."""

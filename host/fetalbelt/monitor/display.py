@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt.device._parts import TROUBLES, states_of
 from fetalbelt.device.client import plain_text
 from fetalbelt.device.packing import unpack_counts
 from fetalbelt.monitor.agreement import AgreementCheck
@@ -37,6 +38,7 @@ class Display:
         self._signal_s = 0.0
         self._sampled_at_s = self._now_s()
         self._health: messages.Health | None = None
+        self._parts: messages.Status | None = None
         self._error: tuple[str, float] | None = None
         self._notices: list[Notice] = []
         self._begin_run(link.hello, RunClock(0, 0))
@@ -54,6 +56,8 @@ class Display:
         """
         if isinstance(message, messages.Error):
             self._error = plain_text(message.text).strip(), self._now_s()
+        elif isinstance(message, messages.Status):
+            self._parts = message
         if session != self._session:
             self._session = session
             if session:
@@ -81,6 +85,9 @@ class Display:
         facts = link, self._leads.has_contact, self._signal_s, clock_s
         hearts = {heart: self._readings.of(heart, *facts)._asdict() for heart in self._hearts}
         before, self._notices = self._notices, self._belt_notices(link)
+        for part, state in self._part_states(link).items():
+            if trouble := TROUBLES.get(f"{part}_{state}"):
+                self._notices.append(Notice(part, "belt", *trouble))
         if link == LIVE:
             self._notices += electrode_notices(electrodes)
             self._notices += self._heart_notices(hearts)
@@ -95,7 +102,7 @@ class Display:
                 electrode._asdict() | {"hears": self._hears(channel, electrode)}
                 for channel, electrode in enumerate(electrodes)
             ],
-            "board": self._board_facts(health),
+            "board": self._board_facts(health) | self._part_facts(link),
             "notices": [notice._asdict() for notice in self._notices],
             "agreement": agreement._asdict() if agreement else None,
         }
@@ -186,6 +193,18 @@ class Display:
         if self._error and self._now_s() - self._error[1] < _ERROR_SHOWN_S:
             return [Notice("board_error", "belt", f"The board reports: {self._error[0]}")]
         return []
+
+    def _part_states(self, link: LinkState) -> dict[str, str]:
+        return states_of(self._parts) if self._parts and link.name != "lost" else {}
+
+    def _part_facts(self, link: LinkState) -> dict[str, Any]:
+        states = self._part_states(link)
+        millivolts = self._parts.battery_mv if self._parts and states else 0
+        return {
+            "battery_v": round(millivolts / 1000, 2) or None,
+            "battery": states.get("battery"),
+            "card": states.get("card"),
+        }
 
     def _board_facts(self, health: messages.Health | None) -> dict[str, Any]:
         real = None if self._is_emulated else health

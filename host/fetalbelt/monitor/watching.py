@@ -21,6 +21,7 @@ from fetalbelt.device.client import PortClosedError, plain_text
 from fetalbelt.device.launching import Launcher, start_board
 from fetalbelt.device.usage import Usage, is_measurable
 from fetalbelt.errors import BoardError, FetalbeltError, InputError
+from fetalbelt.log._runs import Owner
 from fetalbelt.monitor._criteria import checked_spans_s, criteria_event
 from fetalbelt.monitor._notes import MAX_NOTE_CHARACTERS as MAX_NOTE_CHARACTERS
 from fetalbelt.monitor._notes import checked_note, event_change
@@ -147,6 +148,7 @@ class Monitor:
                 clock=self._link.clock.unix_s,
             )
             self._recorder = stack.enter_context(recorder)
+            Owner.of(self._link.hello).mark(self.folder)
             self._gaps = GapFiller(self._recorder)
             agreement = AgreementCheck()
             self._display = Display(self._link, self._limits, agreement)
@@ -301,9 +303,16 @@ class Monitor:
         marks = [{"type": "event", **row._asdict()} for row in added if isinstance(row, Mark)]
         self._marks += marks
         self._display.catch_up(self._keep(rows))
-        self._publish(marks)
+        self._publish(marks + self._belt_marks())
         if times_s := [row.time_s for row in rows]:
             self._publish([{"type": "filled", "start_s": min(times_s), "stop_s": max(times_s)}])
+
+    def _belt_marks(self) -> list[Event]:
+        """Those that have been recorded since the last call."""
+        new, self._recorder._new_marks = self._recorder._new_marks, []
+        marks = [{"type": "event", "time_s": time_s, "text": text} for time_s, text in new]
+        self._marks += marks
+        return marks
 
     def _keep(self, rows: list[Beat | Rate]) -> list[Rate]:
         for beat in (row for row in rows if isinstance(row, Beat)):
@@ -327,6 +336,7 @@ class Monitor:
                 self._history.add_activity(event["time_s"], event["activity"])
             elif event["type"] == "contraction":
                 self._marks.append(event)
+        events += self._belt_marks()
         self._publish(events + (self._display.status(self._recorder.now_s) if rates else []))
         if self._recorder.duration_s >= self._duration_s:
             self.stop()
@@ -382,6 +392,7 @@ class Monitor:
     def _first_facts(self) -> dict[str, Any]:
         kind = "uf2" if self._uf2 else "emulated" if self._record else "port"
         facts = {"live": True, "board": kind, **hello_facts(self._link.hello)}
+        facts |= Owner.of(self._link.hello).facts()
         if self._record:
             names = list(self._record.channel_names)
             facts |= {"record": self._record.name, "channel_names": names}

@@ -43,13 +43,17 @@ class Recording:
         self.logged_s: list[tuple[float, float]] = []  # the spans that came from the belt's log
         self.summary: dict[str, Any] = {}
         self.started_utc: str | None = None
+        self._uterus_levels: list[tuple[float, bytes]] = []  # the belt's own, with their times
         self._size = path.stat().st_size  # so that a file that still grows reads the same each time
         self._start = mended_start(path)
         timeline, decoder, events = Timeline(), FrameDecoder(), Events()
         has_samples = False
         for message in self._messages(timeline, decoder, _stream.ROW_KINDS):
             has_samples |= isinstance(message, messages.Samples)
-            if isinstance(message, messages.Note):
+            if isinstance(message, messages.Uterus) and timeline.session:
+                start_s = timeline.clock.place(message.first_sample) / SAMPLE_RATE_HZ
+                self._uterus_levels.append((start_s, message.levels))
+            elif isinstance(message, messages.Note):
                 self._take_note(message.facts)
                 events.take_note(message.facts)
                 if timeline.session and (span := logged_span(message)):

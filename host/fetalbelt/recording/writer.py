@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from fetalbelt import __version__
 from fetalbelt.device import Received
+from fetalbelt.device._parts import mark_text
 from fetalbelt.errors import InputError
 from fetalbelt.recording._corrections import set_corrections_aside
 from fetalbelt.recording.results import Beat, Hearing, Rate, ResultsWriter, prepare_folder
@@ -57,6 +58,8 @@ class Recorder:
         self._last_sample_at_s: float | None = None
         self._synced_at_s = time.monotonic()
         self._clock_facts_due_s = 0.0
+        self._marks: dict[float, messages.Mark] = {}  # the belt's, by their times
+        self._new_marks: list[tuple[float, str]] = []  # times and texts, for a monitor to take
 
     def __enter__(self) -> Self:
         path = self.folder / RECORDING_FILE
@@ -113,7 +116,7 @@ class Recorder:
                 lines.append(self._begin_session(message.facts))
             elif isinstance(message, messages.Samples) and self._timeline.session:
                 self._last_sample_at_s = self._clock()
-            lines.append(encode_frame(frame))
+            lines += [encode_frame(frame), self._mark_note(message)]
             rows += self._timeline.rows(message)
             hearing += self._timeline.hearing(message)
         return self._store(lines, rows, hearing)
@@ -133,14 +136,16 @@ class Recorder:
         before_s = self.duration_s
         lines: list[bytes] = []
         rows: list[Beat | Rate] = []
+        hearing: list[Hearing] = []
         for message in (*logged, messages.Note(span)):
-            lines.append(encode_frame(messages.to_frame(message, 0)))
             self._timeline.follow(message)
+            lines += [encode_frame(messages.to_frame(message, 0)), self._mark_note(message)]
             rows += self._timeline.rows(message)
+            hearing += self._timeline.hearing(message)
         if self._last_sample_at_s is not None:
             reached_s = self._last_sample_at_s + self.duration_s - before_s
             self._last_sample_at_s = min(reached_s, self._clock())
-        return self._store(lines, rows)
+        return self._store(lines, rows, hearing)
 
     def _store(
         self, lines: list[bytes], rows: list[Beat | Rate], hearing: Iterable[Hearing] = ()
@@ -176,6 +181,20 @@ class Recorder:
         self.summary.update(facts)
         with self._explaining_failure():
             self._results.write_summary(self.summary)
+
+    def _mark_note(self, message: object) -> bytes:
+        """A belt's mark is stored as an event too, once, even if its log brings it again."""
+        if not (isinstance(message, messages.Mark) and self.session):
+            return b""
+        sample = max(0, round(self.run_clock.place(message.sample)))
+        while (time_s := sample / SAMPLE_RATE_HZ) in self._marks:  # an event is known by its time
+            if self._marks[time_s] == message:
+                return b""
+            sample += 1
+        self._marks[time_s], text = message, mark_text(message)
+        self._new_marks.append((time_s, text))
+        counted_s = self._timeline.counted_s(time_s)
+        return _note_line("event", time_s=counted_s, true_time_s=time_s, text=text)
 
     def _begin_session(self, hello: dict[str, Any]) -> bytes:
         """The note that places a new run in time; nothing if the hello begins none."""

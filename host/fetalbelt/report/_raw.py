@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fetalbelt.analysis._belt_powers import belt_powers_uv2
 from fetalbelt.analysis.band_powers import BandPowers, Bands
 from fetalbelt.analysis.morphology import ComplexAverager, _Average, _fetuses_of
 from fetalbelt.analysis.trace import STEP_S, to_steps
@@ -42,9 +43,13 @@ class RawMeasures:
             excerpt = partial(lambda at, uv: (at, uv.astype(float)), first, wide_uv)
             self._add((first, first + len(wide_uv)), wide_uv, excerpt)
 
-    def uterus(self, is_worn: np.ndarray) -> UterineActivity:
-        """A belt on the table would pass for the uterus at rest."""
-        powers_uv2 = np.array(self._powers.powers_uv2())
+    def uterus(self, is_worn: np.ndarray, levels: list[tuple[float, bytes]]) -> UterineActivity:
+        """The belt's own `levels` serve where there are no samples."""
+        own_uv2 = np.array(self._powers.powers_uv2())
+        duration_s = max(own_uv2.shape[1], len(is_worn) * STEP_S * bool(levels))
+        powers_uv2 = np.array(belt_powers_uv2(levels, duration_s))
+        np.copyto(powers_uv2[:, : own_uv2.shape[1]], own_uv2, where=np.isfinite(own_uv2))
+        # A belt on the table would pass for the uterus at rest.
         powers_uv2[:, ~is_worn.take(to_steps(np.arange(powers_uv2.shape[1])), mode="clip")] = np.nan
         return activity_of(Bands(*powers_uv2), len(is_worn) * STEP_S)
 

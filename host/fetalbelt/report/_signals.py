@@ -153,7 +153,8 @@ def of_folder(path: Path, choices: Choices, record: Record | None = None) -> Sig
         raw.add_record(record)
     streamed = recording if recording and not recording.is_log else None
     averages = raw.averages({name: columns.beats_s for name, columns in hearts.items()})
-    uterus = raw.uterus(wear.is_worn) if streamed or record else NO_ACTIVITY
+    levels = recording._uterus_levels if recording else []
+    uterus = raw.uterus(wear.is_worn, levels) if streamed or record or levels else NO_ACTIVITY
     fetuses = {}
     for name, own in averages.items():
         rhythm, examples = _rhythm(name, hearts[name], streamed, span_s)

@@ -9,11 +9,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fetalbelt._support.text import is_number
+from fetalbelt._support.text import _as_text, is_number
 from fetalbelt._support.workers import core_count, worker_pool
 from fetalbelt.detection.parts import OnProgress
 from fetalbelt.errors import InputError
-from fetalbelt.export.tables import _as_text
 from fetalbelt.recording._times import elapsed_s
 from fetalbelt.report.writing import _write_text
 from fetalbelt.study._columns import COLUMNS, Column, Row

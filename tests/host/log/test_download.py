@@ -171,7 +171,7 @@ def test_erasing_waits_for_a_safe_copy_and_then_makes_all_the_room(tmp_path, mon
     data = logged(7)
     with belt_holding(data) as belt:
         with monkeypatch.context() as patch:
-            patch.setattr(downloading, "write_folders", lambda *_: open("/no/such/disk"))  # noqa: SIM115
+            patch.setattr(downloading, "_write_folders", lambda *_: open("/no/such/disk"))  # noqa: SIM115
             assert (
                 invoke("download", "--out", tmp_path, "--port", belt.port, "--erase").exit_code == 2
             )

@@ -32,6 +32,17 @@ from fetalbelt.loading import read_record
     show_default=True,
     help="The ADC's decimation filter.",
 )
+@click.option("--card", type=options.PATH, metavar="FILE", help="A microSD card's image.")
+@click.option("--calendar", is_flag=True, help="Fit a calendar clock that is set.")
+@click.option("--battery-hours", type=float, help="Let the battery run out in so many hours.")
+@click.option(
+    "--press",
+    "presses",
+    type=float,
+    multiple=True,
+    metavar="SECONDS",
+    help="Press the button then. May be repeated.",
+)
 @board_options.firmware_option
 @click.option("--empty", is_flag=True, help="Start with no files, as a new board does.")
 @board_options.uf2_option
@@ -56,6 +67,7 @@ def command(
     **given: Any,
 ) -> None:
     """Start an emulated board and print its port. It runs until Ctrl-C."""
+    parts = {name: given.pop(name) for name in ("card", "calendar", "battery_hours", "presses")}
     reading = take_reading(given, has_record=record is not None)
     room = take_room(given, as_a_belt=True)
     if off and not record:
@@ -76,6 +88,7 @@ def command(
         speed=speed,
         off=off,
         sinc_filter=sinc_filter,
+        **parts,
         **room,
     ) as board:
         click.echo(json.dumps({"port": board.port}) if as_json else board.port)

@@ -143,6 +143,8 @@ function showBoard(board) {
   const { load_percent: load, heap_used_bytes: used, heap_free_bytes: free } = board;
   const unknownLoad = board.emulated ? "n/a (emulated)" : NONE;
   const total = free === null ? "" : ` of ${kilobytes(used + free)}`;
+  setText(byId("battery"), board.battery_v ? `${board.battery_v.toFixed(2)} V, ${board.battery}` : NONE);
+  setText(byId("card"), board.card ?? NONE);
   setText(byId("load"), load === null ? unknownLoad : `${load.toFixed(0)}%`);
   setText(byId("heap"), used === null ? NONE : `${kilobytes(used)}${total} kB`);
   setText(byId("lost-frames"), String(board.lost_frames));
