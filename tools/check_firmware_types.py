@@ -39,6 +39,7 @@ def main(files: list[str]) -> int:
         "config-file": ROOT / "stubs" / "mypy.ini",
         "custom-typeshed-dir": stubs,
         "cache-dir": CACHE,
+        "exclude": "firmware/hardware/",  # which runs on a computer
     }
     return subprocess.call(
         [sys.executable, "-m", "mypy", *(f"--{name}={value}" for name, value in options.items())]

@@ -36,7 +36,7 @@ class EmulatedBoard(Bridge):
     the record's seconds. `hum_uv` is the peak of the mains' fundamental on the first lead, which
     has the most. It has harmonics, and `mains_hz` is its true frequency. `sinc_filter` adds the
     ADC's decimation filter. `off` takes electrodes off: each is a `Loss`, or a text such as
-    "right-leg" or "2:10:20".
+    "right-leg" or "2:10:20". `noise` adds that of the lead resistors and the ADC.
 
     `card` is the image of a microSD card, which is made if it is missing. `calendar` fits a clock
     that is set. The battery runs out after `battery_hours`, if given. `presses` of the button are
@@ -57,6 +57,7 @@ class EmulatedBoard(Bridge):
         mains_hz: float = 50.0,
         sinc_filter: bool = False,
         off: Iterable[Loss | str] = (),
+        noise: bool = False,
         card: str | PathLike[str] | None = None,
         calendar: bool = False,
         battery_hours: float | None = None,
@@ -64,6 +65,6 @@ class EmulatedBoard(Bridge):
     ) -> None:
         flash = firmware_files(firmware_dir) | blank_log_files() if files is None else files
         options = part_options(card, calendar, battery_hours, presses) | board_options(
-            electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off
+            electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off, noise
         )
         super().__init__(start_node_job("board", flash, **options), port)

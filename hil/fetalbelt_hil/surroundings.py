@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fetalbelt.device.launching import _BELT_NOISE_UV
 from fetalbelt.errors import InputError
 from fetalbelt_hil.losses import Loss, loss_facts
 from fetalbelt_hil.mains import hum_waves
@@ -27,6 +28,7 @@ def board_options(
     mains_hz: float,
     sinc_filter: bool,
     off: Iterable[Loss | str],
+    noise: bool = False,
 ) -> dict[str, Any]:
     """`EmulatedBoard`'s arguments, checked, as options of a Node job. Start that job next."""
     if not 0 < speed <= MAX_SPEED:
@@ -45,6 +47,7 @@ def board_options(
         "clockError": float(clock_error),
         "hasFilter": bool(sinc_filter),
         "hum": hum,
+        "noiseUv": _BELT_NOISE_UV if noise else None,
         "losses": losses,
     }
 

@@ -14,9 +14,11 @@ export class Electrodes {
     /**
      * `hum` lists sine waves: {hz, amplitudesUv, phases}, the last two for each channel.
      * `losses` lists {electrode, fromS, untilS}; 4 is the reference and 5 the right leg.
+     * `noiseUv`, if given, is the RMS of each lead's own noise and of the noise that they share.
      */
-    constructor({ electrodesFd, repeat, clockError, hasFilter, hum, losses }) {
-        Object.assign(this, { fd: electrodesFd, repeat, clockError, hasFilter, hum, losses });
+    constructor({ electrodesFd, repeat, clockError, hasFilter, hum, losses, noiseUv }) {
+        Object.assign(this, { fd: electrodesFd, repeat, clockError, hasFilter, hum, losses, noiseUv });
+        this.seed = 1;
         this.rowsPerSample = 1 / (1 + clockError);
         this.earlySamples = hasFilter ? 0.5 : 0; // the filter takes the middle of each period
         this.rowCount = this.fd === undefined ? 0 : fs.fstatSync(this.fd).size / ROW_BYTES;
@@ -49,6 +51,7 @@ export class Electrodes {
             const leads = new Float64Array(bytes.buffer, index * SAMPLE_BYTES, CHANNELS);
             interpolate(rows, position - firstRow, leads);
             this.addHum(timeS, leads);
+            if (this.noiseUv) this.addNoise(leads);
             for (const { electrode, fromS, untilS } of this.losses) {
                 if (Math.max(timeS, 0) < fromS || timeS >= (untilS ?? Infinity)) continue;
                 if (electrode < CHANNELS) leads[electrode] = NaN;
@@ -69,6 +72,20 @@ export class Electrodes {
             done += length;
         }
         return rows;
+    }
+
+    addNoise(sample) {
+        const [ownUv, sharedUv] = this.noiseUv;
+        const shared = sharedUv * this.normal();
+        for (let channel = 0; channel < CHANNELS; channel++) {
+            sample[channel] += ownUv * this.normal() + shared;
+        }
+    }
+
+    /** By Box and Muller, from a generator with a seed, so that a run repeats. */
+    normal() {
+        const uniform = () => (this.seed = (this.seed * 48271) % 0x7fffffff) / 0x7fffffff;
+        return Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
     }
 
     addHum(timeS, sample) {

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 # As a belt would have: a clock within the data sheet's 0.5% at room temperature, and some hum.
 BELT_CLOCK_ERROR = 0.004
 BELT_HUM_UV = 100.0
+# RMS, white up to 250 Hz: a lead's resistors and the ADC's 4 µV peak to peak; and the reference's
+# resistors, whose noise all channels share.
+_BELT_NOISE_UV = (0.97, 0.53)
 ELECTRODES = ("1", "2", "3", "4", "reference", "right-leg")
 
 # Named and not imported: that package is built on this one.

@@ -11,6 +11,8 @@ from fetalbelt.device.launching import ELECTRODES, start_board
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.loading import read_record
 
+_PARTS = ("noise", "card", "calendar", "battery_hours", "presses")
+
 
 @click.command()
 @click.option("--record", type=options.PATH, metavar="RECORD", help="Feed this to the board's ADC.")
@@ -32,6 +34,7 @@ from fetalbelt.loading import read_record
     show_default=True,
     help="The ADC's decimation filter.",
 )
+@click.option("--noise", is_flag=True, help="Add the noise of the lead resistors and the ADC.")
 @click.option("--card", type=options.PATH, metavar="FILE", help="A microSD card's image.")
 @click.option("--calendar", is_flag=True, help="Fit a calendar clock that is set.")
 @click.option("--battery-hours", type=float, help="Let the battery run out in so many hours.")
@@ -67,7 +70,7 @@ def command(
     **given: Any,
 ) -> None:
     """Start an emulated board and print its port. It runs until Ctrl-C."""
-    parts = {name: given.pop(name) for name in ("card", "calendar", "battery_hours", "presses")}
+    parts = {name: given.pop(name) for name in _PARTS}
     reading = take_reading(given, has_record=record is not None)
     room = take_room(given, as_a_belt=True)
     if off and not record:
