@@ -51,7 +51,8 @@ FRACTION_STEPS = 256  # of a sample, in a beat's fraction
 QUALITY_STEPS = 255  # of 1, in both kinds of item
 STEPS_PER_BPM = 100
 STEPS_PER_UV = 50
-LEVEL_OF_1_UV2 = 62  # in an Uterus message, whose steps are decibels
+# In an Uterus message. With finer steps, the log would not hold a day of twins.
+LEVEL_OF_1_UV2, LEVELS_PER_DECADE = 32, 5
 
 
 def unpack(fields: str, data: "bytes | memoryview", offset: int = 0) -> tuple:

@@ -55,7 +55,7 @@ def converter() -> list[Placed]:
     """As TI's data sheet SBAS459K has it, in §6, §9.3.1.6 and Figure 43."""
     grounded = "AVSS AVSS1 VREFN DGND RESV1 START DAISY_IN GPIO1 GPIO2 GPIO3 GPIO4"
     unused = [f"IN{number}{side}" for number in range(5, 9) for side in "PN"]
-    pins = {
+    pins: dict[Any, str] = {
         **dict.fromkeys(grounded.split(), "GND"),
         **dict.fromkeys(["AVDD", "AVDD1", "RLDIN", 17, 18, *unused], "AVDD"),
         **dict.fromkeys(["DVDD", "~{PWDN}", "CLKSEL"], "3V3"),

@@ -14,7 +14,7 @@ from shared_spec.constants import (
     UTERUS_BANDS_HZ,
     UTERUS_PERIOD_SAMPLES,
 )
-from shared_spec.layouts import LEVEL_OF_1_UV2
+from shared_spec.layouts import LEVEL_OF_1_UV2, LEVELS_PER_DECADE
 
 STRIDE_SAMPLES = 25  # leaves 20 a second
 BLOCK_ROWS, PERIOD_ROWS = BLOCK_SAMPLES // STRIDE_SAMPLES, UTERUS_PERIOD_SAMPLES // STRIDE_SAMPLES
@@ -61,7 +61,8 @@ class BandPowers:
             sections = self._sections[band * ORDER : (band + 1) * ORDER]
             run_sections(passed, sections, state.reshape((count, 2 * ORDER)))
             for channel, energy in enumerate(energies(passed)):
-                level = round(10 * math.log10(energy / PERIOD_ROWS + 1e-12)) + LEVEL_OF_1_UV2
+                decades = math.log10(energy / PERIOD_ROWS + 1e-12)
+                level = round(LEVELS_PER_DECADE * decades) + LEVEL_OF_1_UV2
                 levels.append(0 if self._gap_mask >> channel & 1 else max(1, min(level, 255)))
         passed[:] = 0.0
         self._rows, self._gap_mask, self._last_gap_mask = 0, 0, self._gap_mask

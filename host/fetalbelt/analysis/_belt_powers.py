@@ -9,7 +9,7 @@ from fetalbelt.analysis.band_powers import Bands
 from fetalbelt.analysis.uterus import UterineActivity, activity_of
 from fetalbelt.recording import Recording
 from shared_spec.constants import MAX_CHANNELS, SAMPLE_RATE_HZ, UTERUS_PERIOD_SAMPLES
-from shared_spec.layouts import LEVEL_OF_1_UV2
+from shared_spec.layouts import LEVEL_OF_1_UV2, LEVELS_PER_DECADE
 
 _PERIOD_S = UTERUS_PERIOD_SAMPLES / SAMPLE_RATE_HZ
 
@@ -27,6 +27,6 @@ def belt_powers_uv2(periods: Iterable[tuple[float, bytes]], duration_s: float) -
         if not odd and count <= MAX_CHANNELS:
             levels = np.frombuffer(data, np.uint8).reshape(len(powers), 1, count).astype(float)
             seconds = slice(*(max(0, round(at_s)) for at_s in (start_s, start_s + 1.1 * _PERIOD_S)))
-            decibels = np.where(levels, levels - LEVEL_OF_1_UV2, np.nan)
-            powers[:, seconds, :count] = 10 ** (decibels / 10)
+            steps = np.where(levels, levels - LEVEL_OF_1_UV2, np.nan)
+            powers[:, seconds, :count] = 10 ** (steps / LEVELS_PER_DECADE)
     return Bands(*powers)

@@ -6,7 +6,7 @@ from fetalbelt.device.log_facts import log_facts
 from fetalbelt.doctor.diagnosis import Check
 from shared_spec.log_layout import FULL_BYTES
 
-_BYTES_PER_HOUR = 80_000  # the most that any record has needed; docs/log.md has the measurements
+_BYTES_PER_HOUR = 100_000  # the most that any record has needed; docs/log.md has the measurements
 _DAY_BYTES = 24 * _BYTES_PER_HOUR
 _DOWNLOAD = "`fetalbelt download --out DIR --erase`"
 

@@ -14,7 +14,8 @@ def waves_uv(*hz):
 
 
 def test_each_band_has_the_host_s_power_under_any_offset():
-    samples_uv = waves_uv(0.17, 0.33, 0.55, 2.0) + np.array([300_000, -300_000, 0, 5])
+    growth = 1 + TIMES_S / 60  # through several of a level's steps
+    samples_uv = growth * waves_uv(0.17, 0.33, 0.55, 2.0) + np.array([300_000, -300_000, 0, 5])
     host = BandPowers(4, 500)
     host.add(0, samples_uv)
     ours, theirs = (
