@@ -25,6 +25,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 BEATS_AVERAGED = 30
 SHOWN_NOISE = 0.025  # the most in a ratio that a report shows: half of a change of 0.05
 _USUAL_CONTRAST, _OWN_CONTRAST = 2.0, 3.0  # of a ratio over its noise
+_LARGEST_OVERALL_ERROR = 0.05  # about a usual abdominal ratio
 _LONGEST_POOL_S = 300.0  # over which averages are pooled for that
 _BAND_HZ = (0.7, 150.0)  # under the slowest fetal rate's fundamental
 _SEGMENT_S = 120.0  # the mother's shape is learned anew in each
@@ -127,7 +128,8 @@ def _fetuses_of(beats_s: dict[str, np.ndarray]) -> Iterator[tuple[str, list[np.n
         yield name, [beats_s.get(one, np.zeros(0)) for one in (name, MOTHER_NAME, twin)]
 
 
-def _morphology(averages: list[_Average], largest_noise: float | None) -> Morphology | None:
+def _each_ratio(averages: list[_Average]) -> tuple[int, np.ndarray, np.ndarray] | None:
+    """The clearest channel, its typical complex, and a row of (time, ratio, noise) an average."""
     if not averages:
         return None
     typical_uv, channel = _clearest(averages)
@@ -145,11 +147,30 @@ def _morphology(averages: list[_Average], largest_noise: float | None) -> Morpho
             for one in averages
         ]
     )
-    each = each[np.isfinite(each).all(axis=1)]
+    return channel, sign * typical_uv, each[np.isfinite(each).all(axis=1)]
+
+
+def _morphology(averages: list[_Average], largest_noise: float | None) -> Morphology | None:
+    if (found := _each_ratio(averages)) is None:
+        return None
+    channel, typical_uv, each = found
     kept = each if largest_noise is None else list(_pooled(each, largest_noise))
     times_s, ratios, noises = np.reshape(kept, (-1, 3)).T
     noise = np.sqrt(np.mean(noises**2)) if len(noises) else np.median(each[:, 2])
-    return Morphology(channel, _OFFSETS_S, sign * typical_uv, times_s, ratios, float(noise))
+    return Morphology(channel, _OFFSETS_S, typical_uv, times_s, ratios, float(noise))
+
+
+def _overall_t_qrs(averages: list[_Average]) -> tuple[float, float] | None:
+    """One ratio for them all, each by its precision, and its standard error if that is small."""
+    found = _each_ratio(averages)
+    if found is None or len(found[2]) < 2:
+        return None
+    _, ratios, noises = found[2].T
+    weights = 1 / (noises**2 + TINY)
+    ratio = float(np.average(ratios, weights=weights))
+    scatter = weights @ (ratios - ratio) ** 2 / (len(ratios) - 1)  # 1 if noise explains it all
+    error = math.sqrt(max(1.0, scatter) / weights.sum())
+    return (ratio, error) if error <= _LARGEST_OVERALL_ERROR else None
 
 
 def _pooled(rows: np.ndarray, largest_noise: float) -> Iterator[tuple[float, float, float]]:

@@ -15,7 +15,7 @@ from fetalbelt.analysis._dawes_redman import DawesRedman, dawes_redman, movement
 from fetalbelt.analysis._intervals import Intervals, intervals
 from fetalbelt.analysis._wear import Wear, spans_of
 from fetalbelt.analysis.ctg import _is_shallow
-from fetalbelt.analysis.morphology import SHOWN_NOISE, _morphology
+from fetalbelt.analysis.morphology import SHOWN_NOISE, _morphology, _overall_t_qrs
 from fetalbelt.analysis.timing import LATE, PROLONGED
 from fetalbelt.analysis.trace import STEP_S, runs, to_steps
 from fetalbelt.analysis.uterus import MEASURED, Count
@@ -68,6 +68,7 @@ class Heart(NamedTuple):
     first_rate_s: float = 0.0  # from which its checks count their minutes
     beat_to_beat: BeatToBeat = BeatToBeat()
     intervals: Intervals = Intervals()
+    overall_t_qrs: tuple[float, float] | None = None  # with its standard error
 
 
 @dataclass(frozen=True)
@@ -191,19 +192,22 @@ class Description:
             "baseline_bpm": baseline_bpm,
             "accelerations": None if baseline_bpm is None else heart.accelerations,
             "decelerations": None if baseline_bpm is None else heart.decelerations,
-            "t_qrs": self._t_qrs(heart.morphology),
+            "t_qrs": self._t_qrs(heart),
             "rhythm": heart.rhythm and _rhythm_measures(heart.rhythm),
             "dawes_redman": _dawes_redman_measures(heart.dawes_redman, heart.first_rate_s),
             **heart.beat_to_beat._asdict(),
             "ecg_intervals": heart.intervals._asdict(),
         }
 
-    def _t_qrs(self, shape: analysis.Morphology | None) -> dict[str, Any] | None:
-        if shape is None:
+    def _t_qrs(self, heart: Heart) -> dict[str, Any] | None:
+        if (shape := heart.morphology) is None:
             return None
+        overall, overall_error = heart.overall_t_qrs or (None, None)
         return {
             "channel": self.source.channel_names[shape.channel],
             "median": _median(shape.t_qrs),
+            "overall": overall,
+            "overall_error": overall_error,
             "noise": shape.t_qrs_noise,
             "times_s": shape.times_s,
             "ratios": shape.t_qrs,
@@ -336,6 +340,7 @@ def _heart(signals: Signals, name: str, span_s: Span) -> Heart:
         first_rate_s=first_s,
         beat_to_beat=beat_to_beat(beats_s - start_s, bpm),
         intervals=intervals(averages),
+        overall_t_qrs=_overall_t_qrs(averages),
     )
 
 

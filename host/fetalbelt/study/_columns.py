@@ -170,7 +170,8 @@ COLUMNS = (
             Column(f"{key}_error_ms", "ms", "Its standard error", f"ecg_intervals.{key}.error_ms"),
         )
     ),
-    _drawn("t_qrs", "", "T/QRS, its median", "t_qrs.median"),
+    _drawn("t_qrs", "", "T/QRS", "t_qrs.overall"),
+    Column("t_qrs_error", "", "Its standard error", "t_qrs.overall_error"),
     Column("corrected", "", "1 if the corrections made by hand were used", "", int),
     Column("report", "", "The report's file, from the study's folder"),
     Column("warning", "", "What was odd about the file"),

@@ -66,6 +66,7 @@ def test_the_measures_are_those_of_the_pregnancy(reported):
     assert (fetus["signal_loss_percent"], fetus["signal_loss_spans_s"]) == (10, [[120, 150]])
     assert all(fetus[key] > 0 for key in ("stv_ms", "ltv_ms", "sdnn_ms", "rmssd_ms"))
     assert 0.02 < fetus["t_qrs"]["median"] < 0.15
+    assert fetus["t_qrs"]["overall"] == pytest.approx(fetus["t_qrs"]["median"], abs=0.015)
     assert "baseline_bpm" not in reported[0]["hearts"]["mother"]
 
 
