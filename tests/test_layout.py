@@ -63,7 +63,7 @@ def test_the_layout_is_sound():
     ("file", "line", "said"),
     [
         ("host/fetalbelt/loose.py", "", "loose.py is in no package"),
-        ("host/fetalbelt/study/__init__.py", "", "fetalbelt.study does not say"),
+        ("host/fetalbelt/newcomer/__init__.py", "", "fetalbelt.newcomer does not say"),
         ("host/fetalbelt/verify/stages.py", "from fetalbelt.verify import verify", "a circle"),
     ],
 )
@@ -76,7 +76,7 @@ def test_a_planted_fault_is_found(planted, file, line, said):
     ("file", "line", "said"),
     [
         ("host/fetalbelt/dsp/rates.py", "import fetalbelt.scoring", "dsp is not allowed to import"),
-        ("host/fetalbelt/study/__init__.py", "", "- fetalbelt.study"),
+        ("host/fetalbelt/newcomer/__init__.py", "", "- fetalbelt.newcomer"),
         ("host/fetalbelt/dsp/filters.py", "def f(): import fetalbelt.dsp.qrs", "No cycles are"),
         ("firmware/belt/adc/samples.py", "import belt.run", "adc is not allowed to import"),
     ],

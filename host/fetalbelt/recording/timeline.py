@@ -177,10 +177,9 @@ class Timeline:
         """The steps of the true grid that are nearest to this rate: one, or seldom two or none."""
         if not self.clock.is_measured:
             return [self.clock.place(sample) / SAMPLE_RATE_HZ]
-        start, stop = (
-            math.ceil(self.clock.place(sample + side * RATE_PERIOD_SAMPLES) / RATE_PERIOD_SAMPLES)
-            for side in (-0.5, 0.5)
-        )
+        half, place = RATE_PERIOD_SAMPLES / 2, self.clock.place
+        start = math.ceil(place(sample - half) / RATE_PERIOD_SAMPLES)
+        stop = math.ceil(place(sample + half) / RATE_PERIOD_SAMPLES)
         start = max(start, self._next_rate_steps.get(heart, 0))
         self._next_rate_steps[heart] = max(start, stop)
         return [step * RATE_PERIOD_SAMPLES / SAMPLE_RATE_HZ for step in range(start, stop)]

@@ -17,7 +17,7 @@ def watched():
     A row of None is a second in which the link was lost.
     """
 
-    def record(folder, seconds, events=()):
+    def record(folder, seconds, events=(), **summary):
         facts = {"state": "live", "run": 1, "received_samples": 0, "channel_count": 2}
         sent = [m.Hello({**facts, "microvolts_per_count": 0.05})]
         for second, row in ((n, row) for n, row in enumerate(seconds) if row):
@@ -31,7 +31,7 @@ def watched():
             ]
             sent += [health, *(m.Samples(first, 2, 0, 0, bytes(750)) for first in firsts)]
             sent.append(m.Rates(firsts[-1], items))
-        with Recorder(folder, clock=STARTED.timestamp) as recorder:
+        with Recorder(folder, summary, clock=STARTED.timestamp) as recorder:
             recorder.add(Received(m.to_frame(message, 0), message) for message in sent)
             for time_s, text in events:
                 recorder.add_event(text, time_s)

@@ -48,8 +48,9 @@ def test_noise_that_hides_both_hearts_is_a_loss(tmp_path):
     assert times_of(tmp_path) == (120, 0, 0, 50)
 
 
-def test_a_link_that_is_lost_for_good_counts_until_the_last_event(watched, tmp_path):
-    folder = watched(tmp_path, [HEARD] * 60, [(100, "the cable came out")])
+@pytest.mark.parametrize("sign", [{"events": [(100, "the cable came out")]}, {"watched_s": 100}])
+def test_a_link_that_is_lost_for_good_counts_until_the_end(watched, tmp_path, sign):
+    folder = watched(tmp_path, [HEARD] * 60, **sign)
     assert times_of(folder) == (60, 0, 40, 40)
     assert describe(folder).measures()["duration_s"] == 100
 
