@@ -34,6 +34,8 @@ nav:
       - monitor.md
       - no-rate.md
       - log.md
+      - home.md
+      - wearing.md
       - export.md
       - study.md
       - traces.md
@@ -51,6 +53,7 @@ nav:
   - Reference:
       - accuracy.md
       - cost.md
+      - circuit.md
       - benchmarks.md
       - data.md
       - recording.md

@@ -5,11 +5,13 @@ Each RECORD is replayed. If it has fetal labels beside it, the figures in bracke
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from fetalbelt import analysis
+from fetalbelt.analysis._dawes_redman import dawes_redman
 from fetalbelt.cli.options import PATH, channels_option
 from fetalbelt.cli.output import NO_VALUE, number, print_table
 from fetalbelt.records.labels import find_labels, read_labels
@@ -32,15 +34,17 @@ def row_of(record: Path, channels: list[str] | None) -> list[str]:
         replay(record, folder, channels=channels)
         heart = describe(folder).hearts["fetus1"]
     ours = cells(heart.variability, heart.rhythm)
-    smoothed = analysis.variability(heart.trace, [], heart.decelerations)
+    smoothed = dawes_redman(heart.trace).measures
     if label_file := find_labels(record):
         true_s = read_labels(label_file).beat_times_s["fetus1"]
+        found = dawes_redman(heart.trace, true_s).measures
+        variation: dict[str, Any] = {key: getattr(found, key, None) for key in ("stv_ms", "ltv_ms")}
         theirs = cells(
-            analysis.variability(heart.trace, true_s, heart.decelerations),
+            analysis.variability(heart.trace, true_s)._replace(**variation),
             analysis.rhythm(true_s, np.ones(len(true_s)), heart.trace),
         )
         ours = [f"{one} ({other})" for one, other in zip(ours, theirs, strict=True)]
-    return [record.stem, number(smoothed.stv_ms), *ours]
+    return [record.stem, number(smoothed.stv_ms if smoothed else None), *ours]
 
 
 @click.command(help=__doc__)

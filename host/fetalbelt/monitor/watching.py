@@ -402,6 +402,7 @@ class Monitor:
     def _last_facts(self) -> dict[str, Any]:
         return {
             "duration_s": self._recorder.duration_s,
+            "watched_s": self._recorder.now_s,
             "beat_counts": {heart: len(times_s) for heart, times_s in self._beats_s.items()},
             "lost_frames": self._link.lost_frames,
             "reconnections": self._link.reconnections,

@@ -25,6 +25,7 @@ class Explanation(NamedTuple):
 _EXPLANATIONS = {
     "starting": Explanation("Finding the heart"),
     "no_signal": Explanation("No signal"),
+    "artefact": Explanation("Marked as artefact"),
     "coincident": Explanation(
         "Same rate as another heart", "Wait until the rates part, and check the mother's pulse."
     ),

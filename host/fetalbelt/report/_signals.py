@@ -219,6 +219,8 @@ def _wear(results: Results, hearts: dict[str, Columns], recording: ScannedRecord
     has_row = np.isfinite(analysis.even_trace(times_s, np.ones(len(times_s)), count * STEP_S))
     is_silent = np.logical_and.reduce([np.isnan(columns.trace) for columns in hearts.values()])
     is_silent &= any(rate.heart == MOTHER_NAME for rate in results.rates)
+    marked_s = [(r.time_s, r.time_s + STEP_S) for r in results.rates if r.status == "artefact"]
+    is_silent &= ~flags_of(marked_s, count)
     is_watched = "log_version" not in results.summary
     if recording is None:
         return wear_of(has_row, is_silent, [], results.hearing, is_watched)

@@ -232,7 +232,7 @@ def copy_to(chip, files):
 
 @pytest.mark.parametrize(("more_files", "least_segments"), [(0, 38), (40, 33)])
 def test_source_takes_its_room_from_the_blank_end_of_the_log(more_files, least_segments):
-    """A day of twins needs 31 segments, so there is room for 200 KB more."""
+    """A day of twins needs 38 segments."""
     files = FIRMWARE | {f"belt/more/m{n}.py": bytes(5000) for n in range(more_files)}
     chip, data = logged_pico(2.5)
     copy_to(chip, files)

@@ -10,10 +10,11 @@ from fetalbelt.cli._span import span_options
 from fetalbelt.cli.method_options import jobs_option
 from fetalbelt.cli.output import number, print_json, print_table, printable, progress_bar
 from fetalbelt.cli.reason_lines import print_reasons
-from fetalbelt.recording.results import read_summary
+from fetalbelt.recording.results import BEATS_FILE, read_results, read_summary
 from fetalbelt.records.corrected_rate import corrected_rate_in
 from fetalbelt.records.labels import read_labels
 from fetalbelt.report import describe, write_report
+from fetalbelt.scoring._fit import check_labels_fit
 
 _LINES = {
     "signal_loss_percent": "Signal loss, %",
@@ -79,6 +80,8 @@ def command(
     if label_file:
         corrected = corrected_rate_in(read_summary(folder.parent if folder.is_file() else folder))
         labels = read_labels(label_file, rate_hz=label_rate, corrected_rate=corrected)
+        if (folder / BEATS_FILE).is_file():
+            check_labels_fit(read_results(folder), labels, label_file)
     with progress_bar("Measuring") as show_progress:
         description = describe(folder, labels=labels, on_progress=show_progress, **choices)
         path = write_report(description, out, overwrite=overwrite)
