@@ -75,10 +75,7 @@ def wait_until():
 @pytest.fixture
 def firmware_with_machine_code(own_firmware):
     """Its rate is 122.5 bpm if a nested module's FPU instructions run, and else 99."""
-    folder = own_firmware / "belt/signal/core"
-    folder.mkdir()
-    (folder / "__init__.py").touch()
-    (folder / "kernel.py").write_text(_KERNEL)
+    (own_firmware / "belt/signal/core/kernel.py").write_text(_KERNEL)
     with (own_firmware / "belt/signal/pipeline.py").open("a") as file:
         file.write(_KERNEL_USER)
     return own_firmware

@@ -87,7 +87,8 @@ def test_compiled_modules_replace_the_source_and_the_source_replaces_them(stand_
     source = {path for path in firmware_files(stand_in_firmware) if path.endswith(".py")}
     with EmulatedBoard(stand_in_firmware) as board:
         paths = flashed()
-        assert paths & source == {"main.py", "settings.py"}
+        machine_code = {"belt/signal/core/thumb.py", "belt/log/fast_crc.py"}  # not for this board
+        assert paths & source == {"main.py", "settings.py", *machine_code}
         assert len(paths) == len(source)
         assert flashed("--source") == source
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby, islice
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from fetalbelt.device import Received
 from fetalbelt.log._card import Card
-from fetalbelt.log._runs import Dates, LoggedRun, Owner, date_of, dated, write_runs
+from fetalbelt.log._runs import Dates, LoggedRun, Owner, dated, start_of, write_runs
 from fetalbelt.log.entries import _elapsed_s
 from fetalbelt.recording import Recorder
 from fetalbelt.recording.results import Beat
@@ -30,24 +30,21 @@ class _Run:
     clock: messages.Clock = _NO_CLOCK
     first_clock: messages.Clock = _NO_CLOCK
     has_samples: bool = False
-    start_unix_s: float | None = None  # at sample 0
+    zeros_unix_s: list[float] = field(default_factory=list)  # sample 0's time, by each hello
 
     def started(self) -> datetime | None:
         """When its first hello was sent."""
-        if self.start_unix_s is None:
-            return None
-        return date_of(
-            self.start_unix_s + _elapsed_s(self.first_clock, self.hello["received_samples"])
-        )
+        first_s = _elapsed_s(self.first_clock, self.hello["received_samples"])
+        return start_of([zero_s + first_s for zero_s in self.zeros_unix_s])
 
     def take(self, message: object) -> None:
+        facts = message.facts if isinstance(message, messages.Hello) else {}
         if isinstance(message, messages.Clock):
             self.first_clock = message if self.clock is _NO_CLOCK else self.first_clock
             self.clock = message
-        elif isinstance(message, messages.Hello) and isinstance(message.facts.get("unix_s"), int):
-            # The last date counts, since a host may have set the calendar right meanwhile.
-            facts = message.facts
-            self.start_unix_s = facts["unix_s"] - _elapsed_s(self.clock, facts["received_samples"])
+        elif isinstance(facts.get("unix_s"), int) and is_placeable(facts):
+            elapsed_s = _elapsed_s(self.clock, facts["received_samples"])
+            self.zeros_unix_s.append(facts["unix_s"] - elapsed_s)
 
 
 def write_card_runs(

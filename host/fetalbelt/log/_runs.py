@@ -12,6 +12,7 @@ from fetalbelt.recording._details import Details, read_details, write_details
 
 RUNS_FILE = "runs.csv"
 UNDATED = "undated"
+_WRONG_CALENDAR_S = 600  # a sound one drifts by less in years
 
 Dates = datetime | Mapping[int, datetime] | None  # by hand: of the one undated run, or by number
 
@@ -47,7 +48,15 @@ class Owner(NamedTuple):
         write_details(folder, Details(self.participant).updated(read_details(folder)))
 
 
-def date_of(unix_s: float) -> datetime:
+def start_of(estimates_unix_s: Sequence[float]) -> datetime | None:
+    """The first, unless the last shows that a host has since set the calendar right."""
+    if not estimates_unix_s:
+        return None
+    first_s, last_s = estimates_unix_s[0], estimates_unix_s[-1]
+    return _date_of(last_s if abs(last_s - first_s) > _WRONG_CALENDAR_S else first_s)
+
+
+def _date_of(unix_s: float) -> datetime:
     return datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(unix_s))
 
 
@@ -65,7 +74,7 @@ def dated(known: Sequence[datetime | None], by_hand: Dates) -> list[datetime | N
     for number, date in (by_hand or {}).items():
         if not 1 <= number <= len(dates):
             raise InputError(f"--started names run {number}, but there are {len(dates)}.")
-        dates[number - 1] = date_of(date.timestamp())
+        dates[number - 1] = _date_of(date.timestamp())
     return dates
 
 

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from pathlib import Path
 
 from fetalbelt.log._runs import RUNS_FILE as RUNS_FILE
-from fetalbelt.log._runs import UNDATED, Dates, LoggedRun, Owner, date_of, dated, write_runs
+from fetalbelt.log._runs import UNDATED, Dates, LoggedRun, Owner, dated, start_of, write_runs
 from fetalbelt.log.entries import Entry
 from fetalbelt.log.transcribing import Transcriber
 from fetalbelt.recording import RECORDING_FILE, Recorder
@@ -31,12 +31,9 @@ class _Run:
             first, last = self.entries[0], self.entries[-1]
             start_s = first.elapsed_s(first.first_sample) if first.first_sample else 0.0
             self.duration_s = last.elapsed_s(last.end_sample) - start_s
-            # The last date counts, since a host may have set the calendar right meanwhile.
-            dates = (
-                e.unix_s - e.elapsed_s(e.end_sample) + start_s for e in entries[::-1] if e.unix_s
+            self.started = start_of(
+                [e.unix_s - e.elapsed_s(e.end_sample) + start_s for e in entries if e.unix_s]
             )
-            if (unix_s := next(dates, None)) is not None:
-                self.started = date_of(unix_s)
 
     def is_worth_keeping(self) -> bool:
         return self.duration_s >= _LEAST_EMPTY_RUN_S or any(map(Entry.beats, self.entries))
