@@ -21,6 +21,7 @@ from fetalbelt.device.clock import BoardClock, clock_path
 from fetalbelt.device.firmware import firmware_files
 from fetalbelt.errors import BoardError, InputError
 from fetalbelt.flash.compiling import compiled
+from fetalbelt_hil._parts import part_options
 from fetalbelt_hil.blank_log import blank_log_files
 from fetalbelt_hil.bridge import Filter
 from fetalbelt_hil.losses import Loss
@@ -68,6 +69,10 @@ class EmulatedPico:
         mains_hz: float = 50.0,
         sinc_filter: bool = False,
         off: Iterable[Loss | str] = (),
+        card: str | PathLike[str] | None = None,
+        calendar: bool = False,
+        battery_hours: float | None = None,
+        presses: Iterable[float | tuple[float, float]] = (),
     ) -> None:
         if not hasattr(os, "openpty"):
             raise InputError("The emulated Pico 2 needs pseudo-terminals. On Windows, use WSL.")
@@ -76,7 +81,7 @@ class EmulatedPico:
         )
         flash = flash_image(Path(uf2), held)
         package_dir = chip_package_dir()
-        options = board_options(
+        options = part_options(card, calendar, battery_hours, presses) | board_options(
             electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off
         )
         self.to_board: Filter = bytes
@@ -192,7 +197,7 @@ class EmulatedPico:
         self._ask("setSuspended", False)
 
     def cut_power(self) -> None:
-        """Off and on again at once. A flash operation that is under way is left part done."""
+        """Off and on again at once. What the flash or the card is writing is left part done."""
         self._ask("cutPower")
 
     def aim_next_write(self, before_sample_us: float) -> None:

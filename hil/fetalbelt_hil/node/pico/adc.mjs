@@ -1,9 +1,6 @@
 // Wires the ADS1294 to the chip's pins as docs/hardware.md says. The model is the one that the
 // WebAssembly board has, device/ads1294_model.py, and runs here in a MicroPython of its own.
 
-import { workerData } from "node:worker_threads";
-import { Electrodes } from "../electrodes.mjs";
-import { startMicroPython } from "../runtime.mjs";
 import { rp2350js, Unsupported } from "./package.mjs";
 
 const { GPIOPinState } = rp2350js("gpio-pin");
@@ -13,13 +10,6 @@ const FUNCTIONS = ["power_up", "set_reset_pin", "set_select_pin", "exchange", "c
 
 export class Adc {
     /** `nowUs` gives a time that runs on through resets, as the ADC does. */
-    static async load(serial, nowUs) {
-        const { job, shared } = workerData;
-        const micropython = await startMicroPython({}, serial);
-        micropython.registerJsModule("emulator", new Electrodes(job).feed(micropython, shared));
-        return new Adc(micropython.pyimport("adc_pins"), nowUs);
-    }
-
     constructor(pins, nowUs) {
         // Each look-up makes a new proxy, so it is done once.
         this.model = Object.fromEntries(FUNCTIONS.map((name) => [name, pins[name]]));

@@ -1,18 +1,22 @@
-// A worker that is a Pico 2 with its ADC, battery and cable. It talks with pico/board.py in lines of
-// JSON: [command, ...arguments] come in, and events and answers go out.
+// A worker that is a Pico 2 with its ADC, other parts and cable. It talks with pico/board.py in lines
+// of JSON: [command, ...arguments] come in, and events and answers go out.
 
 import { workerData } from "node:worker_threads";
 import zlib from "node:zlib";
+import { Electrodes } from "../electrodes.mjs";
+import { Parts } from "../parts.mjs";
+import { startMicroPython } from "../runtime.mjs";
 import { Serial } from "../serial.mjs";
 import { Adc } from "./adc.mjs";
 import { Chip } from "./chip.mjs";
 import { FLASH_BYTES, FlashChip } from "./flash_chip.mjs";
 import { Pace } from "./pace.mjs";
 import { rp2350js, Unsupported } from "./package.mjs";
+import { PartWiring } from "./part_wiring.mjs";
 import { UsbHost } from "./usb_host.mjs";
 
 const { GPIOPinState } = rp2350js("gpio-pin");
-const { job, port } = workerData;
+const { job, port, shared } = workerData;
 const SLICE_US = 1000;
 const LED_PIN = 25;
 const NEWLINE = 10;
@@ -28,7 +32,13 @@ let chip, ledLitUs, aimUs;
 
 const nowUs = () => past.timeUs + (chip?.timeUs ?? 0);
 const flash = new FlashChip(zlib.inflateSync(Buffer.from(job.flashImage, "base64")), nowUs);
-const adc = await Adc.load(serial, nowUs);
+const models = await startMicroPython({}, serial);
+models.registerJsModule("emulator", {
+    ...new Electrodes(job).feed(models, shared),
+    ...new Parts(job).feed(),
+});
+const adc = new Adc(models.pyimport("adc_pins"), nowUs);
+const parts = new PartWiring(models.pyimport("part_pins"), nowUs);
 const usb = new UsbHost((event) => (event.data ? output.push(event.data) : tell(event)));
 
 function tell(event) {
@@ -46,7 +56,7 @@ function restart(hadPower) {
     chip = new Chip(flash.memory, hadPower ? chip : undefined);
     if (hadPower) past.resets++;
     else adc.powerUp();
-    for (const part of [flash, adc, usb]) part.attach(chip);
+    for (const part of [flash, adc, parts, usb]) part.attach(chip);
     ledLitUs = null;
     chip.gpio[LED_PIN].addListener((state) => {
         if (state === GPIOPinState.High) ledLitUs ??= chip.timeUs;
@@ -76,6 +86,7 @@ const commands = {
     },
     cutPower() {
         flash.cutPower();
+        parts.cutPower();
         restart(false);
     },
     readFlash: () => zlib.deflateSync(flash.memory.subarray(0, FLASH_BYTES)).toString("base64"),

@@ -6,6 +6,7 @@ const [CLK_PERI_CTRL, USB_PLL_SOURCE, USB_PLL_HZ] = [0x48, 2, 48e6];
 const [ALARM0, ALARM3] = [0x10, 0x1c];
 const [PSM, FRCE_OFF, PROC1, SIO_FIFO_WR] = [0x40018, 0x04, 1 << 24, 0x54];
 const [QSPI_SD1_CTRL, RANDOMBIT] = [0x2c, 0x20];
+const I2C_TX_EMPTY = 1 << 4;
 const ALL_ONES = 0xffffffff; // what the package reads from a register that it lacks
 
 export function correctPeripherals(chip) {
@@ -13,6 +14,7 @@ export function correctPeripherals(chip) {
     followPeripheralClock(chip, chip.peripherals[CLOCKS]);
     ringAlarmsOnTime(chip, chip.peripherals[TIMER0]);
     restartSecondCore(chip, chip.peripherals[PSM]);
+    chip.i2c.forEach(reportFlushedQueue);
     // It counted twice as fast, as the RP2040's does.
     chip.watchdog.timer.frequency = 1e6;
     // Ones here tell the boot ROM to abandon every write to the flash.
@@ -73,6 +75,15 @@ function ringAlarmsOnTime({ clock }, timer) {
         const aheadUs = (value - Math.floor(clock.nanos / 1000)) >>> 0;
         const aheadNs = Math.max(0, 1000 * aheadUs - (clock.nanos % 1000));
         timer.alarms[(offset - ALARM0) / 4].clockAlarm.schedule(aheadNs);
+    };
+}
+
+/** An abort empties the queue but did not say so, and the SDK waited for that until its timeout. */
+function reportFlushedQueue(bus) {
+    const { abort } = bus;
+    bus.abort = (reason) => {
+        abort.call(bus, reason);
+        bus.setInterrupts(I2C_TX_EMPTY);
     };
 }
 
