@@ -25,6 +25,7 @@ from shared_spec.log_layout import MAX_SEGMENTS
 @click.option("--fetuses", type=click.IntRange(1, 2), default=1)
 @click.option("--mhz", type=int, help="The setting CPU_MHZ, in place of its default.")
 @click.option("--source", is_flag=True, help="Boot from source, as after `flash --source`.")
+@click.option("--card", type=options.PATH, help="A microSD card's image, made if it is missing.")
 @board_options.firmware_option
 def command(
     uf2: Path,
@@ -33,6 +34,7 @@ def command(
     fetuses: int,
     mhz: int | None,
     source: bool,
+    card: Path | None,
     firmware_dir: Path | None,
 ) -> None:
     files = firmware_files(firmware_dir)
@@ -40,7 +42,7 @@ def command(
     files[SETTINGS_FILE] = files.get(SETTINGS_FILE, b"") + settings.encode()
     log = blank_log_files(MAX_SEGMENTS // 2 if source else MAX_SEGMENTS)  # what fits beside it
     files = (files if source else compiled(files)) | log
-    measure(uf2, read_record(record), duration_s, files)
+    measure(uf2, read_record(record), duration_s, files, card)
 
 
 def measure(
@@ -48,9 +50,10 @@ def measure(
     record: Record,
     duration_s: int,
     files: dict[str, bytes],
+    card: Path | None,
 ) -> None:
     usage, chunks = Usage(), record.chunks()
-    with EmulatedPico(uf2, electrodes_uv=chunks, speed=MAX_SPEED, files=files) as pico:
+    with EmulatedPico(uf2, electrodes_uv=chunks, speed=MAX_SPEED, files=files, card=card) as pico:
         while (booted := pico.status()).first_sample_s is None:
             if booted.time_s > 30:
                 raise click.ClickException("The belt does not start. Try `fetalbelt doctor`.")
@@ -76,6 +79,8 @@ def measure(
         f"second, {facts['cycles_per_instruction']} cycles each\n"
         f"Heap: {facts['heap_used_bytes']:,} bytes in use, {facts['heap_free_bytes']:,} free\n"
         f"Lost samples: {board.health.lost_samples}\n"
+        f"Card: {board.hello['card']['state']}, "
+        f"{board.hello['card']['lost_messages']} messages lost\n"
         f"Emulator: {last.instructions / processor_s / 1e6:.0f} million instructions and "
         f"{last.time_s / processor_s:.2f} s of the board's time for a second of the processor's"
     )
