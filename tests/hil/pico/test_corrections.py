@@ -162,6 +162,12 @@ CASES = {
         return Math.round(chip.timeUs * 4) / 4""",
         10,
     ),
+    "an I2C address that nobody takes aborts, and empties the queue": (
+        """chip.writeUint32(0x4009006c, 1);
+        chip.writeUint32(0x40090010, 0);
+        return [chip.readUint32(0x40090034) & 0x50, chip.readUint32(0x40090080) & 1]""",
+        [0x50, 1],
+    ),
     "flash is written only when enabled, and only by clearing bits": (
         FLASH_COMMAND
         + """const program = (x) => (send(0x02, 0, 0x10, 2, x), chip.run(500), byte());

@@ -12,13 +12,13 @@ from fetalbelt.device.clock import BoardClock
 from fetalbelt.device.packing import unpack_counts
 from fetalbelt_hil.pico import EmulatedPico
 from shared_spec import messages
-from shared_spec.constants import SOURCE_REPLAY
+from shared_spec.constants import SOURCE_REPLAY, SOURCE_TEST_SIGNAL
 
 FAST = 100  # as fast as it goes
 WATCHDOG_S = 8
 RAMP_UV = np.tile(np.arange(60_000.0)[:, None], 4)  # each sample is its own index
 RESUME = (
-    b"exec(\"belt.monitor.start('live', {}); print('run' + 'ning')\\n"
+    b"exec(\"belt.monitor.start('test', {}); print('run' + 'ning')\\n"
     b'try:\\n while 1: belt.step()\\nfinally: belt.shut_down()")\r'
 )
 
@@ -110,7 +110,7 @@ def test_the_watchdog_resets_a_hung_board_but_not_one_at_its_prompt(uf2, own_fir
         with Board(pico.port) as board:
             assert (board.hello["reset_cause"], board.hello["state"]) == ("watchdog", "live")
         with serial.Serial(pico.port, timeout=0) as port:
-            port.write(b"\x03")
+            port.write(b"\x03\r")
             assert hears(port, b">>> ")
             pico.sleep(WATCHDOG_S + 1)
         assert pico.status().resets == 1
@@ -124,10 +124,29 @@ def hears(port, words, patience_s=1.0):
     return words in heard
 
 
+def test_a_live_run_passes_over_a_stray_ctrl_c_but_not_one_with_enter(uf2, stand_in_firmware):
+    with EmulatedPico(uf2, stand_in_firmware, electrodes_uv=[RAMP_UV], speed=FAST) as pico:
+        with Board(pico.port) as board:
+            blocks_from(board, 2)
+            run = board.hello["run"]
+        with serial.Serial(pico.port, timeout=0) as port:
+            port.write(b"\x03")
+            assert not hears(port, b">>> ")
+        with Board(pico.port) as board:
+            assert_unbroken(board, run)
+        with serial.Serial(pico.port, timeout=0) as port:
+            port.write(b"\x03\r")
+            assert hears(port, b">>> ")
+
+
 def prompts(uf2, firmware_dir):
-    """Whether one Ctrl-C brought the prompt, for each of 100 moments just before a sample."""
+    """Whether one Ctrl-C brought the prompt, for each of 100 moments just before a sample.
+
+    The ADC gives its test signal, since in a live run MicroPython itself raises no Ctrl-C.
+    """
     with EmulatedPico(uf2, firmware_dir, speed=FAST) as pico:
-        Board(pico.port).close()
+        with Board(pico.port) as board:
+            board.start(SOURCE_TEST_SIGNAL)
         with serial.Serial(pico.port, timeout=0) as port:
             for before_sample_us in range(0, 400, 4):
                 pico.sleep(0.01)
