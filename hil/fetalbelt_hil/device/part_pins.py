@@ -21,7 +21,7 @@ _belt = _Belt()
 part_feed.connect(_belt)
 
 
-def _at(now_us: float):  # type: ignore[no-untyped-def]
+def _at(now_us: float) -> _Belt:
     _belt.now_us = now_us
     return _belt
 

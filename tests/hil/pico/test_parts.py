@@ -1,4 +1,4 @@
-"""The card, the calendar, the button and the cell, through the real `machine` and the chip's buses."""
+"""The card, the calendar, the button and the cell, through the real `machine` and its buses."""
 
 import subprocess
 import sys
