@@ -23,7 +23,7 @@ from shared_spec.constants import (
 )
 
 _PARTICIPANT_FILE = const("participant.txt")
-_CARD_TURNS = const(100)  # about 2 s: a card that needs longer to start misses a run's beginning
+_CARD_TURNS = const(150)  # about 3 s: a card that needs longer to start misses a run's beginning
 _STATUS_PERIOD_S = const(5)
 _HELLO_PERIOD_S = const(60)  # what follows a hello on a card can be read without what came before
 

@@ -1,4 +1,4 @@
-# mypy: disable-error-code="import-not-found"
+# mypy: disable-error-code="import-not-found, attr-defined"
 """The optional parts' models as node/pico/part_wiring.mjs drives them. Each call has the time."""
 
 import json

@@ -17,13 +17,13 @@ from shared_spec.constants import BLOCK_SAMPLES, MARK_NAMES, SAMPLE_RATE_HZ
 
 FAST = 100  # as fast as it goes
 RAMP_UV = np.tile(np.arange(60_000.0)[:, None], 4)  # each sample is its own index
-# Once it has been given its file, the card stalls in every 20th write.
+# The card starts as late as it may. Once it has its file, every 20th write stalls for 250 ms.
 STALLING = b"""
 def _program(self, data, crc, program=Card._program, writes=[0]):
     writes[0] += 1
     self.stall_share = writes[0] > 260 and writes[0] % 20 == 0
     return program(self, data, crc)
-Card._program = _program
+Card._program, Card.start_us = _program, 1_000_000
 """
 IS_CRC_MACHINE_CODE = """
 modules = sys.modules
