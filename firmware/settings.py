@@ -34,4 +34,4 @@ FETUSES = 1  # or 2
 # LOG = False
 
 # The processor runs at 96 MHz to save the battery. If `fetalbelt doctor` finds the load too high:
-# CPU_MHZ = 150  # 54, 60, 72, 84, 96, 120 or 150
+# CPU_MHZ = 150  # 54, 60, 72, 84, 96, 120 or 150. Twins need 72, and 84 with a card.

@@ -20,7 +20,7 @@ from shared_spec.constants import BLOCK_SAMPLES, SAMPLE_RATE_HZ
 CARD_SECTORS = 16_000_000  # 8 GB
 MOST_LOST_S = 5
 SCRIPT = """
-import binascii, json, random, circuit
+import binascii, gc, json, random, circuit
 from card_model import Card
 from micropython import RingIO
 
@@ -32,6 +32,7 @@ board = circuit.power_up(ramp())
 from belt.app import Belt
 
 def main():
+    gc.threshold(2_000_000)  # the build's own would go over the whole card after every step
     random.seed({seed})
     with open("card") as file:
         memory = {{int(at): binascii.a2b_base64(text) for at, text in json.load(file).items()}}

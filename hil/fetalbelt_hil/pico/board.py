@@ -69,6 +69,7 @@ class EmulatedPico:
         mains_hz: float = 50.0,
         sinc_filter: bool = False,
         off: Iterable[Loss | str] = (),
+        noise: bool = False,
         card: str | PathLike[str] | None = None,
         calendar: bool = False,
         battery_hours: float | None = None,
@@ -82,7 +83,7 @@ class EmulatedPico:
         flash = flash_image(Path(uf2), held)
         package_dir = chip_package_dir()
         options = part_options(card, calendar, battery_hours, presses) | board_options(
-            electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off
+            electrodes_uv, repeat, speed, clock_error, hum_uv, mains_hz, sinc_filter, off, noise
         )
         self.to_board: Filter = bytes
         self.to_host: Filter = bytes
