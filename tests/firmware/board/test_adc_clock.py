@@ -57,15 +57,16 @@ def test_a_stall_shifts_neither_the_samples_nor_the_clock(on_board, clock_error,
 def test_an_interrupt_that_was_served_late_is_not_timed(on_board):
     clocks, lost = on_board("""
         import random
+        from belt.system.clock import ticks_add
         random.seed(2)
         board.adc.clock_error = 0.02
         rig = Rig(); rig.run(0.05)
         handler, pin, is_hard = board.interrupts[20]
         def served_late(pin):
             delay_us = random.choice((0, 0, 0, 0, 900))
-            board.clock._ticks_us += delay_us
+            board.clock._ticks_us = ticks_add(board.clock._ticks_us, delay_us)
             handler(pin)
-            board.clock._ticks_us -= delay_us
+            board.clock._ticks_us = ticks_add(board.clock._ticks_us, -delay_us)
         board.interrupts[20] = (served_late, pin, is_hard)
         rig.run(20)
         show(rig.got("Clock"), rig.got("Health")[-1].lost_samples)

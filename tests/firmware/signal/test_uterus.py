@@ -14,7 +14,7 @@ def waves_uv(*hz):
 
 
 def test_each_band_has_the_host_s_power_under_any_offset():
-    growth = 1 + TIMES_S / 60  # through several of a level's steps
+    growth = 2 ** ((TIMES_S - 48) / 20)  # 7 dB in the part compared, so that rounding evens out
     samples_uv = growth * waves_uv(0.17, 0.33, 0.55, 2.0) + np.array([300_000, -300_000, 0, 5])
     host = BandPowers(4, 500)
     host.add(0, samples_uv)

@@ -69,7 +69,7 @@ def test_it_shows_rates_signals_electrodes_and_the_board_within_a_laptops_screen
         expect(page.locator(".bpm")).to_have_text(["78", "138", "151"])
         expect(page.locator("#fetus1 .percent")).to_have_text("quality 90%")
         expect(page.locator("#electrodes .contact")).to_have_text(["✓ good"] * 5)
-        expect(page.locator("dd")).to_have_text(["off", "31%", "280 of 440 kB", "0", "0"])
+        expect(page.locator("dd")).to_have_text(["off", "–", "–", "31%", "280 of 440 kB", "0", "0"])
         page.wait_for_function("() => document.getElementById('waves').dataset.drawnS > 20")
         assert np.isfinite(pen_rows(page, "#waves")[62:]).sum() > 100
         size = page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]")
