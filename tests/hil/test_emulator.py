@@ -27,7 +27,7 @@ needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
 def mpremote(port, *arguments):
-    command = [sys.executable, "-m", "mpremote", "connect", port, *map(str, arguments)]
+    command = [sys.executable, "-u", "-m", "mpremote", "connect", port, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
 
 
