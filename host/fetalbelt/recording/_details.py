@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from fetalbelt.errors import InputError
-from fetalbelt.recording.results import _DETAILS_FILE, BEATS_FILE, RECORDING_PATTERN
+from fetalbelt.recording.results import _DETAILS_FILE, BEATS_FILE, RECORDING_PATTERN, _replace_json
 
 DETAILS_VERSION = 1
 GESTATION_WEEKS = (16, 45)  # outside them, it is a slip of the keyboard
@@ -72,10 +72,7 @@ def write_details(folder: Path, stated: Details) -> None:
     if not any(stated):
         (folder / _DETAILS_FILE).unlink(missing_ok=True)
         return
-    text = json.dumps({"details_version": DETAILS_VERSION, **stated._asdict()}, indent=2)
-    draft = folder / f".{_DETAILS_FILE}.part"
-    draft.write_text(text + "\n", encoding="utf-8")
-    draft.replace(folder / _DETAILS_FILE)
+    _replace_json(folder / _DETAILS_FILE, {"details_version": DETAILS_VERSION, **stated._asdict()})
 
 
 def details(

@@ -176,10 +176,7 @@ class ResultsWriter:
 
     def write_summary(self, summary: dict[str, Any]) -> None:
         """Replace the summary in one step, so that a crash leaves the old one or the new."""
-        text = json.dumps({"results_version": RESULTS_VERSION, **summary}, indent=2)
-        draft = self._folder / f".{SUMMARY_FILE}.part"
-        draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(self._folder / SUMMARY_FILE)
+        _replace_json(self._folder / SUMMARY_FILE, {"results_version": RESULTS_VERSION, **summary})
 
     def _open(self, name: str) -> IO[str]:
         path = self._folder / name
@@ -295,3 +292,9 @@ def read_summary(folder: str | PathLike[str]) -> dict[str, Any]:
     if not isinstance(version, int) or version > RESULTS_VERSION:
         raise InputError(f"{path} is in results format {version}. Update fetalbelt to read it.")
     return summary
+
+
+def _replace_json(path: Path, facts: dict[str, Any]) -> None:
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+    draft.replace(path)
