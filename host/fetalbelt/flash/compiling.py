@@ -10,6 +10,7 @@ import mpy_cross
 
 from fetalbelt.device.firmware import MAIN_FILE, SETTINGS_FILE
 from fetalbelt.errors import InputError
+from fetalbelt.flash._inlining import inlined
 
 # MicroPython runs the first only as source, and the second is the user's to edit.
 _KEPT_AS_SOURCE = (MAIN_FILE, SETTINGS_FILE)
@@ -18,13 +19,13 @@ _TO_DOUBLE_FPU = 1 << 2  # from that architecture's code to armv7emdp's, which r
 
 
 def compiled(files: Mapping[str, bytes], board_mpy: int | None = None) -> dict[str, bytes]:
-    """The same firmware, with each module as an `.mpy` file.
+    """The same firmware, with each module as an `.mpy` file and its constants inlined.
 
     `board_mpy` is a board's `sys.implementation._mpy`. A module that this board could not load
     stays source: all do for another version, and those with machine code for another processor.
     """
     result = {}
-    for path, content in files.items():
+    for path, content in inlined(files, _KEPT_AS_SOURCE).items():
         if path.endswith(".py") and path not in _KEPT_AS_SOURCE:
             module = _compile(path, content)
             if board_mpy is None or _can_load(board_mpy, module):
