@@ -1,5 +1,7 @@
 """The belt as a whole. All its work is in `step`, which returns within about half a second."""
 
+from time import ticks_diff, ticks_us
+
 import machine
 from micropython import const, kbd_intr
 
@@ -10,7 +12,6 @@ with Tightly():
     from belt.commands import CommandHandler
     from belt.monitor import Monitor
     from belt.system import led
-    from belt.system.clock import ticks_diff, ticks_us
     from belt.system.watchdog import Watchdog
     from belt.wire.link import Receiver, Sender
     from shared_spec.constants import STATE_LIVE, STATE_REPLAY

@@ -1,13 +1,13 @@
 """The optional parts that the settings name, and who wears the belt."""
 
 import os
+from time import ticks_diff, ticks_ms
 
 import machine
 from micropython import const
 
 from belt.run import Run
 from belt.system.calendar import Calendar
-from belt.system.clock import ticks_diff, ticks_ms
 from belt.system.faults import Fault
 from belt.wire.link import Sender
 from shared_spec import layouts

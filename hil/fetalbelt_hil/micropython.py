@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from contextlib import closing
 from os import PathLike
+from pathlib import Path
 
-from fetalbelt.device.firmware import firmware_files
+import shared_spec
+from fetalbelt.device.firmware import firmware_files, python_files
 from fetalbelt.errors import BoardError
 from fetalbelt_hil.node_job import start_node_job
 
@@ -23,7 +25,8 @@ def run_script(
 
     Raises BoardError, with MicroPython's traceback, if the script raises.
     """
-    flash = firmware_files(firmware_dir) | dict(files or {})
+    spec = python_files(Path(shared_spec.__file__).parent, "shared_spec/")  # the host's part too
+    flash = spec | firmware_files(firmware_dir) | dict(files or {})
     with closing(start_node_job("script", flash, source=source)) as child:
         printed = b"".join(iter(child.read, b"")).decode(errors="replace")
         exit_code, errors = child.wait()

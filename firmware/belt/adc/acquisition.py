@@ -1,12 +1,13 @@
 """Collects the ADC's frames in an interrupt, and hands them on in blocks on a true time axis."""
 
 from struct import pack_into
+from time import sleep_us, ticks_add, ticks_diff, ticks_us
 
 from micropython import RingIO, const
 from ulab import numpy as np
 
 from belt.adc import ads129x
-from belt.system.clock import Deadline, sleep_us, ticks_add, ticks_diff, ticks_us
+from belt.system.clock import Deadline
 from belt.system.faults import Fault
 from shared_spec.constants import (
     BLOCK_SAMPLES,

@@ -7,10 +7,11 @@ Sources, cited below by letter:
 [A] Arduino drivers for the ADS1298 that name these bits as the data sheet does.
 """
 
+from time import sleep_ms, sleep_us, ticks_diff, ticks_ms
+
 from machine import SPI, Pin
 from micropython import const
 
-from belt.system.clock import sleep_ms, sleep_us, ticks_diff, ticks_ms
 from belt.system.faults import Fault
 from shared_spec.constants import (
     BYTES_PER_SAMPLE,

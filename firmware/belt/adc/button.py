@@ -1,9 +1,9 @@
 """The wearer's button. A step can outlast a press, so an interrupt follows it."""
 
+from time import ticks_diff, ticks_ms
+
 from machine import Pin
 from micropython import const
-
-from belt.system.clock import ticks_diff, ticks_ms
 
 _BOUNCE_MS = const(30)
 _LONG_MS = const(1500)

@@ -8,7 +8,6 @@ import struct
 
 from micropython import const
 
-from belt.log.crc import crc7, crc16
 from belt.system.clock import Deadline
 from shared_spec.card_layout import SECTOR_BYTES
 
@@ -28,6 +27,29 @@ _FAST_HZ = const(8_000_000)  # a card takes 25 MHz, but loose wires do not
 # Twice what the specification allows a card.
 _START_MS, _READ_MS, _WRITE_MS = const(2000), const(200), const(1000)
 _TRIES = const(3)
+
+# The checks of the SPI mode, from §4.5 of the specification.
+try:
+    from belt.log.fast_crc import crc16
+except (SyntaxError, ValueError):  # no machine code, or compiled for another core
+
+    def crc16(data: "bytearray | memoryview", count: int) -> int:
+        crc = 0
+        for at in range(count):
+            top = crc >> 8 ^ data[at]
+            top ^= top >> 4
+            crc = (crc << 8 ^ top << 12 ^ top << 5 ^ top) & 0xFFFF
+        return crc
+
+
+def _crc7(data: bytes) -> int:
+    """As a command's last byte."""
+    crc = 0
+    for byte in data:
+        top = crc ^ byte
+        top ^= top >> 4 ^ top >> 7
+        crc = (top << 1 ^ top << 4) & 0xFF
+    return crc | 1
 
 
 class Card:
@@ -93,7 +115,7 @@ class Card:
             self._select(1)
             self._next()
             self._select(0)
-            self._spi.write(b"\xff" + command + bytes((crc7(command),)))
+            self._spi.write(b"\xff" + command + bytes((_crc7(command),)))
             for _ in range(9):  # the answer comes after at most 8 bytes
                 if (answer := self._next()) != 0xFF:
                     break

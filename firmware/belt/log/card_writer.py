@@ -1,12 +1,13 @@
 """Queues messages in sectors, and writes them whenever the card is ready for one."""
 
 import struct
+from time import sleep_us
 
 from micropython import const
 
 from belt.log.card import Card
 from belt.log.card_files import Files
-from belt.system.clock import Deadline, sleep_us
+from belt.system.clock import Deadline
 from shared_spec.card_layout import DATA_AT, SECTOR_BYTES, checksum
 
 TYPE_CHECKING = False  # MicroPython has no typing module

@@ -1,5 +1,5 @@
 # mypy: ignore-errors
-"""`crc.crc16` as machine code. In bytecode it would cost nearly as much as finding the beats."""
+"""`card.crc16` as machine code. In bytecode it would cost nearly as much as finding the beats."""
 
 import micropython
 

@@ -1,8 +1,6 @@
-"""MicroPython's wrapping clocks, and a deadline that is safe across the wrap."""
+"""A deadline that is safe when the clock wraps."""
 
-from time import sleep_ms, sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
-
-__all__ = ["Deadline", "sleep_ms", "sleep_us", "ticks_add", "ticks_diff", "ticks_ms", "ticks_us"]
+from time import ticks_add, ticks_diff, ticks_ms
 
 
 class Deadline:

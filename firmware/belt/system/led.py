@@ -1,9 +1,9 @@
 """The LED. A pattern is 16 steps of an eighth of a second, lowest bit first."""
 
+from time import ticks_ms
+
 from machine import Pin
 from micropython import const
-
-from belt.system.clock import ticks_ms
 
 IDLE = 0b0000000000000001
 SEARCHING = 0b0000111100001111

@@ -3,12 +3,13 @@
 import select
 import sys
 from struct import calcsize, pack_into
+from time import ticks_diff, ticks_us
 
 import machine
 from micropython import const
 
 from belt.signal.core.kernels import from_base64, to_base64
-from belt.system.clock import Deadline, ticks_diff, ticks_us
+from belt.system.clock import Deadline
 from belt.wire.polling import Readiness
 from shared_spec import framing, layouts
 from shared_spec.framing import CRC_BYTES, HEADER_BYTES, PREFIX_BYTES

@@ -3,6 +3,7 @@
 import gc
 import json
 import random
+import struct
 
 import circuit  # type: ignore[import-not-found]
 from micropython import RingIO
@@ -10,7 +11,7 @@ from micropython import RingIO
 circuit.power_up()
 
 from belt.app import Belt  # noqa: E402 (it must find the emulated clock)
-from shared_spec import constants, framing, messages  # noqa: E402
+from shared_spec import constants, framing, layouts  # noqa: E402
 
 _BLOCKS_PER_S = constants.SAMPLE_RATE_HZ // constants.BLOCK_SAMPLES
 
@@ -22,8 +23,11 @@ def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
     to_board, from_board = RingIO(2500), RingIO(2500)
     belt = Belt(to_board, from_board)
 
-    def allocated_by(command: tuple) -> int:
-        to_board.write(framing.encode_frame(messages.to_frame(command, 0)))
+    def allocated_by(kind: int, fields: tuple, tail: bytes = b"") -> int:
+        # Not by `messages`, which the firmware does not load: it would count as the firmware's.
+        payload = struct.pack(layouts.FIELDS.get(kind, "<") + "H", *fields + (len(tail),)) + tail
+        frame = framing.Frame(framing.PROTOCOL_VERSION, kind, 0, payload)
+        to_board.write(framing.encode_frame(frame))
         before = gc.mem_alloc()  # type: ignore[attr-defined]
         while to_board.any():
             belt.step()
@@ -32,8 +36,8 @@ def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
             belt.step()
         return allocated
 
-    allocated_by(messages.Configure(job["options"]))
-    allocated_by(messages.Start(constants.SOURCE_REPLAY))
+    allocated_by(layouts.CONFIGURE, (), json.dumps(job["options"]).encode())
+    allocated_by(layouts.START, (constants.SOURCE_REPLAY,))
     channels = job["options"]["channel_count"]
     block = bytearray(constants.BLOCK_SAMPLES * channels * constants.BYTES_PER_SAMPLE)
     with open("samples", "rb") as samples:
@@ -46,5 +50,5 @@ def main():  # type: ignore[no-untyped-def]  # noqa: ANN201 (a generator)
                 while not samples.readinto(block):
                     samples.seek(0)
                 first = index * constants.BLOCK_SAMPLES
-                allocated += allocated_by(messages.Replay(first, channels, 0, bytes(block)))
+                allocated += allocated_by(layouts.REPLAY, (first, channels, 0), bytes(block))
             print(json.dumps([min(live), max(live), allocated, belt.monitor.state()]))

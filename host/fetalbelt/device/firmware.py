@@ -1,6 +1,7 @@
 """The files that make up the firmware, as they lie on a board."""
 
 import hashlib
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,8 @@ MAIN_FILE = "main.py"
 SETTINGS_FILE = "settings.py"
 _ID_HEX_DIGITS = 16
 _CIRCUIT_FOLDER = "hardware/"
+_HOSTS_MODULE = "shared_spec/messages.py"
+_IMPORTS_HOSTS_MODULE = re.compile(rb"shared_spec(\.|\s+import\s[\w\s,(]*)\bmessages\b")
 
 
 def firmware_files(firmware_dir: str | PathLike[str] | None = None) -> dict[str, bytes]:
@@ -21,6 +24,8 @@ def firmware_files(firmware_dir: str | PathLike[str] | None = None) -> dict[str,
         raise InputError(f"{folder} is no firmware folder: it has no {MAIN_FILE}.")
     files = python_files(Path(shared_spec.__file__).parent, "shared_spec/") | python_files(folder)
     files = {path: one for path, one in files.items() if not path.startswith(_CIRCUIT_FOLDER)}
+    if not any(map(_IMPORTS_HOSTS_MODULE.search, files.values())):
+        del files[_HOSTS_MODULE]
     digest = hashlib.sha256()
     for path in sorted(files.keys() - {SETTINGS_FILE}):
         digest.update(path.encode() + hashlib.sha256(files[path]).digest())

@@ -2,7 +2,7 @@
 
 from ulab import numpy as np
 
-from belt.signal.core.kernels import correlate, inverse_root, peaks, vertices  # noqa: F401
+from belt.signal.core.kernels import clear, correlate, inverse_root, peaks, vertices  # noqa: F401
 from belt.signal.core.timeline import SAMPLE_TICKS
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -25,6 +25,16 @@ def _lagrange_weights(fraction: float) -> np.ndarray:
 
 
 shift_weights = np.array([_lagrange_weights(tick / SAMPLE_TICKS) for tick in range(SAMPLE_TICKS)])
+_scratch = np.zeros(832)  # as large as whitening needs
+
+
+def scratch(rows: int, columns: int) -> np.ndarray:
+    """Zeros, until the next call. Collecting a new array would cost more than all work on it."""
+    if rows * columns > _scratch.size:
+        return np.zeros((rows, columns))
+    values = _scratch[: rows * columns]
+    clear(values)
+    return values.reshape((rows, columns))
 
 
 def cut(signal: np.ndarray, start: int, length: int) -> np.ndarray:
@@ -40,7 +50,7 @@ def subtract(signal: np.ndarray, wave: np.ndarray, start: int) -> None:
     whole = -(-start // SAMPLE_TICKS)  # rounded up
     first, stop = max(0, whole - 1), min(len(signal), whole + length)
     if first < stop:
-        padded = np.zeros((length + SHIFT_SAMPLES, channels))
+        padded = scratch(length + SHIFT_SAMPLES, channels)
         middle = padded[SHIFT_LEAD_IN_SAMPLES + 1 : SHIFT_LEAD_IN_SAMPLES + 1 + length]
         middle -= wave
         used = padded[first - whole + 1 : stop - whole + SHIFT_SAMPLES]

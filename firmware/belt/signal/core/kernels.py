@@ -128,6 +128,11 @@ def vertices(values: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return shifts + at, tops + slope * shifts * 0.5
 
 
+def take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The values at these places, which are bytes and count on from row to row."""
+    return np.take(values.reshape((values.size,)), places)
+
+
 def largest(values: np.ndarray) -> float:
     """The largest magnitude."""
     return max(np.max(values), -np.min(values))

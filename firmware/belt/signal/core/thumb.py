@@ -114,6 +114,13 @@ def vertices(values: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return places, heights
 
 
+def take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    out = np.zeros(places.size)
+    if _take(out, addressof(values), addressof(places), (places.size, values.size)):
+        _refuse()
+    return out
+
+
 def largest(values: np.ndarray) -> float:
     _largest(_floats, _dense(values), values.size)
     return _floats[0]
@@ -533,6 +540,25 @@ def _largest(r0, r1, r2):
     bge(value)
     lsr(r3, r3, 1)
     str(r3, [r0, 0])
+
+
+@micropython.asm_thumb
+def _take(r0, r1, r2, r3):
+    """The tuple counts places and values. Gives 0 if all places are among the values."""
+    data(2, 0xCB60)  # ldm r3!, {r5, r6}
+    lsr(r6, r6, 1)
+    b(more)
+    label(value)
+    data(2, 0xF812, 0x4B01)  # ldrb r4, [r2], 1
+    cmp(r4, r6)
+    bge(done)
+    data(2, 0xF851, 0x4024)  # ldr r4, [r1, r4, lsl 2]
+    data(2, 0xC010)  # stm r0!, {r4}
+    label(more)
+    sub(r5, 2)
+    bgt(value)
+    mov(r0, 0)
+    label(done)
 
 
 @micropython.asm_thumb

@@ -76,7 +76,6 @@ class Filters:
         self._sections = _design(microvolts_per_count)
         self._states = np.zeros((channel_count, 2 * len(self._sections)))
         self._last_counts = np.zeros(channel_count)
-        self._changes = np.zeros((BLOCK_SAMPLES, channel_count))
         self._last_mask = -1
         self._leads: np.ndarray | None = None  # let go after each step, for a search
         self._blank_masks = bytearray(SAMPLE_RATE_HZ // BLOCK_SAMPLES)
@@ -84,13 +83,13 @@ class Filters:
 
     def add(self, counts: np.ndarray, blank_mask: int) -> None:
         """Take a block. A channel that is flat, or set in the mask, is left out."""
-        changes = self._changes[: len(counts)]
-        clear(changes)
+        changes, last = arrays.scratch(len(counts), len(self._states)), self._last_counts
         first, rest = changes[0], changes[1:]
         changes += counts
-        first -= self._last_counts
+        first -= last
         rest -= counts[:-1]
-        self._last_counts[:] = counts[-1]
+        clear(last)
+        last += counts[-1]
         for channel, moves in enumerate(energies(rest)):
             if blank_mask >> channel & 1 or not moves:
                 blank_mask |= 1 << channel

@@ -39,12 +39,12 @@ class HumCanceller:
         self._steps += 1
         turn = 1 + self._steps % (MOST_LINES - 1)  # a spectrum is dear: weaker lines take turns
         notched_hz: list[float] = []
-        steady, space = leads, lines.workspace()
+        steady = leads
         for rank, line in enumerate(self._lines):
             if rank > len(notched_hz):
                 line.drop()  # a stronger one is gone, and leaves its place to this one
             elif length == len(leads) and (is_first or rank in (0, turn)):
-                hz, amplitude_uv = line.find(lines.spectra(leads, space), notched_hz)
+                hz, amplitude_uv = line.find(lines.spectra(leads), notched_hz)
                 if is_first and not rank:
                     steady = _without_onset(leads, amplitude_uv)
                 line.fit(hz, amplitude_uv, steady, is_first)

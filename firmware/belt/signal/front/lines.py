@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 from ulab import utils
 
-from belt.signal.core.arrays import TINY
+from belt.signal.core.arrays import TINY, flat, scratch
 from belt.signal.core.kernels import clear
 from belt.signal.core.timeline import STEP_SAMPLES, WORK_RATE_HZ
 
@@ -33,21 +33,17 @@ def _bin(hz: float) -> int:
     return round(hz / BIN_HZ) - FIRST_BIN
 
 
-def workspace() -> np.ndarray:
-    """For `spectra`. It is large, so a step's calls share one."""
-    return np.zeros(3 * SPECTRUM_POINTS)
-
-
-def spectra(leads: np.ndarray, space: np.ndarray) -> np.ndarray:
+def spectra(leads: np.ndarray) -> np.ndarray:
     """A row for a step of each channel, in µV² of amplitude."""
     powers = np.zeros((leads.shape[1], KEPT_BINS))
-    scratch, padded = space[SPECTRUM_POINTS:], space[:SPECTRUM_POINTS]
+    space = scratch(3, SPECTRUM_POINTS)
+    spare, padded = flat(space[1:]), space[0]
     tapered = padded[:STEP_SAMPLES]
     for channel, power in enumerate(powers[:, :-REACH_BINS]):
         clear(padded)
         tapered += leads[:, channel]
         tapered *= _taper
-        spectrum = utils.spectrogram(padded, scratchpad=scratch, out=padded)
+        spectrum = utils.spectrogram(padded, scratchpad=spare, out=padded)
         power += spectrum[FIRST_BIN : SPECTRUM_POINTS // 2]
     powers *= powers
     return powers

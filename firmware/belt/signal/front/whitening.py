@@ -6,7 +6,7 @@ from ulab import numpy as np
 
 from belt.signal.core import arrays
 from belt.signal.core.history import History
-from belt.signal.core.kernels import correlate, energies, mix, power, products
+from belt.signal.core.kernels import clear, correlate, energies, mix, power, products, take
 from belt.signal.core.timeline import (
     NOW,
     OLDEST,
@@ -110,17 +110,23 @@ class Whitener:
         live = residual.live(segment.start, SEGMENT_TICKS)
         latest = min(NOISE_END, residual.end) - NOISE_SAMPLES * SAMPLE_TICKS
         start = max(residual.start, min(segment.start - AROUND_SAMPLES * SAMPLE_TICKS, latest))
-        self._remember(_lag_covariances(residual.view(start, len(_taper)) * live))
+        noise = arrays.scratch(len(_taper), count)
+        noise += residual.view(start, len(noise))
+        segment.live_count = int(np.sum(live))
+        if segment.live_count < count:
+            noise *= live
+        self._remember(_lag_covariances(noise))
         covariances = self._covariances * 1.0
         same_sample = covariances[:, :count]
         same_sample *= 1 + TEMPORAL_LOADING_SHARE
         same_sample += np.eye(count) * ROUNDING_UV2
         size = len(segment.taps)
-        covariance = np.take(arrays.flat(covariances), self._places).reshape((size, size))
+        covariance = take(covariances, self._places).reshape((size, size))
         # The last columns give the error of predicting the newest sample.
         taps = arrays.whitening(covariance, SPATIAL_LOADING_SHARE)[:, -count:]
-        segment.taps[:] = taps * live
-        segment.live_count = int(np.sum(live))
+        clear(segment.taps)
+        segment.taps += taps
+        segment.taps *= live
         gains = np.log(np.diag(taps[-count:]))
         self.noise_uv = segment.noise_uv = math.exp(
             -np.dot(gains, live) / max(1, segment.live_count)
@@ -156,7 +162,8 @@ def _lag_covariances(noise: np.ndarray) -> np.ndarray:
     reach = len(_impulse_window) // 2
     excess = np.zeros((length, 1))
     correlate(power(noise), _impulse_window, excess[reach:-reach])
-    arrays.flat(excess)[arrays.flat(excess) < 1.0] = 1.0
+    ratios = arrays.flat(excess)
+    ratios[ratios < 1.0] = 1.0
     np.sqrt(excess, out=excess)
     noise /= excess
     noise *= _taper
