@@ -4,7 +4,6 @@ The thresholds that decide what is a contraction are chosen on a grid, by the F-
 the method was designed with all these records in view, so this still flatters it.
 """
 
-import re
 from itertools import product
 from pathlib import Path
 from unittest.mock import patch
@@ -18,7 +17,7 @@ from fetalbelt.analysis.band_powers import BandPowers
 from fetalbelt.bench.ctg import Matches, match_episodes
 from fetalbelt.cli.output import number, print_table
 from tools.bench._shared import data_option
-from tools.bench.uterus import TOCOGRAM, tocogram_bumps
+from tools.bench.uterus import TOCOGRAM, headers_in, leads_uv, tocogram_bumps
 
 GRID = {
     "_LEAST_HEIGHT": (1.5, 2.0, 2.5, 3.0),
@@ -33,9 +32,9 @@ _PEAKS_S, _PEAK_REACH_S = {"ice001": (63, 192, 317, 441)}, 10
 def trials(header: Path) -> list[Matches]:
     """For each point of the grid."""
     record = wfdb.rdrecord(str(header.with_suffix("")))
-    is_lead = [bool(re.fullmatch(r"[A-Za-z]+_?\d+", name)) for name in record.sig_name]
-    powers = BandPowers(sum(is_lead), record.fs)
-    powers.add(0, 1000 * record.p_signal[:, is_lead])
+    samples_uv = leads_uv(record)
+    powers = BandPowers(samples_uv.shape[1], record.fs)
+    powers.add(0, samples_uv)
     true = [
         (s - _PEAK_REACH_S + 0.0, s + _PEAK_REACH_S + 0.0) for s in _PEAKS_S.get(header.stem, ())
     ]
@@ -52,9 +51,7 @@ def trials(header: Path) -> list[Matches]:
 @click.command(help=__doc__)
 @data_option
 def command(data: Path) -> None:
-    headers = [path for name in ("uterus", "noise") for path in sorted(data.glob(f"{name}/*.hea"))]
-    if not headers:
-        raise click.ClickException("This needs the sets uterus and noise: see docs/data.md.")
+    headers = headers_in(data)
     counts, rows = np.array([trials(header) for header in headers]), {}
     for place, header in enumerate(headers):
         both, ours, theirs = (counts.sum(axis=0) - counts[place]).T

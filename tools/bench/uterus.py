@@ -42,6 +42,13 @@ def tocogram_bumps(toco_mv: np.ndarray, rate_hz: float) -> list[Span]:
     return list(zip(facts["left_ips"] / rate_hz, facts["right_ips"] / rate_hz, strict=True))
 
 
+def headers_in(data: Path) -> list[Path]:
+    headers = [path for name in ("uterus", "noise") for path in sorted(data.glob(f"{name}/*.hea"))]
+    if not headers:
+        raise click.ClickException("This needs the sets uterus and noise: see docs/data.md.")
+    return headers
+
+
 def leads_uv(record: wfdb.Record) -> np.ndarray:
     # PhysioNet's records also hold filtered copies of the leads, under longer names.
     is_lead = [bool(re.fullmatch(r"[A-Za-z]+_?\d+", name)) for name in record.sig_name]
@@ -86,9 +93,7 @@ def row_of(header: Path) -> list[str]:
 @data_option
 @click.option("--belt", is_flag=True, help="Set the belt's own band powers against the host's.")
 def command(data: Path, belt: bool) -> None:
-    headers = [path for name in ("uterus", "noise") for path in sorted(data.glob(f"{name}/*.hea"))]
-    if not headers:
-        raise click.ClickException("This needs the sets uterus and noise: see docs/data.md.")
+    headers = headers_in(data)
     if belt:
         columns = ["record", "host's", "belt's", "in both", "mean difference of the traces, %"]
         print_table(columns, map(belt_row_of, headers))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fetalbelt._support._files import replace_file
 from fetalbelt.bench.stress import parse_stresses
 from fetalbelt.errors import InputError
 from fetalbelt_hil.suite.figures import Figure, Figures
@@ -55,10 +56,7 @@ class Baseline:
         text = json.dumps({"baseline_version": BASELINE_VERSION, "cases": cases}, indent=1)
         # One figure a line, so that a diff shows what changed.
         text = _FIGURE.sub(lambda figure: "".join(figure[0].split()), text)
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_name(f".{self.path.name}.part")
-        draft.write_text(text + "\n", encoding="utf-8")
-        draft.replace(self.path)
+        replace_file(self.path, text + "\n")
 
 
 def nearest_baseline(folder: Path) -> Baseline:

@@ -1,8 +1,15 @@
-"""Writes files so that a crash leaves the old one or the new, and never a half."""
+"""Finds a folder for results, and writes files so that a crash never leaves half of one."""
 
 import os
+from itertools import count
 from pathlib import Path
 from typing import IO
+
+
+def free_folder(stem: str) -> Path:
+    """For results that were given no place."""
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    return next(folder for name in names if not (folder := Path("out", name)).exists())
 
 
 def replace_file(path: Path, text: str, survives_power_cut: bool = False) -> None:

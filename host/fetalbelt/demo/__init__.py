@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from fetalbelt import synthetic
+from fetalbelt._support._files import free_folder
 from fetalbelt.detection.hearts import check_fetus_count
 from fetalbelt.plots.overview import plot_overview
 from fetalbelt.recording import read_recording
@@ -23,7 +23,6 @@ __all__ = ["Demo", "demo", "demo_pregnancy"]
 PICTURE_FILE = "demo.png"
 LABEL_FILE = "true-beats.csv"
 USUAL_S, LABOUR_S = 60, 600
-_DEFAULT_PARENT = Path("out")
 # The fetus moves and its heart speeds up; then it dips a little, and settles.
 _RATE_BPM = ((0.2, 138), (0.35, 158), (0.5, 156), (0.65, 126), (0.85, 138))  # (share of time, bpm)
 
@@ -68,7 +67,7 @@ def demo(
     if duration_s is None:
         duration_s = LABOUR_S if labour else USUAL_S
     pregnancy = demo_pregnancy(duration_s, fetuses, seed, labour)
-    folder = Path(out_dir) if out_dir is not None else _free_folder()
+    folder = Path(out_dir) if out_dir is not None else free_folder("demo")
     results = replay(
         pregnancy.record,
         folder,
@@ -88,8 +87,3 @@ def demo(
     recording = read_recording(folder)
     plot_overview(title, recording, pregnancy.labels, scores, folder / PICTURE_FILE, uterus)
     return Demo(folder, folder / PICTURE_FILE, scores)
-
-
-def _free_folder() -> Path:
-    names = ("demo" if number == 1 else f"demo-{number}" for number in count(1))
-    return next(folder for name in names if not (folder := _DEFAULT_PARENT / name).exists())

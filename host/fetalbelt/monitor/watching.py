@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from functools import cached_property
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from fetalbelt._support._files import free_folder
 from fetalbelt._support.naming import FETUS_TITLES
 from fetalbelt.device import Received
 from fetalbelt.device.client import PortClosedError, plain_text
@@ -46,7 +46,6 @@ _STATUS_PERIOD_S = 0.25
 _REPORTED_S = 5.0  # by then the board has sent the beats and rates of a moment
 _BACKLOG_EVENTS = 5000  # five minutes' worth, for a reader of `events` that falls behind
 _PAGE_ONLY = ("leads", "ecg")
-_DEFAULT_PARENT = Path("out")
 _JOIN_S = 1.0  # a thread may be waiting for a silent board; nothing it does after that is kept
 _USUAL_LIMITS = RateLimits()
 
@@ -102,7 +101,8 @@ class Monitor:
             raise InputError(f"A recording cannot last {duration_s:g} s.")
         if record:
             check_channel_count(len(record.channel_names))
-        self.folder = _dated_folder() if out_dir is None else Path(out_dir)
+        stem = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+        self.folder = free_folder(stem) if out_dir is None else Path(out_dir)
         self._port, self._record, self._speed, self._uf2 = port, record, speed, uf2
         self._launcher = launcher
         self._clock_error, self._hum_uv, self._mains_hz = clock_error, hum_uv, mains_hz
@@ -408,9 +408,3 @@ class Monitor:
             "reconnections": self._link.reconnections,
             **(self._usage.facts() if is_measurable(self._link.hello) else {}),
         }
-
-
-def _dated_folder() -> Path:
-    stem = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
-    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-    return next(folder for name in names if not (folder := _DEFAULT_PARENT / name).exists())
