@@ -9,7 +9,6 @@ After a change of features, run this twice. The records come from $FETALBELT_DAT
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -68,12 +67,12 @@ def fit(detector: ModuleType, trials: list[Rows], out: Path | None) -> None:
         f"RIVALS = {tuple(zip(detector.RIVALS, _rounded(rivals), strict=True))}\n"
     )
     for is_mother, name, meaning in (
-        (False, "FETAL", "The log odds that a beat is wrong, and that the rate after it is."),
+        (False, "FETAL", "The log odds of each cause of a wrong beat, and then of a wrong rate."),
         (True, "MATERNAL", "The same for the mother."),
     ):
         if not any(row.is_mother == is_mother for _, _, rows in trials for row in rows):
             continue
-        errors = fit_beats(detector.BEAT_FEATURES, trials, is_mother)
+        errors = fit_beats(detector, trials, is_mother)
         text += f"# {meaning}\n{name}_ERRORS = {_rounded(errors)}\n"
     path = out or detector.COEFFICIENTS
     path.write_text(text, "utf-8")
@@ -87,6 +86,8 @@ def fit_tracks(detector: ModuleType, trials: list[Rows]) -> np.ndarray:
     classes = (FETUS, *detector.RIVALS)
     is_allowed = np.array([np.isin(classes, detector.explanations(row.kinds)) for row in rows])
     features, weights = np.array([r.features for r in rows]), np.array([r.weight for r in rows])
+    if hasattr(detector, "false_costs"):
+        weights *= np.where(is_allowed[:, 0], 1, detector.false_costs(features))
     arguments = features, detector.TRACK_FEATURES, is_allowed, weights, detector.RIVALS
     chances = model.held_out_chances(np.array(folds), *arguments)
     best: dict[str, dict[int, float]] = {}
@@ -106,15 +107,16 @@ def fit_tracks(detector: ModuleType, trials: list[Rows]) -> np.ndarray:
     return model.fitted(*arguments)
 
 
-def fit_beats(names: Sequence[str], trials: list[Rows], is_mother: bool) -> np.ndarray:
+def fit_beats(detector: ModuleType, trials: list[Rows], is_mother: bool) -> np.ndarray:
     """Prints the calibration: the share that is right in each band of quality."""
     own = [(fold, row) for fold, _, rows in trials for row in rows if row.is_mother == is_mother]
-    weights, columns = [], []
+    names, weights, columns = detector.BEAT_FEATURES, [], []
+    causes = getattr(detector, "CAUSES", {"any": " ".join(names)})
     for field in ("is_beat_right", "is_rate_right"):
         folds, rows = zip(*(one for one in own if getattr(one[1], field) is not None), strict=True)
         is_right = np.array([getattr(row, field) for row in rows])
         features, ones = np.array([row.features for row in rows]), np.ones(len(rows))
-        arguments = features, names, np.c_[is_right, ~is_right], ones, {"wrong": " ".join(names)}
+        arguments = features, names, np.c_[is_right, *[~is_right] * len(causes)], ones, causes
         chances = model.held_out_chances(np.array(folds), *arguments)
         counts, said, right = (
             np.histogram(chances, QUALITY_EDGES, weights=one)[0]
@@ -125,7 +127,7 @@ def fit_beats(names: Sequence[str], trials: list[Rows], is_mother: bool) -> np.n
             [f"{count:.0f}" for count in counts],
             *([f"{x:.2f}" for x in one] for one in shares),
         ]
-        weights.append(model.fitted(*arguments)[0])
+        weights.extend(model.fitted(*arguments))
     print_table(
         (
             f"{'Her' if is_mother else 'Fetal'} quality from",

@@ -20,21 +20,29 @@ from tools.fitting.trials import Truth
 COEFFICIENTS = Path(__file__).parents[2] / "firmware/belt/signal/coefficients.py"
 TRACK_FEATURES = [
     *("evidence", "jitter", "clutter", "locking", "period", "bandwidth"),
-    *("bandwidth_ratio", "period_ratio", "height_ratio"),
+    *("bandwidth_ratio", "her_period", "height", "height_ratio"),
     *("slope_bandwidth", "rotation", "variation", "ringing"),
 ]
-BEAT_FEATURES = ["llr", "weakest", "support", "unevenness", "alternate", "lead", "doubt"]
+BEAT_FEATURES = [
+    *("llr", "weakest", "support", "context"),
+    *("unevenness", "roughness", "drift", "alternate", "lead", "doubt"),
+]
+# Why a beat or a rate may be wrong. The firmware expects two causes.
+CAUSES = {
+    "wandering": "llr- weakest- support- context- roughness+ drift+ alternate+ lead- doubt+",
+    "miscount": "llr- weakest- support- context- unevenness+ roughness drift lead- doubt+",
+}
 FALSE_TRACK_WEIGHT = 24.0  # searches go on for hours, and one false find among them is too many
 RARE_WEIGHT = 8.0  # of a fetus whose rate is odd from the start, which few trials have
 # What each rival explanation may rest on. The firmware expects the mother first, then noise.
 RIVALS = {
-    "mother": "period+ bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
-    "noise": "evidence- jitter+ clutter+ period bandwidth slope_bandwidth",
-    "trace": "evidence- jitter+ clutter+ locking+ bandwidth- height_ratio",
-    "adult": "evidence- jitter+ period+ bandwidth- bandwidth_ratio- period_ratio+ height_ratio+",
-    "tap": "evidence period- bandwidth- slope_bandwidth rotation- variation+ ringing+",
-    "ringing": "evidence jitter- slope_bandwidth rotation- ringing+",
-    "burst": "evidence jitter clutter slope_bandwidth rotation- variation+ ringing",
+    "mother": "period+ bandwidth- bandwidth_ratio- her_period- height_ratio+",
+    "noise": "evidence- jitter+ clutter+ period bandwidth slope_bandwidth height",
+    "trace": "evidence- jitter+ clutter+ locking+ bandwidth- height height_ratio-",
+    "adult": "evidence- jitter+ period+ bandwidth- bandwidth_ratio- her_period- height_ratio+",
+    "tap": "evidence period- bandwidth- height+ slope_bandwidth rotation- variation+ ringing+",
+    "ringing": "evidence jitter- height+ slope_bandwidth rotation- ringing+",
+    "burst": "evidence jitter clutter height+ slope_bandwidth rotation- variation+ ringing",
     "spike": "evidence slope_bandwidth+ rotation- variation+",
 }
 SCRIPT = """
@@ -87,6 +95,11 @@ def main():
 def explanations(kinds: tuple[str, ...]) -> tuple[str, ...]:
     """Any rival may explain a false track: a faint artefact is as much noise as anything else."""
     return kinds if kinds in ((FETUS,), ("mother",)) else tuple(RIVALS)[1:]
+
+
+def false_costs(features: np.ndarray) -> np.ndarray:
+    """Of accepting each track, if it is false. Noise gives a few beats, and a clear track lasts."""
+    return np.interp(features[:, TRACK_FEATURES.index("evidence")], [2, 3], [0.6, 2.5])
 
 
 def observe(truth: Truth) -> tuple[list[TrackSeen], list[BeatSeen]]:

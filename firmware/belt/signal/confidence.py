@@ -5,9 +5,8 @@
 #
 #     P(fetal heart) = 1 / (1 + sum over k of exp(w_k . x))
 #
-# Given a heart, it asks how likely each beat and the rate after it are to be right:
-#
-#     P(right) = 1 / (1 + exp(w . x))
+# Given a heart, it asks in the same way how likely each beat and the rate after it are to be
+# right. The two rivals are then a chain that wanders through noise, and a beat too few or too many.
 
 import math
 from collections import namedtuple
@@ -15,27 +14,35 @@ from collections import namedtuple
 from ulab import numpy as np
 
 from belt.signal import coefficients
-from belt.signal.core.beats import NAT, Beats, intervals, median
-from belt.signal.core.timeline import EARLY, FINAL, OPEN, STEP_TICKS
+from belt.signal.core.beats import NAT, SPIKE_LLR, Beats, intervals, median
+from belt.signal.core.timeline import EARLY, FINAL, OPEN, SAMPLE_TICKS, STEP_TICKS
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
 UNHEARD_LLR = -35  # a beat with no peak is not sent if the noise would hide fewer than one in 30
-ALTERNATING_BEATS = 14  # fewer of a faint heart's alternate by chance
+RECENT_BEATS = 14  # fewer of a faint heart's alternate by chance
 
 # `fetus/features.py` measures these, and says what each means.
 HeartFeatures = namedtuple(
     "HeartFeatures",
-    "evidence jitter clutter locking period bandwidth bandwidth_ratio period_ratio height_ratio "
-    "slope_bandwidth rotation variation ringing",
+    "evidence jitter clutter locking period bandwidth bandwidth_ratio her_period height "
+    "height_ratio slope_bandwidth rotation variation ringing",
 )
-# The beat's own LLR; the least among the beats of its rate; the support of all beats within 2 s;
-# how uneven the rate's intervals are; and how much weaker every other beat is, as when noise fills
-# the gaps of a block. A fetus's also have its rhythm's lead over any other rate, and the model's
-# doubt that it is a heart.
-BeatFeatures = namedtuple("BeatFeatures", "llr weakest support unevenness alternate lead doubt")
+# llr         The beat's own.
+# weakest     The least LLR among the beats of its rate.
+# support     The mean of theirs.
+# context     The support of all beats within 2 s.
+# unevenness  How far the oddest of the rate's intervals is from the usual one.
+# roughness   How much each differs from the next. A heart's do by a few milliseconds.
+# drift       How far the period has moved in the last beats.
+# alternate   How much weaker every other beat is, as when noise fills the gaps of a block.
+# lead        Of a fetus's rhythm over any other rate.
+# doubt       The model's, that this fetus is a heart.
+BeatFeatures = namedtuple(
+    "BeatFeatures", "llr weakest support context unevenness roughness drift alternate lead doubt"
+)
 
 _rivals = np.array([weights for _, weights in coefficients.RIVALS])
 _fetal, _maternal = np.array(coefficients.FETAL_ERRORS), np.array(coefficients.MATERNAL_ERRORS)
@@ -59,26 +66,34 @@ def grade(
     beats: Beats, is_mother: bool, show: "Callable", lead: int = 0, log_odds: float = 30.0
 ) -> None:
     """Give their qualities to the beats that are about to be sent, or to give a rate."""
-    weights, first = _maternal if is_mother else _fetal, beats.index(OPEN)
-    track = lead / (10 * NAT), math.log(1 + math.exp(1 - log_odds))
+    first, track = beats.index(OPEN), (lead / (10 * NAT), math.log(1 + math.exp(1 - log_odds)))
     while first and beats.qualities[first - 1] < 0:
         first -= 1
-    for at in range(
-        max(0, first - 1), min(beats.count, max(beats.index(FINAL) + 1, beats.index(EARLY)))
-    ):
-        position, llr, (start, stop) = beats.positions[at], beats.llrs[at], beats.around(at)
-        features = BeatFeatures(
-            compressed(5 * llr),
-            min(beats.llrs[start:stop]) / (10 * NAT),
-            compressed(beats.support(position - 2 * STEP_TICKS, position + 2 * STEP_TICKS)),
-            _unevenness(intervals(beats.positions[start:stop]) or [1]),
-            _alternation(beats.llrs[max(0, stop - ALTERNATING_BEATS) : stop]),
-            *track,
-        )
+    last = min(beats.count, max(beats.index(FINAL) + 1, beats.index(EARLY)))
+    for at in range(max(0, first - 1), last):
+        features = _beat_features(beats, at, track)
         show("beat_features", features, beats, at)
-        beat_odds, rate_odds = np.exp(np.dot(weights, np.array((1.0,) + features[:]))).tolist()
-        beats.qualities[at] = int(1000 / (1 + beat_odds)) if llr > UNHEARD_LLR else 0
-        beats.rate_qualities[at] = int(1000 / (1 + rate_odds))
+        odds = np.exp(np.dot(_maternal if is_mother else _fetal, np.array((1.0,) + features[:])))
+        beats.qualities[at] = int(1000 / (1 + odds[0] + odds[1])) * (beats.llrs[at] > UNHEARD_LLR)
+        beats.rate_qualities[at] = int(1000 / (1 + odds[2] + odds[3]))
+
+
+def _beat_features(beats: Beats, at: int, track: tuple[float, float]) -> BeatFeatures:
+    position, (start, stop) = beats.positions[at], beats.around(at)
+    gaps, recent = intervals(beats.positions[start:stop]) or [1], max(0, stop - RECENT_BEATS)
+    supports = sum([min(support, SPIKE_LLR) for support in beats.supports[start:stop]])
+    changes = sum([abs(change) for change in intervals(gaps)])
+    return BeatFeatures(
+        compressed(5 * beats.llrs[at]),
+        min(beats.llrs[start:stop]) / (10 * NAT),
+        supports / (10 * NAT * (stop - start)),
+        compressed(beats.support(position - 2 * STEP_TICKS, position + 2 * STEP_TICKS)),
+        _unevenness(gaps),
+        math.log(1 + 2 * changes / (len(gaps) * SAMPLE_TICKS)),
+        math.sqrt(abs(math.log(beats.periods[at] / beats.periods[recent]))),
+        _alternation(beats.llrs[recent:stop]),
+        *track,
+    )
 
 
 def _unevenness(gaps: list[int]) -> float:

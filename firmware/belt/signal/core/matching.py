@@ -4,9 +4,9 @@ from ulab import numpy as np
 
 from belt.signal.core import arrays
 from belt.signal.core.beats import NAT, REFRACTORY_TICKS, Candidates
-from belt.signal.core.kernels import correlate, mix, power
+from belt.signal.core.kernels import correlate, energies, mix, power
 from belt.signal.core.shape import main_direction
-from belt.signal.core.timeline import SAMPLE_TICKS
+from belt.signal.core.timeline import SAMPLE_TICKS, samples
 from belt.signal.core.tracker import STOP_COST
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -20,6 +20,11 @@ LEAST_LLR = -4 * NAT  # a peak with less is no better than a miss
 # their border just inside the other.
 OVERLAP_SAMPLES = 2
 MOST_CANDIDATES = 7  # from one stretch: each costs time in the tracker
+# A muscle under one electrode flares up faster than the whitening follows. So each channel weighs
+# the inverse of its power nearby, in which its usual power has this share.
+NEARBY_SAMPLES, USUAL_POWER_SHARE = samples(0.06), 0.5
+
+_nearby = np.ones(2 * NEARBY_SAMPLES + 1) * ((1 - USUAL_POWER_SHARE) / (2 * NEARBY_SAMPLES + 1))
 
 
 class MatchedFilter:
@@ -43,36 +48,57 @@ class MatchedFilter:
         live_count: int,
         learned: "Sequence[tuple[float, float]]" = (),
         is_young: bool = False,
+        is_faint: bool = False,
     ) -> None:
         """Add the places where the beat `expected` may be. At `start`, it would begin in row 0.
 
         A template fits the noise that it was learned from. So `learned` gives the rows of such
         beats and the share of each in the template, which is weighed there without that share.
-        A young template is noisy, so only its main direction is matched.
+        A young template is noisy, so only its main direction is matched. A faint beat adds
+        little to the power around it, which then shows how much noise there is.
         """
         if is_young:
             direction = main_direction(expected)
-            shape, source = np.dot(expected, direction), mix(white, direction)
-            match = arrays.flat(correlate(source, shape))
-        else:
-            shape, source = expected, white
-            match = arrays.flat(mix(source, arrays.column(shape)))
-        energy = arrays.energy(shape)
+            expected = np.dot(np.dot(expected, direction), direction.T)
+        noise = self._noise_ratios(white) if is_faint else None
+        weighted = white / noise if is_faint else white
+        match, energy = arrays.flat(mix(weighted, arrays.column(expected))), arrays.energy(expected)
         at = arrays.peaks(match, self._least_match * energy + arrays.TINY)
         if not len(at):
             return
         rows, matches = arrays.vertices(match, at)
+        if is_faint:
+            energy = np.dot(1 / np.take(noise, at + len(expected) // 2, axis=0), energies(expected))
+        seen = self._products(white, weighted, at)
         if learned:
             own = sum((abs(rows - row) <= OVERLAP_SAMPLES) * share for row, share in learned)
-            own_match = self._sums(power(source), at) * own
+            if is_young:
+                own_match = (
+                    self._products(mix(white, direction), mix(weighted, direction), at) * own
+                )
+            else:
+                own_match = seen * own
             rest = 1.0 - own
             energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
             matches = (matches - own_match) / rest
-        llrs = self._llrs(matches, self._sums(power(white), at), energy, live_count * len(shape))
+        llrs = self._llrs(matches, seen, energy, live_count * len(expected))
         add_best(candidates, start, rows, llrs, self._most_llr)
 
-    def _sums(self, values: np.ndarray, at: np.ndarray) -> np.ndarray:
-        return np.take(arrays.flat(correlate(values, self._ones)), at)
+    def _noise_ratios(self, white: np.ndarray) -> np.ndarray:
+        """Of each value's power to the usual."""
+        powers = np.ones((len(white) + 2 * NEARBY_SAMPLES, white.shape[1]))
+        inner = powers[NEARBY_SAMPLES:-NEARBY_SAMPLES]
+        inner *= white
+        inner *= white
+        inner /= self._noise_power
+        return correlate(powers, _nearby, np.full(white.shape, USUAL_POWER_SHARE))
+
+    def _products(self, first: np.ndarray, second: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """Their sums over a beat's length, from these rows on."""
+        sums = (
+            power(first) if first is second else mix(first * second, np.ones((first.shape[1], 1)))
+        )
+        return np.take(arrays.flat(correlate(sums, self._ones)), at)
 
     def _llrs(
         self, match: np.ndarray, seen: np.ndarray, energy: "np.ndarray | float", values: int

@@ -35,13 +35,16 @@ def heart_features(
     locking           How far they keep step with a cancelled heart, as its remains do.
     period            When it was found. Adults are slower, but a fetus that slows stays a fetus.
     bandwidth         Of its QRS. An adult's and a jolt's are lower, and a stimulator's is higher.
-    bandwidth_ratio   To the mother's. If it is blunter and slower, the two have changed places.
-    period_ratio      To the mother's.
+    bandwidth_ratio   To the mother's. If it is blunter, the two may have changed places.
+    her_period        If the heart that is taken for hers is fast, it may be something else.
+    height            Of its QRS. Her remains are lower than most fetuses, and jolts are taller.
     height_ratio      To the mother's. A fetus is seldom as tall.
     slope_bandwidth   Of the QRS's slopes, which slow noise in a template leaves as it is.
     rotation          The QRS's power outside its main direction. An artefact has one source.
     variation         How much its beats differ from their mean, beyond noise. Bursts do.
     ringing           How much of that mean lies outside a QRS's length. A jolt lasts longer.
+
+    Both periods stop at an adult's, since a heart that is slower still is no more likely to be one.
     """
     beats, template, hers = fetus.beats, fetus.template, mother.beats.all()
     heard = beats.heard()
@@ -59,16 +62,18 @@ def heart_features(
     # Squared, since twins at like rates beat together for seconds on end.
     of_twin = share_near(heard, twin, 2 * FETAL_HALF_SAMPLES * SAMPLE_TICKS) ** 2
     bandwidth_hz = shape.bandwidth_hz(template.qrs)
+    height_uv = shape.height_uv(template.qrs) + arrays.TINY
     return HeartFeatures(
         compressed(fetus.evidence()),
         (sum(costs[1:]) + MOST_SUPPORT) / (NAT * max(1, len(costs))) - slowness,
         math.log(_excess(fetus.candidates) / _excess(beats)),
         fetus.mean_locking(max(of_hers, of_twin)),
-        math.log(period / USUAL_PERIOD_TICKS),
+        math.log(min(period / USUAL_PERIOD_TICKS, 2)),
         math.log(bandwidth_hz),
         math.log(bandwidth_hz / shape.bandwidth_hz(mother.template)),
-        math.log(period / her_period),
-        math.log(shape.height_uv(template.qrs) / shape.height_uv(mother.template) + arrays.TINY),
+        math.log(min(her_period / USUAL_PERIOD_TICKS, 2)),
+        math.log(height_uv),
+        math.log(height_uv / shape.height_uv(mother.template)),
         *_source_features(template),
     )
 

@@ -33,9 +33,10 @@ _turns = (2, None), _usual, (2, None), _usual, _slow, _usual, (3, None), _usual
 LIGHT_COST, HEAVY_COST = 7, 14  # of a fold; and of JADE or a round of refining
 MOST_DEBT = 70  # lets the first few searches follow each other at once
 ROUND_EVIDENCE = 5 * NAT  # a guess that gains less in each of three rounds is not worth more time
-LEFT_SHARE = 0.01  # of her QRS's height, which even a good canceller leaves
+LEAST_HER_HEIGHT_RATIO = -2.3  # a logarithm: no fetus is ten times as tall as its mother
 # The model's log odds of a fetal heart. The fit's weights set where even odds lie.
 ACCEPT_LOG_ODDS = 0.5  # at even odds, a minute of noise or of another adult sometimes passes
+NARROW_LOG_ODDS = 2.0  # a faint track's vary by about so much from step to step
 # Added for noise: at start-up, when it has had few tries; and until a guess has seen new signal.
 FIRST_LOG_ODDS, FITTED_LOG_ODDS = -2.0, 1.5
 CONFIRM_LOG_ODDS = -3.0  # a guess with less is seldom accepted later, and holds up the next search
@@ -55,7 +56,7 @@ class FetalStage(Fetuses):
         self._mother, self._show = mother, show
         self._sought = self.all[0]
         self._guess_count = self._debt = 0
-        self._is_paired = False  # a fetus has been accepted beside her present template
+        self._is_paired = False  # a fetus has been followed beside a heart that was plainly hers
 
     def advance(self) -> None:
         for fetus in self.all + [self.guess] if self.guess else self.all:
@@ -66,6 +67,8 @@ class FetalStage(Fetuses):
     def detect(self, segments: list[Segment]) -> None:
         """Update each fetus's beats and qualities."""
         self.follow(segments)
+        if self.reported() and not self._is_paired:
+            self._is_paired = not self._mother.detector.may_be_a_fetus()
         self._is_paired &= self._mother.acquisition.is_reported()
         for fetus in self.known():
             if self._history.leads_changed:
@@ -83,9 +86,8 @@ class FetalStage(Fetuses):
         for fetus in self.all:
             if fetus.acquisition.is_reported():
                 fetus.learn(self.residual_for(fetus), segments)
-            is_in_doubt = (
-                fetus.may_be_taken_over(RECENT_START) or fetus.log_odds < REJECT_CLEAR_LOG_ODDS
-            )
+            is_in_doubt = fetus.log_odds < REJECT_CLEAR_LOG_ODDS or self._has_her_rhythm(fetus)
+            is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
             if fetus.acquisition.is_reported() and not is_in_doubt:
                 confidence.grade(fetus.beats, False, self._show, fetus.tracker.lead, fetus.log_odds)
             else:
@@ -104,29 +106,35 @@ class FetalStage(Fetuses):
         prior = FITTED_LOG_ODDS * (fetus.acquisition.state == "refining")
         prior = FIRST_LOG_ODDS if self._history.start > OLDEST else prior
         log_odds, mother_log_odds = confidence.heart_log_odds(features, prior)
+        # Among many verdicts on noise one is good by chance, so a narrow one needs a second.
+        is_confirmed = fetus.acquisition.steps > 1 and fetus.log_odds > 0
+        is_heart = log_odds > ACCEPT_LOG_ODDS + (0 if is_confirmed else NARROW_LOG_ODDS)
         fetus.log_odds = log_odds
         period, is_clear = fetus.beats.period(), _is_clear(fetus)
         least = REJECT_CLEAR_LOG_ODDS if is_clear and fetus is place else REJECT_LOG_ODDS
-        is_remains = fetus is not place and self._may_be_remains(fetus, twin)
-        is_own = not is_remains and shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV
         if log_odds < (CONFIRM_LOG_ODDS if fetus.acquisition.state == "confirming" else least):
             fetus.acquisition.handle("rejected")
-        elif log_odds > ACCEPT_LOG_ODDS and is_own and self._mother.vouches_for(period):
-            fetus.acquisition.handle("accepted")
-        # A heart that was hers beside a fetus stays hers, whatever begins to beat beside it.
-        is_settled = self._is_paired and not self._mother.detector.may_be_a_fetus()
-        if mother_log_odds > 0 and is_clear and not (is_settled and fetus is not place):
+        elif is_heart and self._mother.vouches_for(period):
+            is_remains = fetus is not place and self._may_be_remains(fetus, twin)
+            if not is_remains and shape.height_uv(fetus.template.qrs) > shape.FAINTEST_UV:
+                fetus.acquisition.handle("accepted")
+        # A heart that was hers beside a fetus stays hers, however the two rates cross later.
+        may_be_hers = is_clear and (fetus is place or not self._is_paired)
+        if may_be_hers and mother_log_odds > 0 and features.height_ratio > LEAST_HER_HEIGHT_RATIO:
             self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)
             fetus.acquisition.handle("rejected")
 
+    def _has_her_rhythm(self, fetus: Fetus) -> bool:
+        """A fetus may keep step with her, but hardly at her own rate."""
+        if not fetus.is_in_step():
+            return False
+        period = fetus.beats.period()
+        return abs(period - self._mother.detector.beats.period()) < period // 8
+
     def _may_be_remains(self, guess: Fetus, twin: list[int]) -> bool:
-        """Of a cancelled heart. A fetus may keep step with her, but hardly at her own rate."""
-        hers, period = self._mother.detector, guess.beats.period()
-        has_her_rate = abs(period - hers.beats.period()) < period // 8
-        is_tiny = shape.height_uv(guess.template.qrs) < LEFT_SHARE * shape.height_uv(hers.template)
+        """Of a cancelled heart."""
         on_twin = share_near(guess.beats.heard(), twin, 2 * FETAL_HALF_SAMPLES * SAMPLE_TICKS)
-        is_in_step = guess.is_in_step() and (has_her_rate or bool(twin))
-        return is_in_step or max(on_twin, guess.locking * is_tiny) > 0.5
+        return on_twin > 0.5 or (guess.is_in_step() if twin else self._has_her_rhythm(guess))
 
     def _search(self, segments: list[Segment]) -> None:
         """One step: a guess, a round of refining that, or following it."""
@@ -166,7 +174,7 @@ class FetalStage(Fetuses):
             own, old = (one.beats.support(RECENT_START, SETTLED) for one in (guess, sought))
             if not sought.acquisition.is_reported() or own > old + 10 * NAT:
                 self.adopt(guess, sought)
-                self._guess_count, self._debt, self._is_paired = 0, 0, True
+                self._guess_count = self._debt = 0
             self.guess = None
 
     def _make_guess(self, guess: Fetus, segments: list[Segment]) -> None:

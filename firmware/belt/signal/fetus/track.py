@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 EVIDENCE_STEPS = 24  # its time constant: it outlasts a movement, and a spell in step with her
 YOUNG_BEATS = 60  # a mean of fewer has more noise than QRS outside its main direction
+FAINT_ENERGY = 30.0  # of a whitened beat: with more, its LLR is seldom in doubt
 IN_STEP_LOCKING = 0.85  # its beats then keep within about a tenth of her cycle
 
 _matched_filter = MatchedFilter(
@@ -100,9 +101,10 @@ class Fetus:
             ]
             white = segment.white(residual, FETAL_HALF_SAMPLES + OVERLAP_SAMPLES)
             expected = whitened(self.template.qrs, segment)
-            self.tracker.expect(segment.start, arrays.energy(expected))
-            live_count = segment.live_count
-            _matched_filter.add(candidates, start, white, expected, live_count, near, is_young)
+            energy = arrays.energy(expected)
+            self.tracker.expect(segment.start, energy)
+            traits = segment.live_count, near, is_young, energy < FAINT_ENERGY
+            _matched_filter.add(candidates, start, white, expected, *traits)
         candidates.drop_before(residual.start)
         candidates.drop_from(residual.end)
         self.weighed_until = SETTLED

@@ -15,7 +15,7 @@ from belt.signal.core.timeline import (
     STEP_TICKS,
     ticks,
 )
-from belt.signal.core.tracker import BREAK_LLR
+from belt.signal.core.tracker import BREAK_LLR, JITTER_SHARE
 from belt.signal.fetus.template import RUN_UP_TICKS, TEMPLATE_SAMPLES, whitened
 from belt.signal.fetus.track import Fetus
 from belt.signal.front.whitening import Segment
@@ -128,7 +128,7 @@ class Fetuses:
             alone = Without(residual, [twin])
             for position in fetus.beats.between(SETTLED - STEP_TICKS, SETTLED):
                 if twin.beats.between(position - CROSSING_TICKS, position + CROSSING_TICKS):
-                    self._name_llr = min(self._name_llr, CROSSED_NAME_LLR)
+                    self._name_llr = min(self._name_llr, _exchange_cost(fetus, twin, position))
                 else:
                     segment = segments[(position - segments[0].start) // SEGMENT_TICKS]
                     self._name_llr += _llr_for_own(alone, segment, position, fetus, twin)
@@ -143,6 +143,14 @@ class Fetuses:
 def _clearness(fetus: Fetus, segment: Segment) -> tuple[bool, float]:
     energy = arrays.energy(whitened(fetus.template.qrs, segment))
     return fetus.acquisition.state == "following", energy
+
+
+def _exchange_cost(fetus: Fetus, twin: Fetus, position: int) -> int:
+    """Of their chains' changing places where they cross. At like rates it is next to nothing."""
+    own, other = (
+        one.beats.periods[one.beats.index(position - CROSSING_TICKS)] for one in (fetus, twin)
+    )
+    return CROSSED_NAME_LLR + round(3 * NAT * math.log(1 + ((own / other - 1) / JITTER_SHARE) ** 2))
 
 
 def _first_change(before: "Sequence[int]", after: "Sequence[int]") -> int:

@@ -46,22 +46,22 @@ _filters = _smoothing, np.array([1.0, 1, 0, -1, -1])
 
 
 class MaternalBlock:
-    """The signal in which she is sought, in pieces for JADE. Each second weighs the same."""
+    """The signal in which she is sought, in pieces for JADE. Each piece weighs the same."""
 
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, turn: int) -> None:
+        self._history, self.filter = history, _filters[turn % len(_filters)]
 
     def __iter__(self) -> "Iterator[np.ndarray]":
-        for start in range(BLOCK_START, NOW, STEP_TICKS):
-            scale = (
-                arrays.energy(self._history.view(start, STEP_SAMPLES)) + arrays.QUIET_UV2
-            ) ** -0.5
-            for at in (start, start + SEGMENT_TICKS):
-                yield self._history.view(at, SEGMENT_SAMPLES) * scale
+        run_up = SMOOTHING_SAMPLES - 1
+        for start in range(BLOCK_START, NOW, SEGMENT_TICKS):
+            signal = self._history.view(start - run_up * SAMPLE_TICKS, run_up + SEGMENT_SAMPLES)
+            piece = correlate(signal, self.filter)
+            piece *= (arrays.energy(piece) + arrays.QUIET_UV2) ** -0.5
+            yield piece
 
 
 def find_mother(
-    history: History, unmixing: np.ndarray, fetal: "Sequence[int]", is_wary: bool, turn: int
+    history: History, taps: np.ndarray, unmixing: np.ndarray, fetal: "Sequence[int]", is_wary: bool
 ) -> tuple[np.ndarray, int] | None:
     """Her QRS template and her period. Of the clear hearts, hers is the largest and the bluntest.
 
@@ -76,7 +76,7 @@ def find_mother(
     power = np.median(np.array([_smoothed_power(second) for second in seconds]), axis=0)
     found, best, least_clearness = None, 0.0, CLEAR_HEART if is_wary else ANY_HEART
     for source in range(history.channel_count):
-        weights = arrays.column(arrays.column(_filters[turn % 2]) * unmixing[:, source])
+        weights = arrays.column(arrays.column(taps) * unmixing[:, source])
         beats, size = _strong_peaks(seconds, weights, starts[0])
         is_fetal = share_near(beats, fetal, ADULT_HALF_TICKS) > FETAL_SHARE
         if is_fetal or len(beats) < FEWEST_BEATS_PER_S * len(starts):

@@ -112,11 +112,11 @@ class MaternalStage:
     def _search(self, fetal: "Sequence[int]") -> None:
         history, self.is_busy = self._history, True
         try:
-            block = MaternalBlock(history)
+            block = MaternalBlock(history, self._search_count)
             unmixing = jade(block, history.channel_count)
             self._show("maternal_sources", block, unmixing)
             is_wary = self.acquisition.state == "coasting" and self._heard_steps > PROVEN_STEPS
-            found = find_mother(history, unmixing, fetal, is_wary, self._search_count)
+            found = find_mother(history, block.filter, unmixing, fetal, is_wary)
             self._search_count += 1
         except MemoryError:  # a search needs the most memory, and can simply be tried again
             self.searches_out_of_memory += 1

@@ -101,6 +101,12 @@ def _pushing(draw: _Draw) -> Course:
     return replace(course, maternal_s=draw.mother_to(draw.between(130, 160), 20))
 
 
+def _pushing_from_the_start(draw: _Draw) -> Course:
+    """Each heart has the rate that is usual for the other."""
+    course = draw.fetus(draw.beats_s(draw.between(65, 100)))
+    return replace(course, maternal_s=draw.beats_s(draw.between(120, 160), 0.03))
+
+
 def _twin_jumps(draw: _Draw, bpm: float) -> Course:
     other_s = draw.beats_s(draw.baseline_bpm + draw.between(5, 15) * np.sign(draw.between(-1, 1)))
     twins_s = (*draw.fetus_to(bpm).fetal_s, other_s)
@@ -150,6 +156,7 @@ SCENARIOS: dict[str, Callable[[_Draw], Course]] = {
     "tap": lambda draw: _artefact(draw, "tap"),
     "burst": lambda draw: _artefact(draw, "burst"),
     "spike": lambda draw: _artefact(draw, "spike"),
+    "pushing-start": _pushing_from_the_start,
 }
 
 
