@@ -93,7 +93,8 @@ def verify(
     excluded_s = [*run.excluded_s, *(span for span in unasked_s if span[0] < span[1])]
     ecgs_uv = _FetalEcgs(recording, FETUS_NAMES[:fetuses], span_s)
     judged = judge(board, host, ecgs_uv, thresholds, excluded_s)
-    judged = replace(judged, excluded_s=run.excluded_s, span_s=span_s)
+    lacking_s = [span for span in run.excluded_s if span[0] < span_s[1] and span[1] > span_s[0]]
+    judged = replace(judged, excluded_s=lacking_s, span_s=span_s)
     if span_s[0] > 0:  # the stages are checked on a replay's first seconds
         return judged
     has_fetus = any(beat.heart != MOTHER_NAME for beat in board.beats)

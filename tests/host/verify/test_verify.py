@@ -16,6 +16,7 @@ from fetalbelt.replay import replay
 from fetalbelt.synthetic import FETUS, TWIN, Noise, generate
 from fetalbelt.verify import Thresholds, verify
 from fetalbelt.verify.leftovers import leftovers_in
+from fetalbelt.verify.running import run_reference
 from fetalbelt.verify.verdict import judge
 
 FIRMWARE = Path(__file__).parents[3] / "firmware"
@@ -297,3 +298,11 @@ def test_the_reference_runs_on_little_more_than_the_span(tmp_path):
     assert counts == {(90 - 39) * 500}
     assert (judged.verdict, judged.hearts["fetus1"].beats.f1) == ("agree", 100)
     assert 70 <= min(judged.traces["fetus1"].reference_s) < 70.5
+
+
+def test_what_is_lacking_outside_the_span_goes_unmentioned(sound_folder, monkeypatch):
+    def with_gaps(*arguments, **options):
+        return run_reference(*arguments, **options)._replace(excluded_s=[(1, 2), (14, 15)])
+
+    monkeypatch.setattr("fetalbelt.verify.verdict.run_reference", with_gaps)
+    assert verify(sound_folder, start=11).excluded_s == [(14, 15)]
