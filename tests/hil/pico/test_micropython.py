@@ -1,6 +1,7 @@
 """What the real MicroPython, USB stack and watchdog do to the firmware. Times are the board's."""
 
 import time
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -19,8 +20,10 @@ WATCHDOG_S = 8
 RAMP_UV = np.tile(np.arange(60_000.0)[:, None], 4)  # each sample is its own index
 RESUME = (
     b"exec(\"belt.monitor.start('test', {}); print('run' + 'ning')\\n"
-    b'try:\\n while 1: belt.step()\\nfinally: belt.shut_down()")\r'
+    b'try:\\n while 1: %s\\nfinally: belt.shut_down()")\r'
 )
+# A Ctrl-C waits for the next branch. Among steps, only one in a hundred meets a sample meanwhile.
+STEP, LONG_CALL = b"belt.step()", b"sum(range(5000))"
 
 
 def change(path, old, new):
@@ -139,7 +142,7 @@ def test_a_live_run_passes_over_a_stray_ctrl_c_but_not_one_with_enter(uf2, stand
             assert hears(port, b">>> ")
 
 
-def prompts(uf2, firmware_dir):
+def prompts(uf2, firmware_dir, work):
     """Whether one Ctrl-C brought the prompt, for each of 100 moments just before a sample.
 
     The ADC gives its test signal, since in a live run MicroPython itself raises no Ctrl-C.
@@ -153,19 +156,23 @@ def prompts(uf2, firmware_dir):
                 pico.aim_next_write(before_sample_us)
                 port.write(b"\x03")
                 yield hears(port, b">>> ")
-                port.write(RESUME)
+                port.write(RESUME % work)
                 assert hears(port, b"running", 3)
 
 
 def test_one_ctrl_c_brings_the_prompt_100_times_of_100(uf2, stand_in_firmware):
-    assert sum(prompts(uf2, stand_in_firmware)) == 100
+    assert sum(prompts(uf2, stand_in_firmware, STEP)) == 100
+
+
+def test_a_ctrl_c_outlasts_the_samples_that_come_while_it_waits(uf2, stand_in_firmware):
+    assert all(islice(prompts(uf2, stand_in_firmware, LONG_CALL), 10))
 
 
 def test_an_interrupt_that_branches_does_swallow_some_of_those(uf2, own_firmware):
     first_line = "        self._read_frame(self._frame)\n"
     branch = "        if self._adc is None:\n            return\n"
     change(own_firmware / "belt/adc/acquisition.py", first_line, branch + first_line)
-    assert not all(prompts(uf2, own_firmware))
+    assert not all(islice(prompts(uf2, own_firmware, LONG_CALL), 10))
 
 
 def test_machine_code_with_floats_runs_as_flash_compiles_it(uf2, firmware_with_machine_code):
