@@ -9,7 +9,8 @@ import numpy as np
 from scipy import optimize, special
 
 RIDGE = 2.0  # on the weights of standardised features, with rows of a mean weight of 1
-PRIOR_WEIGHT = 2.0  # of a feature that has a sign, where the search starts
+# Of a feature that has a sign, where the search starts. With several rivals it has false minima.
+START_WEIGHTS = 2.0, 0.5
 
 
 def fitted(
@@ -48,7 +49,11 @@ def fitted(
         (0, None) if sign > 0 else (None, 0) if sign else (None, None) for sign in np.ravel(start)
     ]
     bounds[:: x.shape[1]] = [(None, None)] * len(rivals)  # the intercepts
-    best = optimize.minimize(loss, PRIOR_WEIGHT * np.ravel(start), jac=True, bounds=bounds)
+    fits = [
+        optimize.minimize(loss, weight * np.ravel(start), jac=True, bounds=bounds)
+        for weight in START_WEIGHTS[: len(rivals)]
+    ]
+    best = min(fits, key=lambda fit: fit.fun)
     w = best.x.reshape(is_free.shape) / np.r_[1, spreads]
     w[:, 0] -= w[:, 1:] @ means
     return w

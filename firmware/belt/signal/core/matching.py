@@ -47,19 +47,21 @@ class MatchedFilter:
         expected: np.ndarray,
         live_count: int,
         learned: "Sequence[tuple[float, float]]" = (),
-        is_young: bool = False,
+        maturity: float = 1.0,
         is_faint: bool = False,
     ) -> None:
         """Add the places where the beat `expected` may be. At `start`, it would begin in row 0.
 
         A template fits the noise that it was learned from. So `learned` gives the rows of such
         beats and the share of each in the template, which is weighed there without that share.
-        A young template is noisy, so only its main direction is matched. A faint beat adds
-        little to the power around it, which then shows how much noise there is.
+        A young template is noisy, so beside its main direction only the share `maturity` of it is
+        matched. A faint beat adds little to the power around it, which then shows the noise.
         """
-        if is_young:
+        if maturity < 1:
             direction = main_direction(expected)
-            expected = np.dot(np.dot(expected, direction), direction.T)
+            kept = arrays.outer(arrays.flat(direction)) * (1 - maturity)
+            kept += np.eye(len(kept)) * maturity
+            expected = mix(expected, kept)
         noise = self._noise_ratios(white) if is_faint else None
         weighted = white / noise if is_faint else white
         match, energy = arrays.flat(mix(weighted, arrays.column(expected))), arrays.energy(expected)
@@ -72,12 +74,8 @@ class MatchedFilter:
         seen = self._products(white, weighted, at)
         if learned:
             own = sum((abs(rows - row) <= OVERLAP_SAMPLES) * share for row, share in learned)
-            if is_young:
-                own_match = (
-                    self._products(mix(white, direction), mix(weighted, direction), at) * own
-                )
-            else:
-                own_match = seen * own
+            own_match = seen if maturity == 1 else self._products(mix(white, kept), weighted, at)
+            own_match = own_match * own
             rest = 1.0 - own
             energy = np.maximum(energy - own * (matches * 2.0 - own_match), 0.0) / rest / rest
             matches = (matches - own_match) / rest

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from belt.signal.fetus.track import Fetus
     from belt.signal.mother.detector import MaternalDetector
 
+TALL_UV = 30.0  # a greater height says no more, and may be only another amplifier's gain
+
 _mains_cycle = np.array([0.75, 1, 1, 1, 0.75])  # a sum over it hides the ringing of the hum's notch
 
 
@@ -72,7 +74,7 @@ def heart_features(
         math.log(bandwidth_hz),
         math.log(bandwidth_hz / shape.bandwidth_hz(mother.template)),
         math.log(min(her_period / USUAL_PERIOD_TICKS, 2)),
-        math.log(height_uv),
+        math.log(min(height_uv, TALL_UV)),
         math.log(height_uv / shape.height_uv(mother.template)),
         *_source_features(template),
     )

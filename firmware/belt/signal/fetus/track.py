@@ -90,7 +90,7 @@ class Fetus:
     ) -> None:
         """Find the places that may hold a beat in these segments, which are the newest."""
         candidates, reach = self.candidates, FETAL_HALF_SAMPLES * SAMPLE_TICKS
-        is_young = self.template.beat_count < YOUNG_BEATS
+        maturity = min(1.0, self.template.beat_count / YOUNG_BEATS) ** 2
         candidates.drop_from(segments[0].start)
         for segment in segments:
             start = segment.start - OVERLAP_SAMPLES * SAMPLE_TICKS
@@ -103,7 +103,7 @@ class Fetus:
             expected = whitened(self.template.qrs, segment)
             energy = arrays.energy(expected)
             self.tracker.expect(segment.start, energy)
-            traits = segment.live_count, near, is_young, energy < FAINT_ENERGY
+            traits = segment.live_count, near, maturity, energy < FAINT_ENERGY
             _matched_filter.add(candidates, start, white, expected, *traits)
         candidates.drop_before(residual.start)
         candidates.drop_from(residual.end)
