@@ -22,7 +22,7 @@ RIVALS = {
     "mother": "period+ period_ratio+ sharpness- sharpness_ratio- power_ratio+ bandwidth-",
     "noise": "evidence- jitter period",
     "muscle": "evidence jitter+ clutter+ period bandwidth",
-    "trace": "evidence jitter locking+ sharpness",
+    "trace": "evidence locking+ sharpness",
     "adult": "period+ period_ratio sharpness- sharpness_ratio- power_ratio bandwidth",
     "tap": "period sharpness- sharpness_ratio bandwidth ringing",
     "ringing": "jitter sharpness bandwidth ringing+",

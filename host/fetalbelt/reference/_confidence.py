@@ -14,9 +14,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.tracking import FETAL, NO_TRACK, Track
 from fetalbelt.reference import _coefficients
 from fetalbelt.reference._features import (
@@ -27,14 +28,14 @@ from fetalbelt.reference._features import (
     beat_features,
     rate_windows,
 )
-from fetalbelt.reference._following import ANY_RATE
+from fetalbelt.reference._following import ANY_RATE, Settled, weighed
+from fetalbelt.reference._hidden import may_hide_a_beat
 from fetalbelt.reference.shapes import FETAL_SHARPNESS, Shape
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 SHOWN_CHANCE = 0.95  # that a rate is right
 # A template learned from mere noise gains half a nat for each of its hundred or so free values.
 _OVERFITTED_LLR = 50.0
-_HIDDEN_SHARES = (0.3, 0.7)  # of an interval, where a beat of bigeminy or of twice the rate falls
 _STRANGER_SHARPNESS_RATIO, _STRANGER_POWER_RATIO = 2.5, 1 / 3
 _SHORTEST_ADULT_INTERVAL_S = 0.5  # at rest
 _RIVALS = np.array([weights for _, weights in _coefficients.RIVALS])
@@ -79,18 +80,24 @@ def accepted(track: Track, meter: TrackMeter, watcher: Watcher) -> Track:
             kept.append(part)
     if sum(len(part.marks) for part in kept) <= RATE_INTERVALS:
         return NO_TRACK
+    if len(kept) == 1:
+        return kept[0]
     marks, contrasts = np.hstack([(part.marks, part.contrasts) for part in kept])
     return Track(marks, contrasts, sum(part.score for part in kept))
 
 
 def graded(
-    samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray, watcher: Watcher
+    samples: np.ndarray, track: Track, maternal: np.ndarray, cancelled: np.ndarray, watcher: Watcher
 ) -> Graded:
-    """`samples` hold no other heart, and `cancelled` are the mother's marks."""
-    features, windows = beat_features(samples, marks, cancelled), rate_windows(marks)
+    """`samples` hold no other heart, `maternal` is her ECG, and `cancelled` are her marks."""
+    weighing = (
+        track.weighing if isinstance(track, Settled) else weighed(samples, track.marks, cancelled)
+    )
+    features, windows = beat_features(weighing, track.marks), rate_windows(track.marks)
+    marks = on_r_peaks(samples, track, FETAL).marks
     intervals = np.diff(marks)
     is_vetoed = intervals > to_samples(ANY_RATE.rhythm.longest_s)
-    is_vetoed |= _may_hide_a_beat(marks, cancelled)
+    is_vetoed |= may_hide_a_beat(samples, marks, maternal, cancelled)
     rates_bpm = 60 * SAMPLE_RATE_HZ / intervals[windows].mean(axis=1)
     rates_bpm[is_vetoed[windows].any(axis=1) | np.r_[is_vetoed, True]] = np.nan
     watcher.beats(features, marks, rates_bpm)
@@ -111,13 +118,3 @@ def _may_be_hers(features: TrackFeatures, hers: Shape) -> bool:
         and np.exp(features.power_ratio) > _STRANGER_POWER_RATIO
         and np.exp(features.period) > _SHORTEST_ADULT_INTERVAL_S
     )
-
-
-def _may_hide_a_beat(marks: np.ndarray, cancelled: np.ndarray) -> np.ndarray:
-    """A canceller takes whatever keeps its place on her QRS, so no signal can settle this."""
-    intervals, (low, high) = np.diff(marks), _HIDDEN_SHARES
-    following = np.searchsorted(cancelled, marks[:-1] + low * intervals)
-    delays = np.r_[cancelled, marks[-1]][following] - marks[:-1]
-    drifts = ndimage.morphological_gradient(delays, RATE_INTERVALS)
-    is_slow = intervals > to_samples(FETAL.searched_s)
-    return is_slow & (delays < high * intervals) & (drifts < to_samples(FETAL.qrs_s))

@@ -14,7 +14,14 @@ from fetalbelt.dsp.locking import locked_share
 from fetalbelt.dsp.noise import _WHITE_FLOOR, levelled, whiten, whitening_filter
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, median_complex, row_energies
 from fetalbelt.dsp.tracking import FETAL, STUMBLE, Track
-from fetalbelt.reference._following import ANY_RATE, REACH, compressed, rival_contrasts, weighed
+from fetalbelt.reference._following import (
+    ANY_RATE,
+    ANY_RHYTHM,
+    REACH,
+    Weighed,
+    compressed,
+    rival_contrasts,
+)
 from fetalbelt.reference._rhythm import least_changes
 from fetalbelt.reference.shapes import Shape, shape_of
 from shared_spec.constants import SAMPLE_RATE_HZ
@@ -86,6 +93,8 @@ class TrackMeter:
             return []
         flat = cut_around(self._white, track.marks, REACH).reshape(len(track.marks), -1)
         cuts = _change_points(flat / np.sqrt(row_energies(flat) + TINY)[:, None])
+        if not cuts:
+            return [track]
         llrs = compressed(track.contrasts**2 / 2)
         return [
             Track(marks, contrasts, track.score * own.sum() / llrs.sum(), track.rival_contrast)
@@ -169,21 +178,14 @@ def rate_windows(marks: np.ndarray) -> np.ndarray:
     return np.maximum(firsts, 0)[:, None] + np.arange(RATE_INTERVALS)
 
 
-def beat_features(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> BeatFeatures:
-    match, chains = weighed(samples, marks, cancelled)
-    beats = np.clip(np.round(marks).astype(int), 0, len(samples) - 1)
+def beat_features(weighing: Weighed, marks: np.ndarray) -> BeatFeatures:
+    match = weighing.match
+    beats = np.clip(np.round(marks).astype(int), 0, len(match.evidence) - 1)
     llrs = np.arcsinh(ndimage.maximum_filter1d(match.evidence, 3)[beats] / 3)
     contrasts = np.maximum(ndimage.maximum_filter1d(match.contrast, 3)[beats], 0)
     intervals, windows = np.diff(marks), rate_windows(marks)
 
-    starts, stops, chances = chains.links()
-    reach = to_samples(DEFAULT_TOLERANCE_S)
-    is_start, is_stop = (np.abs(marks[:, None] - ends) <= reach for ends in (starts, stops))
-    doubts = 1 - np.maximum(is_start @ chances, is_stop @ chances)
-    middles = (marks[:-1] + intervals / 2)[:, None]
-    is_alike = np.abs(np.log((stops - starts) / intervals[:, None])) < 2 * STUMBLE
-    rate_doubts = 1 - (is_alike & (starts <= middles) & (middles < stops)) @ chances
-
+    doubts, rate_doubts = _doubts(weighing.links, marks)
     sides = np.convolve(np.pad(llrs, _NEAR_BEATS, "reflect"), np.ones(_NEAR_BEATS), "valid")
     level = ndimage.uniform_filter1d(contrasts, _FAR_BEATS) + 1
     rivals = np.maximum(rival_contrasts(match, beats), 0)
@@ -199,3 +201,19 @@ def beat_features(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray)
         rivals[windows].mean(axis=1) / heights,
         np.log(intervals[windows].mean(axis=1) / SAMPLE_RATE_HZ),
     )
+
+
+def _doubts(links: np.ndarray, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior probabilities that each beat is not there, and each interval not so long."""
+    lengths = ANY_RHYTHM.intervals
+    cells, reach = marks / ANY_RHYTHM.cell, to_samples(DEFAULT_TOLERANCE_S) / ANY_RHYTHM.cell
+    counts = np.r_[0, np.cumsum(links.sum(axis=0))]
+    before, after = (
+        np.interp(cells + to, np.arange(len(counts)), counts) for to in (-reach, reach)
+    )
+    # An interval covers a moment if it ends within its own length after it.
+    ended, intervals = np.cumsum(links, axis=1), np.diff(cells)[:, None]
+    middles, rows = (cells[:-1, None] + intervals / 2).astype(int), np.arange(len(lengths))
+    first, last = (np.clip(middles + to, 0, ended.shape[1] - 1) for to in (0, lengths))
+    is_alike = np.abs(np.log(lengths / intervals)) < STUMBLE
+    return 1 - (after - before), 1 - np.sum(is_alike * (ended[rows, last] - ended[rows, first]), 1)

@@ -1,7 +1,10 @@
 """Learns a fetus's complex from its beats, and finds those again at any rate and rhythm."""
 
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from fetalbelt.dsp.epochs import distances_to_nearest, peak_places, strongest_peaks
 from fetalbelt.dsp.filters import to_samples
@@ -24,14 +27,29 @@ from fetalbelt.reference._rhythm import Chains, Rhythm
 
 # 40 to 300 bpm, with room for the intervals' own spread.
 ANY_RATE = FETAL._replace(rhythm=FETAL.rhythm._replace(shortest_s=0.18, longest_s=1.65))
+ANY_RHYTHM = Rhythm(ANY_RATE.rhythm.shortest_s, ANY_RATE.rhythm.longest_s)
 REACH = to_samples(FETAL.qrs_s)
 _ABSENT_LLR = -100.0  # more than any rhythm can pay
-# A beat's time is as uncertain as its contrast is low. So where noise swamps it, a peak stands for
-# more places, up to the 30 ms halfway to the next one.
-_SHARP_CONTRAST, _WIDEST_PEAK = 3.0, 6.0
+_MOST_LLR = 70.0  # which only a noiseless beat reaches. More would overflow
+_BEAT_REACH_S = 0.05  # a beat's probability is gathered from so far to either side
+_LEAST_CHANCE = 0.3  # of a beat there. A heart at 140 bpm whose phase is lost has half of it
+_HEARD_CHANCE = 0.6  # that it lies within a cell of its peak
 _NEW_RHYTHM_SHARE = 0.1  # of the beats. A pass that adds or drops so many earns one more
 _ECHO_INTERVALS, _ECHO_SPREAD_S = 7, 0.012
 _CHANCE_ECHO = 1.8  # the highest of such means in mere noise is about 1.4
+
+
+class Weighed(NamedTuple):
+    match: Match
+    links: np.ndarray  # (intervals and a first beat, cells): the posterior probability of each
+    score: float
+
+
+@dataclass(frozen=True)
+class Settled(Track):
+    """It has the beats that it was learned from, so they need not be weighed again."""
+
+    weighing: Weighed = field(kw_only=True, repr=False)
 
 
 def followed(samples: np.ndarray, track: Track, most_passes: int, cancelled: np.ndarray) -> Track:
@@ -39,35 +57,55 @@ def followed(samples: np.ndarray, track: Track, most_passes: int, cancelled: np.
     for number in range(most_passes + 1):
         if len(track.marks) < FEWEST_BEATS:
             return NO_TRACK
-        match, chains = weighed(samples, track.marks, cancelled)
-        beats, score = chains.best()
+        match, links, score = weighing = weighed(samples, track.marks, cancelled)
+        marks, before = likely_marks(links.sum(axis=0), ANY_RHYTHM, match.evidence), track.marks
+        beats = np.round(marks).astype(int)
         rivals = rival_contrasts(match, beats) if len(beats) > 1 else [0.0]
-        marks, before = peak_places(match.evidence, beats), track.marks
         track = Track(marks, match.contrast[beats], score, float(np.median(rivals)))
-        has_new_rhythm = abs(len(marks) / len(before) - 1) > _NEW_RHYTHM_SHARE
-        if _is_settled(marks, before) or (number + 1 == most_passes and not has_new_rhythm):
+        if _is_settled(marks, before):
+            return Settled(**vars(track), weighing=weighing)
+        if number + 1 == most_passes and abs(len(marks) / len(before) - 1) <= _NEW_RHYTHM_SHARE:
             break
     return track
 
 
-def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> tuple[Match, Chains]:
-    """The matched filter that these beats teach, and the chains through its peaks."""
+def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> Weighed:
+    """The matched filter that these beats teach, and the chains through its output."""
     match = match_complexes(samples, marks, REACH, FETAL.band_edges_hz, cancelled)
     peaks = strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
     if len(strays := _strays(match, peaks, marks)):
         # Left out of the track a beat counts as noise, which holds its contrast under 5.
         marks = np.sort(np.r_[marks, peak_places(match.evidence, strays)])
         match = match_complexes(samples, marks, REACH, FETAL.band_edges_hz, cancelled)
-        peaks = strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
-    peaks = np.union1d(peaks, _due(match, peaks, marks))
-    llrs = compressed(match.evidence[peaks])
-    expected = match.expected[peaks]
-    llrs += np.log(np.clip(_SHARP_CONTRAST / expected, 1, _WIDEST_PEAK))
-    least = np.minimum(_ABSENT_SIZE * expected, expected - _ABSENT_SHORTFALL)
+    llrs = np.minimum(compressed(match.evidence), _MOST_LLR)
+    least = np.minimum(_ABSENT_SIZE * match.expected, match.expected - _ABSENT_SHORTFALL)
     # Cancelling another heart's complex may have taken a beat that fell on it.
-    is_covered = np.abs(distances_to_nearest(peaks, cancelled)) < REACH
-    llrs[~is_covered & (match.contrast[peaks] < least)] = _ABSENT_LLR
-    return match, Chains(peaks, llrs, Rhythm.learned(ANY_RATE.rhythm, marks), len(samples))
+    covered = np.round(cancelled).astype(int)[:, None] + np.arange(1 - REACH, REACH)
+    least[covered.clip(0, len(least) - 1)] = -np.inf
+    llrs[match.contrast < least] = _ABSENT_LLR
+    chains = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(marks), marks)
+    return Weighed(match, chains.links()[:, :, 0], float(chains.scores[0]))
+
+
+def likely_marks(chances: np.ndarray, rhythm: Rhythm, evidence: np.ndarray) -> np.ndarray:
+    """The beats, from the probability of one in each cell.
+
+    One that is heard lies on its peak of the evidence, and any other where it is expected.
+    """
+    reach = to_samples(_BEAT_REACH_S) // rhythm.cell
+    offsets = np.arange(-reach, reach + 1)
+    near = np.convolve(chances, 1 - (offsets / (reach + 1)) ** 2, "same")
+    tops, _ = signal.find_peaks(np.pad(near, 1), _LEAST_CHANCE, distance=rhythm.intervals[0] - 1)
+    cells = tops[:, None] - 1 + offsets
+    shares = np.pad(chances, reach)[cells + reach]
+    means = (np.sum(shares * cells, axis=1) / shares.sum(axis=1) + 0.5) * rhythm.cell - 0.5
+    modes = cells[np.arange(len(cells)), shares.argmax(axis=1)]
+    places = (modes[:, None] * rhythm.cell + np.arange(-1, rhythm.cell + 1)).clip(
+        0, len(evidence) - 1
+    )
+    peaks = peak_places(evidence, places[np.arange(len(cells)), evidence[places].argmax(axis=1)])
+    is_heard = np.convolve(chances, np.ones(3), "same")[modes] > _HEARD_CHANCE
+    return np.where(is_heard, peaks, means).clip(0, len(evidence) - 1)
 
 
 def compressed(llrs: np.ndarray) -> np.ndarray:
@@ -79,16 +117,6 @@ def rival_contrasts(match: Match, beats: np.ndarray) -> np.ndarray:
     """The highest in each interval."""
     between = np.column_stack([beats[:-1] + REACH, beats[1:] - REACH]).ravel()
     return np.maximum.reduceat(match.contrast, between.clip(0, len(match.contrast) - 1))[::2]
-
-
-def _due(match: Match, peaks: np.ndarray, marks: np.ndarray) -> np.ndarray:
-    """The best place near each that the rhythm predicts, where noise may have hidden a peak."""
-    reach = to_samples(_PEAK_SPACING_S)
-    due = np.round(marks[2:] + marks[1:-1] - marks[:-2]).astype(int)  # bigeminy repeats too
-    due = due[due < len(match.evidence) - reach]
-    due = due[np.abs(distances_to_nearest(due, peaks)) > 2 * reach]
-    near = due[:, None] + np.arange(-reach, reach + 1)
-    return due - reach + match.evidence[near].argmax(axis=1)
 
 
 def _echoes(match: Match, beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,66 +1,58 @@
-"""Weighs every rhythm that could run through the candidate peaks: a hidden Markov model.
+"""Weighs every rhythm that could run through the signal: a hidden Markov model.
 
-A state is a peak and the peak before it. The next interval is like the last one, or makes up for it
-as after a premature beat, or jumps to any length. These densities are normalised, so each beat pays
-for its place, and a rhythm gains nothing by having twice as many beats as its rival.
+A state is a beat in a cell of time, and the interval that led to it. The next interval is like the
+last one, or makes up for it as after a premature beat, or jumps to any length. These probabilities
+are normalised, so each beat pays for its place, and a rhythm gains nothing by having twice as many
+beats as its rival. For a beat's likelihood ratio L, the forward algorithm is
+
+    α(t + d, d) = L(t + d) Σ over the last intervals c of α(t, c) P(d | c)
+
+No peaks are picked first. So faint beats add up, and where noise swamps them L is 1 and the rhythm
+runs on from both sides.
 """
 
-from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage, special
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from scipy import ndimage
 
-from fetalbelt.dsp.chain import RhythmModel, _Lattice
+from fetalbelt.dsp.filters import to_samples
 from fetalbelt.dsp.tracking import STUMBLE, interval_changes
-from shared_spec.constants import SAMPLE_RATE_HZ
 
-_PEAK_WIDTH_S = 0.005  # the likelihood ratio's integral over a faint peak, over its height
-_LEAST_JUMP_SHARE, _MOST_JUMP_SHARE = 0.005, 0.3
-_ALTERNATING_SHARES = (0.03, 0.7)  # at least and at most
+_JUMP_SHARES = (0.005, 0.3)  # at least and at most
+_ALTERNATING_SHARES = (0.03, 0.7)
+_USUAL_CHANGES = (0.01, 0.05)  # the most is that of a fetus that makes breathing movements
 _NEAR_BEATS = 11  # that show whether the rhythm alternates
-_LARGEST_USUAL_CHANGE = 0.06  # while a fetus makes breathing movements
-_NEGLIGIBLE = 1e-6  # of a probability
+_FREEDOM = 3  # of Student's t, for a change of interval
+_ROUNDING_VARIANCE = 0.25  # in cells², that their width adds to a change of interval
+_STOP_CHANCE, _START_CHANCE = 4e-6, 4e-7  # at a beat, and in a cell
+_SCALED_EVERY = 8  # blocks, in which the sums can neither overflow nor vanish
 
 
 class Rhythm(NamedTuple):
-    """The density of a heart's next interval."""
+    """The probabilities of a heart's next interval."""
 
-    model: RhythmModel
-    jump_share: float
-    marks: np.ndarray  # that it was learned from
+    shortest_s: float
+    longest_s: float
+    cell: int = 4  # samples
+    may_stop: bool = True  # or else the heart beats throughout
+    usual_change: float = _USUAL_CHANGES[0]  # of the interval, as a share of it
+    jump_share: float = _JUMP_SHARES[0]
 
-    @classmethod
-    def learned(cls, model: RhythmModel, marks: np.ndarray) -> "Rhythm":
+    def learned(self, marks: np.ndarray) -> "Rhythm":
         changes = least_changes(marks)
-        usual = np.clip(np.median(changes), model.usual_change, _LARGEST_USUAL_CHANGE)
-        jump_share = np.clip(np.mean(changes > 2 * STUMBLE), _LEAST_JUMP_SHARE, _MOST_JUMP_SHARE)
-        return cls(model._replace(usual_change=float(usual)), float(jump_share), marks)
-
-    def alternation(self, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Near each peak: how long two intervals last, and the chance that they alternate."""
-        intervals = np.diff(self.marks)
-        is_alternating = interval_changes(self.marks)[1:] > STUMBLE
-        is_alternating &= least_changes(self.marks) < STUMBLE
-        pairs = ndimage.median_filter(intervals[1:] + intervals[:-1], _NEAR_BEATS)
-        shares = ndimage.uniform_filter1d(1.0 * is_alternating, _NEAR_BEATS)
-        return (
-            np.interp(peaks, self.marks[1:-1], pairs),
-            np.interp(peaks, self.marks[2:-1], shares.clip(*_ALTERNATING_SHARES)),
+        return self._replace(
+            usual_change=float(np.clip(np.median(changes), *_USUAL_CHANGES)),
+            jump_share=float(np.clip(np.mean(changes > 2 * STUMBLE), *_JUMP_SHARES)),
         )
 
     @property
-    def jump_density(self) -> float:
-        """Of the logarithm of the interval."""
-        return float(1 / np.log(self.model.longest_s / self.model.shortest_s))
-
-    def density(self, changes: np.ndarray) -> np.ndarray:
-        """Student's t, of a change in the logarithm of the interval."""
-        scale, power = self.model.usual_change, self.model.stiffness
-        area = float(scale * special.beta(0.5, power - 0.5))
-        return (1 + (changes / scale) ** 2) ** -power / area
+    def intervals(self) -> np.ndarray:
+        """In cells."""
+        shortest, longest = (to_samples(s) // self.cell for s in (self.shortest_s, self.longest_s))
+        return np.arange(shortest, longest + 1)
 
 
 def least_changes(marks: np.ndarray, memory: int = 2) -> np.ndarray:
@@ -70,102 +62,109 @@ def least_changes(marks: np.ndarray, memory: int = 2) -> np.ndarray:
 
 
 class Chains:
-    """All chains through the sorted `peaks`, each of which has a log-likelihood ratio.
+    """All chains of beats, for each column of `ratios`: a beat's likelihood ratio at each sample.
 
-    Arrays have a row for each peak. Column k is the state that came from its k-th earlier peak,
-    and the last column starts a chain. A last row stands for no peak.
+    `marks` are beats that were found before, which show where the intervals alternate.
+    Arrays are (intervals, cells, columns), and a last row stands for a chain's first beat.
     """
 
-    def __init__(
-        self, peaks: np.ndarray, llrs: np.ndarray, rhythm: Rhythm, sample_count: int
-    ) -> None:
-        self._peaks = peaks
-        self._lattice = _Lattice.of([peaks], rhythm.model._replace(usual_change=1.0))
-        logs = self._lattice.log_intervals[:-1, :-1]
-        # Per unit of time, a density of the log interval is divided by the interval.
-        self._gains = llrs[:, None] + np.log(_PEAK_WIDTH_S * SAMPLE_RATE_HZ) - logs
-        self._gains += self._lattice.barred
-        # A heart that is heard at the signal's edge has not started or stopped there.
-        longest = rhythm.model.longest_s * SAMPLE_RATE_HZ
-        starts, self._stops = (
-            -rhythm.model.restart_cost / 2 * np.minimum(room / longest, 1)
-            for room in (peaks, sample_count - peaks)
-        )
-        self._starts = starts + llrs
-        # For each peak, how many are early enough for a chain to stop at before it.
-        self._before = (self._lattice.earlier[:, -1] + 1) % (len(peaks) + 1)
-        self._transitions = _log_transitions(self._lattice, rhythm, peaks)
+    def __init__(self, ratios: np.ndarray, rhythm: Rhythm, marks: np.ndarray | None = None) -> None:
+        self.rhythm, self._intervals = rhythm, rhythm.intervals
+        self._transitions = _transitions(rhythm)
+        # Cells too close together to follow each other are worked on at once, as a block.
+        block, longest = self._intervals[[0, -1]].tolist()
+        self._count = -(-len(ratios) // rhythm.cell)
+        self._blocks = [slice(at, at + block) for at in range(0, self._count, block)]
+        spare = self._blocks[-1].stop * rhythm.cell - len(ratios)
+        padded = np.concatenate([ratios, np.ones((spare, ratios.shape[1]))])
+        self._ratios = np.mean([padded[at :: rhythm.cell] for at in range(rhythm.cell)], axis=0)
+        self._pairs = _alternation(marks, rhythm, len(self._blocks))
+        self._shape = len(self._intervals) + 1, len(self._ratios) + longest, ratios.shape[1]
+        self._scales: dict[int, np.ndarray] = {}
+        self.scores = self._forward()  # each column's log-likelihood ratio against no heart
 
-    def _forward(
-        self, total: Callable[..., np.ndarray], join: np.ufunc
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each state's score, and that of all that stops among the first so many peaks.
+    def _forward(self) -> np.ndarray:
+        sums = self._sums = np.zeros(self._shape)
+        onward, intervals = self._skewed(sums), self._intervals[:, None]
+        # A heart that is heard at the signal's edge has not started there.
+        is_first = np.arange(intervals.max()) < intervals
+        sums[:-1, : intervals.max()] = (is_first * self._transitions[:, -1:] / intervals)[..., None]
+        # The sum over all that has stopped, or has not started.
+        idle = np.full(self._shape[2], float(self.rhythm.may_stop))
+        for number, block in enumerate(self._blocks):
+            own = sums[:, block]
+            if self.rhythm.may_stop:
+                own[-1] = _START_CHANCE * idle
+                idle = idle + _STOP_CHANCE * np.einsum("ijk->k", own)
+            following = self._transitions @ (own * self._ratios[block]).reshape(len(own), -1)
+            onward[:, block] = self._alternated(following, number).reshape(-1, *own.shape[1:])
+            if number % _SCALED_EVERY == 0:
+                pending = sums[:, block.stop : block.stop + intervals.max()]
+                scale = self._scales[number] = idle + np.einsum("ijk->k", pending)
+                pending /= scale
+                idle = idle / scale
+        self._total = idle + sums[:, len(self._ratios) :].sum(axis=(0, 1))
+        return np.log([self._total, *self._scales.values()]).sum(axis=0)
 
-        With maxima this is Viterbi's algorithm, and with sums the forward algorithm.
-        """
-        earlier = self._lattice.earlier
-        scores = np.full(self._lattice.log_intervals.shape, -np.inf)
-        stopped = np.zeros(len(scores))
-        for step in self._lattice.steps:
-            paths = scores.take(earlier[step], axis=0) + self._transitions[step]
-            scores[step, :-1] = total(paths) + self._gains[step]
-            scores[step, -1] = stopped[self._before[step]] + self._starts[step]
-            ends = stopped[step.start : step.stop + 1]
-            ends[1:] = total(scores[step]) + self._stops[step]
-            join.accumulate(ends, out=ends)
-        return scores, stopped
+    def links(self) -> np.ndarray:
+        """The posterior probability of each state. It uses the forward sums up, so ask once."""
+        sums, end = self._sums, len(self._ratios)
+        del self._sums
+        idle = 1 / self._total
+        later = np.empty(self._shape)  # the sum over all that follows, once a beat is due
+        later[:, end:] = idle
+        onward = self._skewed(later)
+        for number, block in reversed(list(enumerate(self._blocks))):
+            if number in self._scales:
+                later[:, block.stop : block.stop + self._intervals[-1]] /= self._scales[number]
+                idle = idle / self._scales[number]
+            following = self._alternated(onward[:, block].reshape(len(onward), -1), number)
+            own = (self._transitions.T @ following).reshape(len(sums), -1, sums.shape[2])
+            own *= self._ratios[block]
+            sums[:, block] *= own
+            later[:, block] = own
+            if self.rhythm.may_stop:
+                later[:, block] += _STOP_CHANCE * idle
+                idle = idle + _START_CHANCE * own[-1].sum(axis=0)
+        return sums[:, : self._count]
 
-    def best(self) -> tuple[np.ndarray, float]:
-        """The peaks of the likeliest chain, and its log-likelihood ratio against no heart."""
-        scores, stopped = self._forward(partial(np.maximum.reduce, axis=-1), np.maximum)
-        earlier, chain, stop = self._lattice.earlier, [], len(self._peaks)
-        while stopped[stop] > 0:
-            row = int(stopped[: stop + 1].argmax()) - 1
-            state = int(scores[row].argmax())
-            chain.append(row)
-            while state < earlier.shape[1]:
-                transitions, row = self._transitions[row, state], earlier.item(row, state)
-                state = int((scores[row] + transitions).argmax())
-                chain.append(row)
-            stop = self._before[row]
-        return self._peaks[chain[::-1]], float(stopped[-1])
+    def _skewed(self, states: np.ndarray) -> np.ndarray:
+        """A view in which a state lies at the cell where its interval begins."""
+        row, cell, column = states.strides
+        shape = len(self._intervals), len(self._ratios), states.shape[2]
+        return as_strided(states[:, self._intervals[0] :], shape, (row + cell, cell, column))
 
-    def links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Pairs of peaks, and the posterior probability that they are consecutive beats."""
-        earlier, steps = self._lattice.earlier, self._lattice.steps
-        forward, stopped = self._forward(_log_sum, np.logaddexp)
-        backward = np.full_like(forward, -np.inf)
-        started = np.zeros(len(forward))  # the sum over all that starts at this peak or later
-        after = np.searchsorted(self._before, np.arange(len(earlier)), "right")
-        for step in reversed(steps):
-            # A peak that is early enough to follow lies in a later step.
-            stops = self._stops[step] + started[after[step]]
-            backward[step] = np.logaddexp(backward[step], stops[:, None])
-            starts = backward[step, -1] + self._starts[step]
-            sums = np.logaddexp.accumulate(np.r_[started[step.stop], starts[::-1]])
-            started[step.start : step.stop + 1] = sums[::-1]
-            onward = backward[step, :-1] + self._gains[step]
-            paths = onward[:, :, None] + self._transitions[step]
-            np.logaddexp.at(backward, earlier[step], paths)
-        chances = np.exp(forward[:-1, :-1] + backward[:-1, :-1] - stopped[-1])
-        rows, columns = np.nonzero(chances > _NEGLIGIBLE)
-        return self._peaks[earlier[rows, columns]], self._peaks[rows], chances[rows, columns]
-
-
-def _log_transitions(lattice: _Lattice, rhythm: Rhythm, peaks: np.ndarray) -> np.ndarray:
-    """(rows, earlier rows, their states): the log density of each log interval."""
-    logs, earlier = lattice.log_intervals, lattice.earlier
-    own, last = logs[:-1, :-1, None], logs.take(earlier, axis=0)
-    pairs, shares = (one.astype(np.float32)[:, None, None] for one in rhythm.alternation(peaks))
-    sums = np.exp(own) + np.exp(last)
-    alternating = rhythm.density(np.log(sums / pairs)) * np.exp(own) / sums
-    densities = (1 - shares) * rhythm.density(own - last) + shares * alternating
-    densities = (1 - rhythm.jump_share) * densities + rhythm.jump_share * rhythm.jump_density
-    densities[:, :, -1] = rhythm.jump_density
-    return np.log(densities)
+    def _alternated(self, rows: np.ndarray, number: int) -> np.ndarray:
+        """A share of each interval goes to the one that makes up the pair. This is symmetric."""
+        if self._pairs:
+            row_sum, share = self._pairs[number]
+            pair = rows[max(row_sum + 1 - len(rows), 0) : max(row_sum + 1, 0)]
+            pair += share * (pair[::-1] - pair)
+        return rows
 
 
-def _log_sum(logs: np.ndarray) -> np.ndarray:
-    """Over the last axis. SciPy's `logsumexp` takes several times as long on so few."""
-    tops = np.maximum(logs.max(axis=-1), -1e300)
-    return tops + np.log(np.exp(logs - tops[..., None]).sum(axis=-1) + 1e-300)
+@lru_cache(maxsize=8)
+def _transitions(rhythm: Rhythm) -> np.ndarray:
+    """(next interval, last interval). After a first beat, any ratio of intervals is as likely."""
+    intervals = rhythm.intervals
+    jumps = (1 / intervals / np.sum(1 / intervals))[:, None]
+    variances = rhythm.usual_change**2 * intervals * intervals[:, None] + _ROUNDING_VARIANCE
+    squares = (intervals - intervals[:, None]) ** 2 / variances
+    steps = (1 + squares / _FREEDOM) ** -((_FREEDOM + 1) / 2)
+    steps /= steps.sum(axis=0)
+    return np.hstack([(1 - rhythm.jump_share) * steps + rhythm.jump_share * jumps, jumps])
+
+
+def _alternation(marks: np.ndarray | None, rhythm: Rhythm, count: int) -> list[tuple[int, float]]:
+    """For each block: the sum of two intervals' rows, and the chance that they alternate."""
+    if marks is None:
+        return []
+    intervals, shortest = np.diff(marks), rhythm.intervals[0]
+    places = (np.arange(count) + 0.5) * shortest * rhythm.cell
+    is_alternating = (interval_changes(marks)[1:] > STUMBLE) & (least_changes(marks) < STUMBLE)
+    pairs = ndimage.median_filter(intervals[1:] + intervals[:-1], _NEAR_BEATS) / rhythm.cell
+    shares = ndimage.uniform_filter1d(1.0 * is_alternating, _NEAR_BEATS).clip(*_ALTERNATING_SHARES)
+    row_sums = np.round(np.interp(places, marks[1:-1], pairs)).astype(int) - 2 * shortest
+    return list(
+        zip(row_sums.tolist(), np.interp(places, marks[2:-1], shares).tolist(), strict=True)
+    )

@@ -1,6 +1,6 @@
 """Finds a fetus in what is left once the other hearts are cancelled."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,20 +11,28 @@ from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.pulses import pulse_tracks
 from fetalbelt.dsp.tracking import FETAL, NO_TRACK, HeartModel, Track, blind_tracks, settled_track
 from fetalbelt.reference._confidence import NOBODY, Watcher, accepted
+from fetalbelt.reference._faint import FaintSearch
 from fetalbelt.reference._features import TrackMeter
-from fetalbelt.reference._following import ANY_RATE, followed
+from fetalbelt.reference._following import ANY_RATE, Settled, followed
+from fetalbelt.reference._rhythm import Rhythm
 from fetalbelt.reference._sources import passes_for_a_fetus
 from fetalbelt.reference.shapes import Shape
 from shared_spec.constants import SAMPLE_RATE_HZ
 
 _CLEAR_SCORE_PER_S = 12.0  # a track this good needs no second opinion
 _PLAIN_BLIND_SCORE_PER_S = 16.0  # a blind track this good has no beat in doubt
-# A faint fetus is first looked for at 107 to 182 bpm, where most are and where a racing one shows
-# at half its rate. Failing that, it is looked for at lower rates. Then it is followed freely.
-_USUAL = FETAL.rhythm._replace(shortest_s=0.33, longest_s=0.56, usual_change=0.03)
-_SLOW = _USUAL._replace(shortest_s=_USUAL.longest_s, longest_s=ANY_RATE.rhythm.longest_s)
-_AT_USUAL_RATES, _AT_SLOW_RATES = FETAL._replace(rhythm=_USUAL), FETAL._replace(rhythm=_SLOW)
-_USUAL_STARTS, _SLOW_STARTS = 4, 2
+# A faint fetus is first looked for at 103 to 187 bpm, where most are. Failing that, it is looked
+# for at higher rates and at lower ones. Then it is followed freely.
+_FAINT_RHYTHMS = (
+    Rhythm(0.32, 0.58, cell=4, may_stop=False),
+    Rhythm(0.19, 0.34, cell=3, may_stop=False),
+    Rhythm(0.55, 1.55, cell=8, may_stop=False),
+)
+# In a paper's source it is looked for only at the usual rates, from a few starts.
+_AT_USUAL_RATES = FETAL._replace(
+    rhythm=FETAL.rhythm._replace(shortest_s=0.33, longest_s=0.56, usual_change=0.03)
+)
+_SOURCE_STARTS = 4
 # What keeps step with a cancelled heart is its residue. By chance, a tenth of the beats do.
 _LOCKED_SHARE = 0.6  # above the half that a fetus at twice another heart's rate can reach
 _FAINT_LOCKED_SHARE = 0.24
@@ -54,12 +62,12 @@ class FetusSearch:
     def quick(self) -> Track:
         """Start from the clearest rhythm in any JADE source or channel."""
         tracks = blind_tracks(self._powers(), FETAL if self._is_source else ANY_RATE)
-        start = _best(track for track in tracks if self._lock(track) <= _LOCKED_SHARE)
+        start = _best(track for track in tracks if self._lock(track.marks) <= _LOCKED_SHARE)
         is_plain = start.score >= _PLAIN_BLIND_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
         if is_plain:
             return start
         track = self.refined(start)
-        return track if self._is_clear(track) else self.refined(track)
+        return self.refined(track) if self._is_source and not self._is_clear(track) else track
 
     def thorough(self, track: Track, earlier: Sequence[Track]) -> Track:
         """Refine a track. Unless it is clear, try other starts too, and keep the best if any.
@@ -69,34 +77,44 @@ class FetusSearch:
         track = self.refined(track)
         if self._is_clear(track) and self._is_clear(clear := self._accepted(track)):
             return clear
-        carried = [self.refined(start, passes=2) for start in earlier]
-        faint = self._faint(_AT_USUAL_RATES, _USUAL_STARTS)
-        best = _best(map(self._accepted, [self.refined(track), faint, *carried]))
-        if len(best.marks) or self._is_source:
-            return best
-        return self._accepted(self._faint(_AT_SLOW_RATES, _SLOW_STARTS))
+        again = track if isinstance(track, Settled) else self.refined(track)
+        tried = [again, *(self.refined(start, passes=2) for start in earlier)]
+        for faint in self._faint_tracks():
+            best = _best(map(self._accepted, [*tried, faint]))
+            if len(best.marks):
+                return best
+            tried = []
+        return NO_TRACK
 
     def refined(self, track: Track, passes: int = 1, model: HeartModel = FETAL) -> Track:
         if self._is_source or model is not FETAL:
             track = settled_track(self._residual, track, model, passes, self._others[0])
         else:
             track = followed(self._residual, track, passes, self._others[0])
-        return track if self._lock(track) <= _LOCKED_SHARE else NO_TRACK
+        return track if self._lock(track.marks) <= _LOCKED_SHARE else NO_TRACK
 
     def _accepted(self, track: Track) -> Track:
         """As much of it as is a fetal heart."""
         if not self._is_source:
             return accepted(track, self._meter, self._watcher)
-        is_clear, is_apart = self._is_clear(track), self._lock(track) <= _FAINT_LOCKED_SHARE
+        is_clear, is_apart = self._is_clear(track), self._is_apart(track.marks)
         return track if passes_for_a_fetus(self._residual, track, is_clear, is_apart) else NO_TRACK
 
-    def _faint(self, model: HeartModel, start_count: int) -> Track:
-        tried = pulse_tracks(self._residual, model.rhythm, self._others[0])
-        starts = [track for track in tried if self._lock(track) <= _FAINT_LOCKED_SHARE]
-        starts = sorted(starts, key=lambda track: -track.score)[:start_count]
-        tracks = [self.refined(start, model=model) for start in starts]
-        best = _best(track for track in tracks if self._lock(track) <= _FAINT_LOCKED_SHARE)
-        return self.refined(self.refined(best, passes=2, model=model))
+    def _faint_tracks(self) -> Iterator[Track]:
+        if self._is_source:
+            yield self._faint_in_source()
+            return
+        search = FaintSearch(self._residual, self._others[0])
+        for rhythm in _FAINT_RHYTHMS:
+            yield self.refined(search.best(rhythm, self._is_apart), passes=2)
+
+    def _faint_in_source(self) -> Track:
+        tried = pulse_tracks(self._residual, _AT_USUAL_RATES.rhythm, self._others[0])
+        starts = [track for track in tried if self._is_apart(track.marks)]
+        starts = sorted(starts, key=lambda track: -track.score)[:_SOURCE_STARTS]
+        tracks = [self.refined(start, model=_AT_USUAL_RATES) for start in starts]
+        best = _best(track for track in tracks if self._is_apart(track.marks))
+        return self.refined(self.refined(best, passes=2, model=_AT_USUAL_RATES))
 
     def _powers(self) -> np.ndarray:
         """Of each JADE source and each channel."""
@@ -106,8 +124,11 @@ class FetusSearch:
     def _is_clear(self, track: Track) -> bool:
         return track.score >= _CLEAR_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
 
-    def _lock(self, track: Track) -> float:
-        return max(locked_share(track.marks, marks) for marks in self._others)
+    def _is_apart(self, marks: np.ndarray) -> bool:
+        return self._lock(marks) <= _FAINT_LOCKED_SHARE
+
+    def _lock(self, marks: np.ndarray) -> float:
+        return max(locked_share(marks, other) for other in self._others)
 
 
 def _best(tracks: Iterable[Track]) -> Track:

@@ -49,8 +49,8 @@ def reference(record: Record, fetuses: int = 1) -> Hearts:
     1. Zero-phase filters remove mains and baseline wander.
     2. The mother's beats are found in JADE's sources, and refined by a matched filter.
     3. The projective filter (PFTAB) reconstructs her ECG in all channels at once.
-    4. In the rest, each fetus in turn is found in JADE's sources, and refined by a matched filter
-       that follows the noise in each band and channel.
+    4. In the rest, each fetus in turn is found in JADE's sources, or by trying likely complexes,
+       and refined by a matched filter that follows the noise in each band and channel.
     5. Her ECG is learned again without the fetal beats, and each fetus again without the others.
     6. A fitted model says which tracks are fetal hearts, and which beats and rates are right.
 
@@ -109,8 +109,10 @@ def _find(samples_uv: np.ndarray, fetuses: int, earlier: list[Track], watcher: W
     names = iter(FETUS_NAMES)
     for track in tracks:
         ecg = residual - _complexes(residual, [other for other in tracks if other is not track])
-        own, marks = _main_components(ecg, FETAL), on_r_peaks(ecg, track, FETAL).marks
-        marks, chances, rates_bpm = graded(own, marks, mother.track.marks, watcher)
+        axes = _main_axes(ecg, FETAL)
+        marks, chances, rates_bpm = graded(
+            ecg @ axes, track, maternal @ axes, mother.track.marks, watcher
+        )
         if len(marks):
             hearts[next(names)] = HeartSignal(
                 marks / SAMPLE_RATE_HZ, chances, ecg * scales_uv, rates_bpm=rates_bpm
@@ -165,11 +167,15 @@ def _search(
 
 
 def _main_components(samples: np.ndarray, model: HeartModel) -> np.ndarray:
+    return samples if samples.shape[1] <= _MOST_SEARCHED else samples @ _main_axes(samples, model)
+
+
+def _main_axes(samples: np.ndarray, model: HeartModel) -> np.ndarray:
     """Many leads are reduced to their strongest directions in the band of that heart's QRS."""
     if samples.shape[1] <= _MOST_SEARCHED:
-        return samples
+        return np.eye(samples.shape[1])
     band = levelled(band_pass(samples, *model.blind_band_hz))
-    return samples @ np.linalg.eigh(band.T @ band).eigenvectors[:, -_MOST_SEARCHED:]
+    return np.linalg.eigh(band.T @ band).eigenvectors[:, -_MOST_SEARCHED:]
 
 
 def _complexes(residual: np.ndarray, tracks: list[Track]) -> np.ndarray:

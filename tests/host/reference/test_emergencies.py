@@ -7,8 +7,8 @@ from scipy import signal
 from fetalbelt.dsp.filters import to_samples
 from fetalbelt.extract import extract
 from fetalbelt.records import Record
-from fetalbelt.reference._following import ANY_RATE
-from fetalbelt.reference._rhythm import Chains, Rhythm
+from fetalbelt.reference._following import ANY_RHYTHM, likely_marks
+from fetalbelt.reference._rhythm import Chains
 from fetalbelt.synthetic import FETUS, MOTHER, generate
 
 pytestmark = pytest.mark.filterwarnings("ignore:No fetus was heard", "error::RuntimeWarning")
@@ -92,11 +92,39 @@ def test_an_artefact_that_follows_a_fetus_gets_no_rate(kind):
 
 @pytest.mark.parametrize(("llr", "count", "chance"), [(-2, 20, 0), (6, 39, 1)])
 def test_the_peaks_between_the_beats_decide_between_a_rate_and_its_double(llr, count, chance):
-    peaks = 100 + 200 * np.arange(39)
-    llrs = np.where(np.arange(39) % 2, llr, 10.0)
-    chains = Chains(peaks, llrs, Rhythm.learned(ANY_RATE.rhythm, peaks), 7800)
-    assert len(chains.best()[0]) == count
-    starts, stops, chances = chains.links()
-    covers = (starts < 4000) & (stops > 4000)
-    assert chances[covers].sum() == pytest.approx(1, abs=1e-3)
-    assert chances[covers & (stops - starts == 200)].sum() == pytest.approx(chance, abs=1e-2)
+    peaks, llrs = 100 + 200 * np.arange(39), np.full(7800, -10.0)
+    llrs[peaks] = np.where(np.arange(39) % 2, llr, 10.0)
+    links = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(peaks), peaks).links()[:, :, 0]
+    assert len(likely_marks(links.sum(axis=0), ANY_RHYTHM, llrs)) == count
+    stops, lengths = np.arange(links.shape[1]), ANY_RHYTHM.intervals[:, None]
+    covering = links[:-1] * ((stops - lengths < 1000) & (stops >= 1000))
+    assert covering.sum() == pytest.approx(1, abs=1e-3)
+    assert covering[ANY_RHYTHM.intervals == 50].sum() == pytest.approx(chance, abs=1e-2)
+
+
+@pytest.mark.parametrize("has_hidden_beats", [False, True])
+def test_a_fetus_in_step_with_her_is_slow_only_if_no_beat_lies_on_hers(has_hidden_beats):
+    hers_s = np.cumsum(np.random.default_rng(0).normal(0.8, 0.004, 56))
+    inside_s = hers_s[(hers_s > 15) & (hers_s < 30)]
+    usual_s = np.r_[np.arange(inside_s[0], 0.1, -0.43), np.arange(inside_s[-1], 44.8, 0.43)]
+    beats_s = np.sort(
+        np.r_[usual_s, inside_s[:-1] + 0.4, inside_s[1:-1] if has_hidden_beats else []]
+    )
+    mother, fetus = replace(MOTHER, beat_times_s=hers_s), replace(FETUS, beat_times_s=beats_s)
+    results = extract(generate(45, mother=mother, fetuses=[fetus]).record)
+    if has_hidden_beats:
+        assert not (shown_bpm(results, 18, 27) < 140).any()
+    else:
+        assert_right(results, 19, 26, 75)
+
+
+def test_the_rhythm_runs_on_through_beats_that_noise_swamps():
+    peaks, llrs = 100 + 216 * np.arange(40), np.full(8640, -10.0)
+    llrs[peaks], llrs[3500:5000] = 10, 0
+    links = Chains(np.exp(llrs)[:, None], ANY_RHYTHM).links()[:, :, 0]
+    np.testing.assert_allclose(likely_marks(links.sum(axis=0), ANY_RHYTHM, llrs), peaks, atol=5)
+
+
+def test_a_signal_that_says_nothing_is_as_likely_with_a_heart_as_without():
+    chains = Chains(np.ones((5000, 2)), ANY_RHYTHM._replace(may_stop=False))
+    np.testing.assert_allclose(chains.scores, 0, atol=1e-9)

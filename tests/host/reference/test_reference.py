@@ -79,7 +79,7 @@ def test_a_real_bigeminy_in_step_with_the_mother_is_not_halved(data_dir):
     assert not (results.rate_trace()[1] < 135).any()
 
 
-@pytest.mark.parametrize("name", ["a32", "a43"])
+@pytest.mark.parametrize("name", ["a27", "a32", "a43", "a46"])
 def test_a_faint_fetus_is_found_under_movement(data_dir, name):
     (case,) = (case for case in find_cases(data_dir / "set-a") if case.name == name)
     record = stressed_record(case.record(), [Stress("movement", 8, data_dir / "noise")])
