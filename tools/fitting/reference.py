@@ -20,8 +20,8 @@ RARE_WEIGHT = 1.0  # a fetus whose rate is odd from the start counts like any ot
 # What each rival explanation may rest on. An artefact can have any amount of evidence.
 RIVALS = {
     "mother": "period+ period_ratio+ sharpness- sharpness_ratio- power_ratio+ bandwidth-",
-    "noise": "evidence- jitter period",
-    "muscle": "evidence jitter+ clutter+ period bandwidth",
+    "noise": "evidence- straying period",
+    "muscle": "evidence straying+ clutter+ period bandwidth",
     "trace": "evidence locking+ sharpness",
     "adult": "period+ period_ratio sharpness- sharpness_ratio- power_ratio bandwidth",
     "tap": "period sharpness- sharpness_ratio bandwidth ringing",

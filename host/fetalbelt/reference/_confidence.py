@@ -14,9 +14,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
+from fetalbelt.dsp.epochs import distances_to_nearest
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.locking import _LOCK_STEP_S
 from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.tracking import FETAL, NO_TRACK, Track
 from fetalbelt.reference import _coefficients
@@ -98,6 +100,7 @@ def graded(
     intervals = np.diff(marks)
     is_vetoed = intervals > to_samples(ANY_RATE.rhythm.longest_s)
     is_vetoed |= may_hide_a_beat(samples, marks, maternal, cancelled)
+    is_vetoed |= _keeps_her_step(marks, cancelled)
     rates_bpm = 60 * SAMPLE_RATE_HZ / intervals[windows].mean(axis=1)
     rates_bpm[is_vetoed[windows].any(axis=1) | np.r_[is_vetoed, True]] = np.nan
     watcher.beats(features, marks, rates_bpm)
@@ -118,3 +121,9 @@ def _may_be_hers(features: TrackFeatures, hers: Shape) -> bool:
         and np.exp(features.power_ratio) > _STRANGER_POWER_RATIO
         and np.exp(features.period) > _SHORTEST_ADULT_INTERVAL_S
     )
+
+
+def _keeps_her_step(marks: np.ndarray, cancelled: np.ndarray) -> np.ndarray:
+    """Where a lead drops out her residue grows, and a track can go over to it for some seconds."""
+    steps = np.abs(np.diff(distances_to_nearest(marks, cancelled)))
+    return ndimage.median_filter(steps, RATE_INTERVALS) < to_samples(_LOCK_STEP_S)

@@ -53,6 +53,7 @@ class TrackFeatures(NamedTuple):
     repeatability: float  # how much of its beats' power is in their median. Bursts of noise differ
     bandwidth: float  # of its slopes. A stimulator's pulse has more than any QRS
     ringing: float  # how much of that median lies outside a QRS. A jolt lasts longer
+    straying: float  # jitter times clutter. Where no other peak is near, the jitter is real
 
 
 class BeatFeatures(NamedTuple):
@@ -108,10 +109,12 @@ class TrackMeter:
         shape = shape_of(self._samples, marks)
         sharpness_ratio = (shape.sharpness + 0.01) / (hers.sharpness + 0.01)
         period, her_period = (np.median(np.diff(one)) for one in (marks, self.others[0]))
+        jitter = np.mean(np.minimum(least_changes(marks, RATE_INTERVALS) / (2 * STUMBLE), 1))
+        clutter = max(part.rival_contrast, 0) / max(float(np.median(part.contrasts)), 1)
         return TrackFeatures(
             float(np.tanh(part.score / _AMPLE_EVIDENCE)),
-            float(np.mean(np.minimum(least_changes(marks, RATE_INTERVALS) / (2 * STUMBLE), 1))),
-            max(part.rival_contrast, 0) / max(float(np.median(part.contrasts)), 1),
+            float(jitter),
+            clutter,
             max(locked_share(marks, other) for other in self.others),
             float(np.log(min(period / SAMPLE_RATE_HZ, _ADULT_PERIOD_S))),
             float(np.log(min(period / her_period, _SLOWER_RATIO))),
@@ -120,6 +123,7 @@ class TrackMeter:
             float(np.log(shape.power / (hers.power + TINY) + 0.03)),
             self._repeatability(marks),
             *self._bandwidth_and_ringing(marks),
+            float(jitter * clutter),
         )
 
     def _bandwidth_and_ringing(self, marks: np.ndarray) -> tuple[float, float]:
