@@ -21,7 +21,7 @@ RARE_WEIGHT = 1.0  # a fetus whose rate is odd from the start counts like any ot
 RIVALS = {
     "mother": "period+ period_ratio+ sharpness- sharpness_ratio- power_ratio+ bandwidth-",
     "noise": "evidence- straying period",
-    "muscle": "evidence straying+ clutter+ period bandwidth",
+    "muscle": "evidence straying+ clutter+ bandwidth",
     "trace": "evidence locking+ sharpness",
     "adult": "period+ period_ratio sharpness- sharpness_ratio- power_ratio bandwidth",
     "tap": "period sharpness- sharpness_ratio bandwidth ringing",
