@@ -126,4 +126,4 @@ def _may_be_hers(features: TrackFeatures, hers: Shape) -> bool:
 def _keeps_her_step(marks: np.ndarray, cancelled: np.ndarray) -> np.ndarray:
     """Where a lead drops out her residue grows, and a track can go over to it for some seconds."""
     steps = np.abs(np.diff(distances_to_nearest(marks, cancelled)))
-    return ndimage.median_filter(steps, RATE_INTERVALS) < to_samples(_LOCK_STEP_S)
+    return ndimage.rank_filter(steps, -2, RATE_INTERVALS) < to_samples(_LOCK_STEP_S)
