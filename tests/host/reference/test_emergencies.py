@@ -106,10 +106,10 @@ def test_the_peaks_between_the_beats_decide_between_a_rate_and_its_double(llr, c
 def test_a_fetus_in_step_with_her_is_slow_only_if_no_beat_lies_on_hers(has_hidden_beats):
     hers_s = np.cumsum(np.random.default_rng(0).normal(0.8, 0.004, 56))
     inside_s = hers_s[(hers_s > 15) & (hers_s < 30)]
+    # Beats that kept her step exactly would be blank either way, as her residue is.
+    between_s = inside_s[:-1] + 0.4 + 0.015 * np.sin(np.arange(len(inside_s) - 1))
     usual_s = np.r_[np.arange(inside_s[0], 0.1, -0.43), np.arange(inside_s[-1], 44.8, 0.43)]
-    beats_s = np.sort(
-        np.r_[usual_s, inside_s[:-1] + 0.4, inside_s[1:-1] if has_hidden_beats else []]
-    )
+    beats_s = np.sort(np.r_[usual_s, between_s, inside_s[1:-1] if has_hidden_beats else []])
     mother, fetus = replace(MOTHER, beat_times_s=hers_s), replace(FETUS, beat_times_s=beats_s)
     results = extract(generate(45, mother=mother, fetuses=[fetus]).record)
     if has_hidden_beats:
