@@ -110,7 +110,8 @@ def fit_tracks(detector: ModuleType, trials: list[Rows]) -> np.ndarray:
 def fit_beats(detector: ModuleType, trials: list[Rows], is_mother: bool) -> np.ndarray:
     """Prints the calibration: the share that is right in each band of quality."""
     own = [(fold, row) for fold, _, rows in trials for row in rows if row.is_mother == is_mother]
-    names, weights, columns = detector.BEAT_FEATURES, [], []
+    names, columns = detector.BEAT_FEATURES, []
+    weights: list[np.ndarray] = []
     causes = getattr(detector, "CAUSES", {"any": " ".join(names)})
     for field in ("is_beat_right", "is_rate_right"):
         folds, rows = zip(*(one for one in own if getattr(one[1], field) is not None), strict=True)

@@ -14,7 +14,7 @@ from collections import namedtuple
 from ulab import numpy as np
 
 from belt.signal import coefficients
-from belt.signal.core.beats import NAT, SPIKE_LLR, Beats, intervals, median
+from belt.signal.core.beats import MOST_SUPPORT, NAT, SPIKE_LLR, Beats, intervals, median
 from belt.signal.core.timeline import EARLY, FINAL, OPEN, SAMPLE_TICKS, STEP_TICKS
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -75,7 +75,15 @@ def grade(
         show("beat_features", features, beats, at)
         odds = np.exp(np.dot(_maternal if is_mother else _fetal, np.array((1.0,) + features[:])))
         beats.qualities[at] = int(1000 / (1 + odds[0] + odds[1])) * (beats.llrs[at] > UNHEARD_LLR)
-        beats.rate_qualities[at] = int(1000 / (1 + odds[2] + odds[3]))
+        # Her QRS is seldom faint for long, while her template matches many a wave of movement.
+        is_heard = not is_mother or _is_between_plain_beats(beats, at)
+        beats.rate_qualities[at] = int(1000 / (1 + odds[2] + odds[3])) * is_heard
+
+
+def _is_between_plain_beats(beats: Beats, at: int) -> bool:
+    start, stop = beats.around(at)
+    before, after = beats.llrs[start : at + 1], beats.llrs[min(at + 1, stop - 1) : stop]
+    return min(max(before), max(after)) > MOST_SUPPORT
 
 
 def _beat_features(beats: Beats, at: int, track: tuple[float, float]) -> BeatFeatures:

@@ -16,7 +16,9 @@ def figures_of(data_dir, scenario):
     return score.figures
 
 
-@pytest.mark.parametrize("scenario", ["block", "collapse", "jump-up", "slow-start", "twin-down"])
+@pytest.mark.parametrize(
+    "scenario", ["block", "collapse", "jump-up", "slow-start", "pushing-start", "twin-down"]
+)
 def test_a_clear_fetus_in_trouble_has_its_right_rate(data_dir, scenario):
     figures = figures_of(data_dir, scenario)
     assert figures.emergency_right_s >= 0.9 * figures.emergency_s > 0
@@ -57,3 +59,14 @@ def test_a_restless_mother_is_not_given_a_racing_rate(on_board, data_dir):
     assert not np.any(results.rate_trace()[1] < 115)  # nor is hers given to the fetus
     assert np.isfinite(bpm).mean() > 0.3
     assert np.nanmax(bpm) < 130
+
+
+def test_a_small_mother_who_races_is_not_exchanged_with_her_slow_fetus(data_dir):
+    records = [case for case in find_cases(data_dir / "set-a") if case.name == "a34"]
+    noise = data_dir / "noise"
+    cases = labour_cases(records, noise, scenarios=["pushing"], sizes_uv=[15], draws=2, seed=7)
+    (score,) = run_labour(cases[-1:], OnBoard(), jobs=1)
+    assert cases[-1].is_moving
+    assert score.figures.emergency_right_s > 10
+    assert score.figures.longest_wrong_s <= 3
+    assert score.figures.mother_wrong_s <= 3

@@ -248,3 +248,26 @@ def test_a_search_that_runs_out_of_memory_is_counted_and_tried_again(on_micropyt
     )
     assert count == 1
     assert hearts.count(1) > 18
+
+
+def test_a_flare_in_one_channel_hides_less_of_a_faint_beat_and_mimics_none(on_micropython):
+    qrs = np.outer(np.sin(np.linspace(-np.pi, np.pi, 13)), [0.8] * 4)
+    noise = np.random.default_rng(0).normal(0, 0.6**0.5, (20, 141, 4))
+    noise[:, 55:85, 0] *= 5
+    beats = noise.copy()
+    beats[:, 64:77] += qrs
+    script = """
+        from belt.signal.core.beats import Candidates
+        from belt.signal.fetus.track import _matched_filter
+        for is_faint in (False, True):
+            for first in range(0, len(signals), 141):
+                found = Candidates(20)
+                white = signals[first : first + 141]
+                _matched_filter.add(found, 0, white, qrs, 4, is_faint=is_faint)
+                near = [llr for at, llr in zip(found.all(), found.llrs) if 990 < at < 1060]
+                print(max([-40] + near))
+    """
+    llrs = on_micropython(script, qrs=qrs, signals=np.r_[beats, noise].reshape(-1, 4))
+    (plain, plain_noise), (weighted, weighted_noise) = np.reshape(llrs, (2, 2, -1)).mean(axis=2)
+    assert weighted - weighted_noise > 1.5 * (plain - plain_noise) > 0
+    assert weighted_noise < 0

@@ -62,8 +62,10 @@ class MatchedFilter:
             kept = arrays.outer(arrays.flat(direction)) * (1 - maturity)
             kept += np.eye(len(kept)) * maturity
             expected = mix(expected, kept)
-        noise = self._noise_ratios(white) if is_faint else None
-        weighted = white / noise if is_faint else white
+        weighted = white
+        if is_faint:
+            noise = self._noise_ratios(white)
+            weighted = white / noise
         match, energy = arrays.flat(mix(weighted, arrays.column(expected))), arrays.energy(expected)
         at = arrays.peaks(match, self._least_match * energy + arrays.TINY)
         if not len(at):

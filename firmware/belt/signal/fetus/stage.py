@@ -85,7 +85,7 @@ class FetalStage(Fetuses):
             self.guess = None
         for fetus in self.all:
             if fetus.acquisition.is_reported():
-                fetus.learn(self.residual_for(fetus), segments)
+                fetus.learn(self.residual_for(fetus), segments, self.reported_beats(fetus))
             is_in_doubt = fetus.log_odds < REJECT_CLEAR_LOG_ODDS or self._has_her_rhythm(fetus)
             is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
             if fetus.acquisition.is_reported() and not is_in_doubt:

@@ -12,7 +12,9 @@ from belt.signal.core.timeline import (
     SEGMENT_TICKS,
     SETTLED,
     STEP_TICKS,
+    ticks,
 )
+from belt.signal.core.timing import share_near
 from belt.signal.core.tracker import BEAM, BREAK_COST, LONGEST_PERIOD_TICKS, STOP_COST, Tracker
 from belt.signal.fetus.template import FETAL_HALF_SAMPLES, Template, whitened
 from belt.signal.front.whitening import Segment
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 EVIDENCE_STEPS = 24  # its time constant: it outlasts a movement, and a spell in step with her
 YOUNG_BEATS = 60  # a mean of fewer has more noise than QRS outside its main direction
 FAINT_ENERGY = 30.0  # of a whitened beat: with more, its LLR is seldom in doubt
+CROSSING_TICKS = ticks(0.032)  # beats so close overlap, and nothing tells whose is whose
 IN_STEP_LOCKING = 0.85  # its beats then keep within about a tenth of her cycle
 
 _matched_filter = MatchedFilter(
@@ -113,13 +116,13 @@ class Fetus:
         """Choose the beats that are still open, going on from those before."""
         self.beats.replace_from(OPEN, self.tracker.follow(self.candidates, OPEN, end))
 
-    def learn(self, residual: History, segments: list[Segment]) -> None:
-        """From the beats that were heard, and will not be chosen again."""
+    def learn(self, residual: History, segments: list[Segment], twin: "Sequence[int]" = ()) -> None:
+        """From the beats that were heard, will not be chosen again, and lie on none of `twin`."""
         beats = self.beats
         heard = [
             beats.positions[at]
             for at in range(beats.index(OPEN), beats.index(OPEN + STEP_TICKS))
-            if beats.llrs[at] >= 0
+            if beats.llrs[at] >= 0 and not share_near([beats.positions[at]], twin, CROSSING_TICKS)
         ]
         if heard:
             self.template.learn(residual, heard)

@@ -13,11 +13,10 @@ from belt.signal.core.timeline import (
     SEGMENT_TICKS,
     SETTLED,
     STEP_TICKS,
-    ticks,
 )
 from belt.signal.core.tracker import BREAK_LLR, JITTER_SHARE
 from belt.signal.fetus.template import RUN_UP_TICKS, TEMPLATE_SAMPLES, whitened
-from belt.signal.fetus.track import Fetus
+from belt.signal.fetus.track import CROSSING_TICKS, Fetus
 from belt.signal.front.whitening import Segment
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
 # Where a twin's beats are not yet known, a peak may be either's. So no break in the rhythm may
 # end on it, or one chain would jump to the other's beats.
 SHARED_PEAK_LLR = BREAK_LLR - 1
-CROSSING_TICKS = ticks(0.032)  # beats so close overlap, and rhythm cannot tell whose is whose
 MISFIT_VALUES = 20.0  # half the independent values in a whitened QRS
 MOST_NAME_LLR = 3 * NAT  # of one beat, for which twin is which
 SURE_NAME_LLR = 12 * NAT  # no more, so that a mistake can still be undone
