@@ -2,6 +2,9 @@
 
 They were fitted to 820 trials made of adfecgdb, set-a, adults' ECGs, real noise and synthetic
 signals. Each row is an intercept, and then a weight for each feature.
+
+The rows `ringing` and `spike` are from a fit to all trials, with the tracker before this one. The
+820 alone hold too few sharp fetuses, and their weights refuse that of nifecgdb's ecgca300.
 """
 
 # The log odds that a track is this, and not a fetal heart.
@@ -12,9 +15,9 @@ RIVALS = (
     ("trace", (-3.07, -4.2, 0, 0, 25.67, 0, 0, 0.1, 0, 0, 0, 0, 0, 0)),
     ("adult", (0.41, 0, 0, 0, 0, 8.05, 13.52, -5.62, -2.21, 0.63, 0, -5.14, 0, 0)),
     ("tap", (-13.88, 0, 0, 0, 0, -5.34, 0, -3.6, -3.35, 0, 0, 10.72, 5.42, 0)),
-    ("ringing", (-9.71, 0, -73.69, 0, 0, 0, 0, 3.84, 0, 0, 0, 4.42, 6.01, 0)),
+    ("ringing", (-12.05, 0, -18.96, 0, 0, 0, 0, 4.01, 0, 0, 0, 3.26, 9.22, 0)),
     ("burst", (-8.95, 0, 0, 0, 0, 0, 0, 2.72, 0, 0, -19.36, 0, 0, 0)),
-    ("spike", (-20.39, 0, 0, -3.1, 0, 0, 0, 0, 0, 0, 0, 26.81, -9.74, 0)),
+    ("spike", (-19.92, 0, 0, -3.04, 0, 0, 0, 0, 0, 0, 0, 25.95, -5.94, 0)),
 )
 # The log odds that a beat is wrong, and that the rate after it is.
 FETAL_ERRORS = (

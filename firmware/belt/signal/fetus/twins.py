@@ -5,7 +5,7 @@ import math
 from ulab import numpy as np
 
 from belt.signal.core import arrays, shape
-from belt.signal.core.beats import NAT
+from belt.signal.core.beats import MOST_SUPPORT, NAT
 from belt.signal.core.history import History
 from belt.signal.core.timeline import (
     OPEN,
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 # end on it, or one chain would jump to the other's beats.
 SHARED_PEAK_LLR = BREAK_LLR - 1
 MISFIT_VALUES = 20.0  # half the independent values in a whitened QRS
-MOST_NAME_LLR = 3 * NAT  # of one beat, for which twin is which
 SURE_NAME_LLR = 12 * NAT  # no more, so that a mistake can still be undone
 CROSSED_NAME_LLR = NAT  # what is left of that once the twins have beaten together
 
@@ -166,4 +165,4 @@ def _llr_for_own(alone: History, segment: Segment, position: int, own: Fetus, tw
         beat -= template.qrs
         misfits.append(arrays.energy(whitened(beat, segment)) + arrays.TINY)
     llr = round(NAT * MISFIT_VALUES * math.log(misfits[1] / misfits[0]))
-    return max(-MOST_NAME_LLR, min(llr, MOST_NAME_LLR))
+    return max(-MOST_SUPPORT, min(llr, MOST_SUPPORT))
