@@ -71,23 +71,25 @@ def grade(
         first -= 1
     last = min(beats.count, max(beats.index(FINAL) + 1, beats.index(EARLY)))
     for at in range(max(0, first - 1), last):
-        features = _beat_features(beats, at, track)
+        start, stop = beats.around(at)
+        features = _beat_features(beats, start, at, stop, track)
         show("beat_features", features, beats, at)
         odds = np.exp(np.dot(_maternal if is_mother else _fetal, np.array((1.0,) + features[:])))
         beats.qualities[at] = int(1000 / (1 + odds[0] + odds[1])) * (beats.llrs[at] > UNHEARD_LLR)
         # Her QRS is seldom faint for long, while her template matches many a wave of movement.
-        is_heard = not is_mother or _is_between_plain_beats(beats, at)
+        is_heard = not is_mother or _is_between_plain_beats(beats, start, at, stop)
         beats.rate_qualities[at] = int(1000 / (1 + odds[2] + odds[3])) * is_heard
 
 
-def _is_between_plain_beats(beats: Beats, at: int) -> bool:
-    start, stop = beats.around(at)
+def _is_between_plain_beats(beats: Beats, start: int, at: int, stop: int) -> bool:
     before, after = beats.llrs[start : at + 1], beats.llrs[min(at + 1, stop - 1) : stop]
     return min(max(before), max(after)) > MOST_SUPPORT
 
 
-def _beat_features(beats: Beats, at: int, track: tuple[float, float]) -> BeatFeatures:
-    position, (start, stop) = beats.positions[at], beats.around(at)
+def _beat_features(
+    beats: Beats, start: int, at: int, stop: int, track: tuple[float, float]
+) -> BeatFeatures:
+    position = beats.positions[at]
     gaps, recent = intervals(beats.positions[start:stop]) or [1], max(0, stop - RECENT_BEATS)
     supports = sum([min(support, SPIKE_LLR) for support in beats.supports[start:stop]])
     changes = sum([abs(change) for change in intervals(gaps)])
