@@ -25,11 +25,11 @@ TRACK_FEATURES = [
 ]
 BEAT_FEATURES = [
     *("llr", "weakest", "support", "context"),
-    *("unevenness", "roughness", "drift", "alternate", "lead", "doubt"),
+    *("unevenness", "roughness", "drift", "lead", "doubt"),
 ]
 # Why a beat or a rate may be wrong. The firmware expects two causes.
 CAUSES = {
-    "wandering": "llr- weakest- support- context- roughness+ drift+ alternate+ lead- doubt+",
+    "wandering": "llr- weakest- support- context- roughness+ drift+ lead- doubt+",
     "miscount": "llr- weakest- support- context- unevenness+ roughness drift lead- doubt+",
 }
 FALSE_TRACK_WEIGHT = 24.0  # searches go on for hours, and one false find among them is too many

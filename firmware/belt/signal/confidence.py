@@ -19,10 +19,10 @@ from belt.signal.core.timeline import EARLY, FINAL, OPEN, SAMPLE_TICKS, STEP_TIC
 
 TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable
 
 UNHEARD_LLR = -35  # a beat with no peak is not sent if the noise would hide fewer than one in 30
-RECENT_BEATS = 14  # fewer of a faint heart's alternate by chance
+RECENT_BEATS = 14  # over so many, a chain through noise strays further than a heart
 
 # `fetus/features.py` measures these, and says what each means.
 HeartFeatures = namedtuple(
@@ -37,11 +37,10 @@ HeartFeatures = namedtuple(
 # unevenness  How far the oddest of the rate's intervals is from the usual one.
 # roughness   How much each differs from the next. A heart's do by a few milliseconds.
 # drift       How far the period has moved in the last beats.
-# alternate   How much weaker every other beat is, as when noise fills the gaps of a block.
 # lead        Of a fetus's rhythm over any other rate.
 # doubt       The model's, that this fetus is a heart.
 BeatFeatures = namedtuple(
-    "BeatFeatures", "llr weakest support context unevenness roughness drift alternate lead doubt"
+    "BeatFeatures", "llr weakest support context unevenness roughness drift lead doubt"
 )
 
 _rivals = np.array([weights for _, weights in coefficients.RIVALS])
@@ -101,7 +100,6 @@ def _beat_features(
         _unevenness(gaps),
         math.log(1 + 2 * changes / (len(gaps) * SAMPLE_TICKS)),
         math.sqrt(abs(math.log(beats.periods[at] / beats.periods[recent]))),
-        _alternation(beats.llrs[recent:stop]),
         *track,
     )
 
@@ -111,11 +109,6 @@ def _unevenness(gaps: list[int]) -> float:
     usual, kinds = median(gaps), (gaps[::2], gaps[1::2]) if len(gaps) > 3 else (gaps,)
     alternating = max([max(kind) / min(kind) for kind in kinds])  # as in bigeminy
     return math.log(min(alternating, max(max(gaps) / usual, usual / min(gaps))))
-
-
-def _alternation(llrs: "Sequence[int]") -> float:
-    llrs = list(llrs)[len(llrs) % 2 :]
-    return abs(compressed(sum(llrs[::2])) - compressed(sum(llrs[1::2])))
 
 
 def withhold(beats: Beats) -> None:

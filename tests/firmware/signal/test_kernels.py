@@ -175,12 +175,29 @@ def test_peaks_are_found_and_placed_between_samples(kernels, ulab):
     assert not len(kernels.peaks(values, 4.0))
 
 
-@pytest.mark.parametrize("channels", [2, 3, 4])
-def test_a_fold_is_the_sum_of_its_pieces(kernels, ulab, channels):
-    signal = np.random.default_rng(1).integers(-128, 128, (90, channels), np.int8)
-    out, starts = ulab.full((11, channels), np.nan), range(79 * 16 + 8, 0, -201)
-    kernels.fold(signal, starts, out)
-    assert np.array_equal(out, np.sum([signal[at // 16 :][:11] for at in starts], axis=0))
+@pytest.mark.parametrize(("channels", "size"), [(1, 1), (3, 2), (4, 5)])
+def test_tops_are_the_highest_of_each_cell_of_a_mix(kernels, channels, size):
+    rng = np.random.default_rng(1)
+    signal = rng.integers(-128, 128, (43, channels), np.int8)
+    weights = rng.integers(-300, 300, channels, np.int16)
+    mixed = (signal.astype(int) @ weights)[: 43 // size * size] // 256
+    out = np.ones(43 // size, np.int16)
+    kernels.tops(signal, weights, size, out)
+    assert np.array_equal(out, mixed.reshape(-1, size).max(axis=1))
+
+
+@pytest.mark.parametrize(("shortest", "longest"), [(4, 4), (5, 9), (7, 20)])
+def test_viterbi_follows_its_recursion(kernels, shortest, longest):
+    gains = np.random.default_rng(1).integers(-90, 100, 101, np.int16)
+    due, lengths = np.zeros((130, longest + 2), int), np.arange(shortest, longest + 1)
+    for at, gain in enumerate(gains):
+        changed = np.maximum(due[at, lengths - 1], due[at, lengths + 1]) - 20
+        due[at + lengths, lengths] = gain + np.maximum(due[at, lengths], changed)
+    scores, intervals = gains.copy(), np.ones(101, np.uint8)
+    space = np.full((longest - shortest + 3) * (longest + 1) + 101, 999, np.int16)
+    kernels.viterbi(scores, intervals, space, (shortest, longest), 20)
+    assert np.array_equal(scores, gains + due[:101, lengths].max(axis=1))
+    assert np.array_equal(intervals, shortest + due[:101, lengths].argmax(axis=1))
 
 
 def test_samples_are_unpacked_measured_packed_and_cleared(kernels, ulab):
@@ -215,12 +232,17 @@ def test_the_machine_code_rounds_to_nearest_as_ulab_does(native, ulab):
 
 
 def test_the_machine_code_is_kept_within_its_arrays(native, ulab, noise):
+    words = partial(ulab.zeros, dtype=np.int16)
     for call in (
         lambda: native.mix(noise(2, 4), noise(12, 1)),
         lambda: native.mix(noise(9, 4), noise(6, 1)),
         lambda: native.correlate(noise(5, 4), noise(6)),
         lambda: native.pool(noise(35, 4), noise(2, 7), noise(5, 4)),
-        lambda: native.fold(noise(9, 4), range(96, 0, -32), noise(4, 4)),
+        lambda: native.tops(noise(9, 4), words(4), 2, words(4)),
+        lambda: native.tops(ulab.zeros((9, 4), dtype=np.int8), words(4), 2, words(5)),
+        lambda: native.viterbi(words(9), words(9), words(28), (2, 4), 1),
+        lambda: native.viterbi(words(9), words(8), words(99), (2, 4), 1),
+        lambda: native.viterbi(words(9), words(9), words(99), (4, 2), 1),
         lambda: native.products(noise(3, 4), 3),
         lambda: native.inverse_root(noise(4, 3), 0.1, 0.1),
         lambda: native.vertices(noise(5), ulab.array([0])),

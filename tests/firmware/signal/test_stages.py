@@ -164,49 +164,48 @@ def test_whitening_leaves_coloured_shared_noise_white(on_micropython):
     assert np.abs(correlations - np.eye(8)).max() < 0.12
 
 
-def test_the_quality_index_finds_a_period_and_ranks_noise_lower(on_micropython):
-    rng = np.random.default_rng(5)
-    noise = np.abs(rng.normal(size=512))
-    periodic = noise + 3 * (np.arange(512) % 22 == 0)
-    (index, period), (noise_index, _) = on_micropython(
-        """
-        from belt.signal.fetus import rhythm
-        for detection in (periodic, noise):
-            show(rhythm.rhythm(detection, np.ones(512))[0])
-        """,
-        periodic=periodic,
-        noise=noise,
-    )
-    assert period / 16 == pytest.approx(110, abs=1)
-    assert index > 3 * noise_index
-
-
-def folded(on_micropython, spreads):
-    """The samples at which a fold has its beats, in 6 s that are given in the noise's spreads."""
+def guessed(on_micropython, spreads, rates):
+    """The samples at which a guess has its beats, in 9 s that are given in the noise's spreads."""
     return on_micropython(
-        """
-        from belt.signal.fetus import folding
+        f"""
+        from belt.signal.fetus import rhythm
 
         class Block:
-            start, bytes = 0, np.array(spreads / folding.BYTE_SPREADS, dtype=np.int8)
+            start, weights = 0, [1.0] * 18
+            bytes = np.array(spreads / rhythm.BYTE_SPREADS, dtype=np.int8)
 
-        chain = folding.best_fold(Block, folding.USUAL_PERIODS_TICKS, 16 * 200)
-        show([position / 16 for position, _, _, _ in chain])
+        chain = rhythm.first_guess(Block, rhythm.all_axes(4), [rhythm.{rates}])
+        show([beat[0] / 16 for beat in chain])
         """,
         spreads=np.clip(spreads, -5, 5),
     )[0]
 
 
-@pytest.mark.parametrize("period", [85.3, 107.5, 139.8])
-def test_a_fold_finds_beats_that_are_under_the_noise_s_peaks(on_micropython, period):
-    spreads = np.random.default_rng(7).normal(size=(1500, 4))
-    assert folded(on_micropython, spreads) == []
-    true = np.arange(40, 1500, period)
-    lags = np.arange(1500)[:, None] - true
-    spreads += np.sum(np.sin(lags) * np.exp(-(lags**2) / 12), axis=1)[:, None] * [2, -1, 1, 1.5]
-    found = np.array(folded(on_micropython, spreads))
-    assert len(found) == 9
-    assert np.abs(found[:, None] - true).min(axis=1).max() < 2.5
+@pytest.mark.parametrize(
+    ("first_period", "last_period", "rates"),
+    [
+        (85, 85, "STEADY"),
+        (100, 125, "STEADY"),
+        (140, 130, "UNSTEADY"),
+        (200, 210, "STEADY_SLOW"),
+        (300, 330, "UNSTEADY_SLOW"),
+    ],
+)
+def test_a_guess_finds_beats_that_are_under_the_noise_s_peaks(
+    on_micropython, first_period, last_period, rates
+):
+    spreads = np.random.default_rng(7).normal(size=(2250, 4))
+    true = np.cumsum(np.linspace(first_period, last_period, 4400 // (first_period + last_period)))
+    lags = np.arange(2250)[:, None] - true
+    height = 2.5 * (first_period / 100) ** 0.5  # a slow heart has fewer beats to show
+    spreads += np.sum(np.exp(-(lags**2) / 4), axis=1)[:, None] * [-0.8, 0.4, 0.2, 0.4] * height
+    found = np.array(guessed(on_micropython, spreads, rates))
+    assert np.mean(np.abs(found[:, None] - true).min(axis=0) < 4) > 0.8
+
+
+def test_noise_of_the_usual_power_seldom_gives_a_guess(on_micropython):
+    noises = np.random.default_rng(8).normal(0, 0.8, (6, 2250, 4))
+    assert sum(bool(guessed(on_micropython, one, "STEADY")) for one in noises) <= 2
 
 
 def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):
@@ -226,7 +225,7 @@ def test_a_nan_does_not_outlive_its_channel_being_left_out(on_micropython):
     assert np.all(np.std(leads, axis=0) > 0.1)
 
 
-@pytest.mark.parametrize(("heart", "search"), [("mother", "find_mother"), ("fetus", "first_guess")])
+@pytest.mark.parametrize(("heart", "search"), [("mother", "find_mother"), ("fetus", "FetalBlock")])
 def test_a_search_that_runs_out_of_memory_is_counted_and_tried_again(on_micropython, heart, search):
     (count, hearts) = on_micropython(
         f"""

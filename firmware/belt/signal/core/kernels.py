@@ -59,11 +59,41 @@ def pool(signal: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
         sums += np.dot(weights, signal[at * terms : (at + 1) * terms])
 
 
-def fold(signal: np.ndarray, starts: range, out: np.ndarray) -> None:
-    """Set `out` to the sum of pieces of a signal of bytes. They start at these 16ths of a row."""
-    out[:] = 0.0
-    for start in starts:
-        out += signal[start >> 4 : (start >> 4) + len(out)]
+def tops(signal: np.ndarray, weights: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Mix a signal of bytes by weights in 256ths. `out` gets the highest of each `size` samples."""
+    mixed = np.dot(signal[: len(out) * size], weights * (1 / 256)).reshape((len(out), size))
+    out[:] = np.floor(np.max(mixed, axis=1))
+
+
+def viterbi_space(count: int, shortest: int, longest: int) -> np.ndarray:
+    return np.zeros((longest - shortest + 3) * (longest + 1) + count, dtype=np.int16)
+
+
+def viterbi(
+    scores: np.ndarray, intervals: np.ndarray, space: np.ndarray, limits: tuple[int, int], cost: int
+) -> None:
+    """Each cell's 16-bit gain g becomes the best score of a chain whose last beat is there.
+
+    `intervals` get the d before that beat, in bytes. Any s that this does not give is 0:
+
+        s(t + d, d) = g(t) + max(s(t, d), s(t, d - 1) - cost, s(t, d + 1) - cost)
+    """
+    shortest, longest = limits
+    # A row holds s for one d. As t goes on, each row slides into what the next one has left.
+    rows, width = longest - shortest + 1, longest + 1
+    space[:], intervals[:] = 0, shortest
+    for first in range(0, len(scores), shortest):  # cells so close cannot follow each other
+        gains, lengths = scores[first : first + shortest], intervals[first : first + shortest]
+        due = space[first : first + (rows + 2) * width].reshape((rows + 2, width))[:, : len(gains)]
+        due[0] = 0
+        best = np.maximum(due[:-2], due[2:])
+        best -= cost
+        best = np.maximum(best, due[1:-1])
+        best += gains
+        gains += np.max(due[1:-1], axis=0)
+        lengths += np.array(np.argmax(due[1:-1], axis=0), dtype=np.uint8)
+        later = space[first + width + shortest :][: rows * (width + 1)]
+        later.reshape((rows, width + 1))[:, : len(gains)] = best
 
 
 def products(signal: np.ndarray, lags: int = 0) -> np.ndarray:

@@ -54,14 +54,25 @@ def pool(signal: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
         _add_product(sums, addressof(weights) + 4 * row * terms, addressof(signal), plan)
 
 
-def fold(signal: np.ndarray, starts: range, out: np.ndarray) -> None:
-    count, channels, first, last = len(starts), signal.shape[1], starts[0], starts[-1]
-    if (
-        min(first, last, out.size - 4) < 0
-        or (max(first, last) >> 4) * channels + out.size > signal.size
-    ):
+def tops(signal: np.ndarray, weights: np.ndarray, size: int, out: np.ndarray) -> None:
+    length, channels = signal.shape
+    kinds = signal.itemsize, weights.itemsize, out.itemsize, len(weights)
+    if kinds != (1, 2, 2, channels) or not 0 < size * len(out) <= length:
         _refuse()
-    _fold(addressof(out), addressof(signal), (first, count, starts.step, channels), out.size)
+    _tops(addressof(out), addressof(signal), addressof(weights), (len(out), size, channels))
+
+
+def viterbi(
+    scores: np.ndarray, intervals: np.ndarray, space: np.ndarray, limits: tuple[int, int], cost: int
+) -> None:
+    count, (shortest, longest) = len(scores), limits
+    words = ((longest - shortest + 2) * (longest + 1) + count + 1) // 2
+    kinds = scores.itemsize, space.itemsize, len(intervals)
+    if kinds != (2, 2, count or -1) or space.size < 2 * words or not 0 < shortest <= longest:
+        _refuse()
+    _clear(addressof(space), 4 * words)
+    plan = count, shortest, longest, cost
+    _viterbi(addressof(scores), addressof(intervals), addressof(space), plan)
 
 
 def products(signal: np.ndarray, lags: int = 0) -> np.ndarray:
@@ -470,58 +481,77 @@ def _vertices(r0, r1, r2, r3):
 
 
 @micropython.asm_thumb
-def _fold(r0, r1, r2, r3):
-    """Of r3 values, four at a time from the end. The last four may overlap those before.
-
-    With 128 added, no byte is negative, so one register can hold two sums.
-    """
-    ldr(r4, [r2, 4])
-    sub(r4, 1)
-    lsl(r4, r4, 6)
-    vmov(s4, r4)
-    vcvt_f32_s32(s4, s4)
-    label(four)
-    sub(r3, 4)
-    bge(inside)
-    mov(r3, 0)
-    label(inside)
-    push({r0, r1, r2, r3})
-    add(r1, r1, r3)
-    data(2, 0xCA39)  # ldm r2!, {r0, r3, r4, r5}
-    asr(r0, r0, 1)
-    asr(r3, r3, 1)
-    asr(r4, r4, 1)
-    asr(r5, r5, 1)
+def _tops(r0, r1, r2, r3):
+    """The counts stay as the tuple has them, so each falls by 2."""
+    ldr(r4, [r3, 8])
+    data(2, 0xF1A4, 0x0E01)  # sub lr, r4, 1: the bytes of the weights
+    ldr(r4, [r3, 0])
+    label(cell)
+    push({r0, r4})
+    ldr(r4, [r3, 4])
+    data(2, 0xF04F, 0x4000)  # mov r0, 0x80000000
+    label(sample)
+    mov(r5, 0)
     mov(r6, 0)
-    mov(r7, 0)
-    label(piece)
-    lsr(r2, r0, 4)
-    mul(r2, r5)
-    data(2, 0x588A)  # ldr r2, [r1, r2]
-    data(2, 0xF082, 0x3280)  # eor r2, r2, 0x80808080
-    data(2, 0xF002, 0x1CFF, 0x4466)  # and r12, r2, 0x00FF00FF; add r6, r12
-    data(2, 0xF002, 0x22FF, 0xEB07, 0x2712)  # and r2, r2, 0xFF00FF00; add r7, r7, r2, lsr 8
-    add(r0, r0, r4)
-    sub(r3, 1)
-    bgt(piece)
-    pop({r0, r1, r2, r3})
-    data(2, 0xB2B4, 0xB2BD)  # uxth r4, r6; uxth r5, r7
-    lsr(r6, r6, 16)
-    lsr(r7, r7, 16)
-    data(2, 0xEC45, 0x4A10, 0xEC47, 0x6A11)  # vmov s0, s1, r4, r5; vmov s2, s3, r6, r7
-    vcvt_f32_s32(s0, s0)
-    vcvt_f32_s32(s1, s1)
-    vcvt_f32_s32(s2, s2)
-    vcvt_f32_s32(s3, s3)
-    vsub(s0, s0, s4)
-    vsub(s1, s1, s4)
-    vsub(s2, s2, s4)
-    vsub(s3, s3, s4)
-    lsl(r4, r3, 2)
-    add(r4, r4, r0)
-    data(2, 0xEC84, 0x0A04)  # vstm r4, {s0-s3}
-    cmp(r3, 0)
-    bgt(four)
+    label(channel)
+    data(2, 0xF911, 0x7B01)  # ldrsb r7, [r1], 1
+    data(2, 0xF932, 0xC005)  # ldrsh r12, [r2, r5]
+    data(2, 0xFB07, 0x660C)  # mla r6, r7, r12, r6
+    add(r5, 2)
+    data(2, 0x4575)  # cmp r5, lr
+    blt(channel)
+    data(2, 0x42B0, 0xBFB8, 0x4630)  # cmp r0, r6; it lt; mov r0, r6
+    sub(r4, 2)
+    cmp(r4, 1)
+    bgt(sample)
+    asr(r6, r0, 8)
+    pop({r0, r4})
+    data(2, 0xF820, 0x6B02)  # strh r6, [r0], 2
+    sub(r4, 2)
+    cmp(r4, 1)
+    bgt(cell)
+
+
+@micropython.asm_thumb
+def _viterbi(r0, r1, r2, r3):
+    """Cell by cell. r3 to r5 hold s for three intervals in a row, and r6 is the best so far."""
+    data(2, 0xE92D, 0x0F00)  # push {r8-r11}
+    data(2, 0xCBF0)  # ldm r3!, {r4-r7}
+    data(2, 0xEA4F, 0x0867)  # asr r8, r7, 1: the cost
+    data(2, 0xF106, 0x0901)  # add r9, r6, 1: the bytes of a row
+    data(2, 0xEA4F, 0x0A55)  # lsr r10, r5, 1: the shortest
+    lsr(r4, r4, 1)
+    add(r4, r4, r1)
+    label(cell)
+    push({r0, r1, r2, r4})
+    data(2, 0xF9B0, 0xB000)  # ldrsh r11, [r0]: the gain
+    data(2, 0xEA4F, 0x004A)  # lsl r0, r10, 1: the interval, in bytes
+    mov(r3, 0)
+    data(2, 0xF9B2, 0x4000)  # ldrsh r4, [r2]
+    data(2, 0x4626, 0x4684)  # mov r6, r4; mov r12, r0
+    label(interval)
+    data(2, 0xF932, 0x5009)  # ldrsh r5, [r2, r9]
+    cmp(r4, r6)
+    ble(lower)
+    data(2, 0x4626, 0x4684)  # mov r6, r4; mov r12, r0
+    label(lower)
+    data(2, 0x42AB, 0xBFB8, 0x462B)  # cmp r3, r5; it lt; mov r3, r5
+    data(2, 0xEBA3, 0x0308)  # sub r3, r3, r8
+    data(2, 0x42A3, 0xBFB8, 0x4623)  # cmp r3, r4; it lt; mov r3, r4
+    data(2, 0x445B, 0x5213)  # add r3, r11; strh r3, [r2, r0]
+    mov(r3, r4)
+    mov(r4, r5)
+    data(2, 0x444A)  # add r2, r9
+    add(r0, 2)
+    data(2, 0x4548)  # cmp r0, r9
+    blt(interval)
+    pop({r0, r1, r2, r4})
+    data(2, 0x445E, 0xF820, 0x6B02)  # add r6, r11; strh r6, [r0], 2
+    data(2, 0xEA4F, 0x065C, 0xF801, 0x6B01)  # lsr r6, r12, 1; strb r6, [r1], 1
+    add(r2, 2)
+    cmp(r1, r4)
+    bne(cell)
+    data(2, 0xE8BD, 0x0F00)  # pop {r8-r11}
 
 
 @micropython.asm_thumb

@@ -7,7 +7,7 @@
 #
 # A beat that comes a time g after the last, and d from when it was due, costs
 #
-#     ln(g / g0) + 1.5 ln(1 + (d / (j g))^2)
+#     c + ln(g / g0) + 1.5 ln(1 + (d / (j g))^2)
 #
 # which is the negative log density of Student's t. Any other interval breaks the rhythm. After a
 # break the period may stay, jump to that interval, or alternate as in bigeminy.
@@ -25,6 +25,7 @@ USUAL_PERIOD_TICKS = ticks(0.42)  # g0: a fetus's, at 143 bpm
 LONGEST_PERIOD_TICKS = ticks(1.7)  # 35 bpm, beyond a heart block
 JITTER_SHARE = 0.025  # j: a fetus's next interval differs by about so much
 DRIFT_TICKS = ticks(1.25)  # the time constant with which the period follows the intervals
+PEAK_COST = 8  # c: an LLR holds for the 9 ms of its peak, of the 21 in which a beat may come
 BREAK_COST = 11 * NAT  # one interval in 500 is a break, which can end at any of 100 places
 JUMP_COST = 3 * NAT  # more, for a new period: most breaks are a premature beat
 STOP_COST = 8 * NAT  # the part of a break's cost that is paid when the beats cease
@@ -93,7 +94,7 @@ class Tracker:
     def _extend(self, rivals: list[list], sources: list[tuple], position: int, llr: int) -> None:
         """Add the rivals that have a beat at this candidate: the best one for each period."""
         best: dict[int, tuple] = {}
-        gain = llr + _gap_costs[USUAL_PERIOD_TICKS >> 6]
+        gain = llr - PEAK_COST + _gap_costs[USUAL_PERIOD_TICKS >> 6]
         sureness = max(0, min(llr, MOST_SUPPORT))  # a faint beat's time says little of a trend
         for rival in rivals:
             score, due, node = rival
@@ -169,7 +170,8 @@ class Tracker:
         while parent := node[7]:
             score, position, period, then, interval, llr, _, _ = node
             unheard = self._unheard(parent[1], position, interval, (period + then) // 2)
-            support = score - parent[0] - sum([beat[1] for beat in unheard])
+            # A heart may have taken any of the chains close by, which about makes up for PEAK_COST.
+            support = score + PEAK_COST - parent[0] - sum([beat[1] for beat in unheard])
             support += STOP_COST if interval > LONGEST_PERIOD_TICKS * 6 // 5 else 0
             chain += [(position, llr, support, (period + then) // 2)] + unheard
             node = parent
@@ -186,7 +188,7 @@ def _offer_breaks(best: dict[int, tuple], node: tuple, position: int, llr: int) 
     gap = position - earlier
     if gap < REFRACTORY_TICKS:
         return
-    score += llr - cost
+    score += llr - cost - PEAK_COST
     # A premature beat and a change of rate both take two odd intervals. The second is no surprise.
     rest = gap, llr, BREAK_COST // 2 if cost == BREAK_COST else BREAK_COST, node
     period = (period + then) // 2

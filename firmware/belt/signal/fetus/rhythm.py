@@ -1,53 +1,93 @@
-"""The quality index of Kotas 2016: how periodic the QRS energy of a source is."""
+"""A first guess at a fetus: the best chain of evenly spaced beats, in any of some sources."""
 
-# The paper divides the peak of the detection function's autocorrelation by the trough before it.
-# Here the function's slow changes are removed first and the peak is normalised, which also ranks
-# sources that are barely above the noise.
+# No peaks are picked first, so beats that are each lost in the noise still add up. Time is cut into
+# cells. A beat of height a, in a cell where a source of normal noise reaches x, has the LLR
+#
+#     a (x - a / 2)
+#
+# and Viterbi's algorithm finds the chain with the highest sum. Each interval is as long as the one
+# before it, or pays for being a cell longer or shorter.
 
 from ulab import numpy as np
 
 from belt.signal.core import arrays
-from belt.signal.core.beats import REFRACTORY_TICKS
-from belt.signal.core.kernels import correlate, run_sections
-from belt.signal.core.timeline import SAMPLE_TICKS, SETTLED, ticks
-from belt.signal.core.tracker import LONGEST_PERIOD_TICKS
+from belt.signal.core.beats import NAT
+from belt.signal.core.kernels import tops, viterbi, viterbi_space
+from belt.signal.core.timeline import SAMPLE_TICKS, SEGMENT_SAMPLES
+from belt.signal.fetus.search import BYTE_SPREADS, FetalBlock
 
-POOLED_SAMPLES = 5  # a detection function needs no finer time than a QRS is long
-POOLED_TICKS = POOLED_SAMPLES * SAMPLE_TICKS
-MULTIPLE_SHARE = 0.7  # a true period repeats at twice and three times the lag, a little less well
+TYPE_CHECKING = False  # MicroPython has no typing module
+if TYPE_CHECKING:
+    from belt.signal.core.beats import Chain
 
-_without_bursts = np.array([[1, -1, 0, 1, -0.88, 0]])  # high-pass at 1 Hz: bursts last longer
-# Multiples of the period score as well as the period, so the usual fetal rates are preferred.
-_prior_lags = np.array([ticks(s) / POOLED_TICKS for s in (0.24, 0.32, 0.56, 0.68, 1.2)])
-_prior_weights = np.array([0.8, 1.0, 1.0, 0.55, 0.5])
-
-
-def known_part(start: int, span: tuple[int, int]) -> np.ndarray:
-    """For a detection function from `start` to SETTLED: 1 in `span`, where it counts, else 0."""
-    known = np.zeros((SETTLED - start) // POOLED_TICKS)
-    known[(span[0] - start) // POOLED_TICKS : (span[1] - start) // POOLED_TICKS] = 1.0
-    return known
+GUESS_SPREADS = 2.0  # a: about the faintest fetus that can be followed
+CHANGE_COST = 15  # in tenths of a nat: the next cell is about a quarter as likely as the same one
+LEAST_LLR = 22 * NAT  # the best chain through noise has about so much
+# The samples in a cell; the shortest and longest interval, in cells; and what such a rate costs.
+# Most hearts have 104 to 185 bpm, and a racing one shows there at half its rate. The rest have 38
+# or more. Short cells suit a faint and steady heart, and long ones a rate that follows breaths.
+STEADY, UNSTEADY = (2, 41, 72, 0), (3, 27, 48, 0)
+STEADY_SLOW, UNSTEADY_SLOW = (5, 29, 78, 4 * NAT), (10, 14, 39, 2 * NAT)
 
 
-def rhythm(detection: np.ndarray, known: np.ndarray) -> list[tuple[float, int]]:
-    """The quality index and the period of a detection function's two best rhythms, or zeros."""
-    longest = LONGEST_PERIOD_TICKS // POOLED_TICKS + 1
-    padded = np.zeros((len(known) + 3 * longest, 1))
-    values = arrays.flat(padded[: len(known)])
-    values += detection
-    values -= np.dot(values, known) / (np.sum(known) + 1)
-    values *= known
-    run_sections(padded[: len(known)], _without_bursts, np.zeros((1, 2)))
-    values *= known
-    lags = arrays.flat(correlate(padded, values))
-    shortest = REFRACTORY_TICKS // POOLED_TICKS
-    at = arrays.peaks(lags[shortest : longest + 1], 0.0)
-    if not len(at):
-        return [(0.0, 0)]
-    periods, heights = arrays.vertices(lags, at + shortest)
-    for multiple in (2, 3):
-        nearest = [round(period * multiple) for period in periods.tolist()]
-        heights += np.take(lags, nearest) * MULTIPLE_SHARE
-    heights *= np.interp(periods, _prior_lags, _prior_weights) / lags[0]
-    ranked = sorted(zip(heights.tolist(), periods.tolist()), reverse=True)
-    return [(index, round(period * POOLED_TICKS)) for index, period in ranked[:2]]
+def all_axes(count: int) -> np.ndarray:
+    """Each channel's, and two mirror images of those. With four, no direction is over 45° away."""
+    eye, first, second = np.eye(count), np.ones(count), np.ones(count)
+    second[0] = -1
+    mirrors = [eye - arrays.outer(normal) * (2 / count) for normal in (first, second)]
+    return np.concatenate(tuple([eye] + mirrors), axis=1)
+
+
+def first_guess(block: FetalBlock, axes: np.ndarray, tried: tuple) -> "Chain":
+    """The best beats along any column, with either sign. Empty if they are like those of noise."""
+    best_llr, best = LEAST_LLR, []
+    for rates in tried:
+        search = _Search(block, rates)
+        search.follow(max([axis * sign for axis in axes.T for sign in (1, -1)], key=search.follow))
+        # An axis seldom hits a faint heart's direction, but the sum of these beats points that way.
+        rows = [(beat[0] - block.start) // SAMPLE_TICKS for beat in search.chain()]
+        llr = search.follow(np.sum(np.take(block.bytes, rows, axis=0) * 1.0, axis=0))
+        if llr > best_llr:
+            best_llr, best = llr, search.chain()
+        del search  # before the next takes as much memory
+    return best
+
+
+class _Search:
+    """At one range of rates. All directions share its arrays, which are dear to collect."""
+
+    def __init__(self, block: FetalBlock, rates: tuple[int, int, int, int]) -> None:
+        self._block, self._rates = block, rates
+        size, shortest, longest, _ = rates
+        count = len(block.bytes) // size
+        self._space = viterbi_space(count, shortest, longest)
+        self._intervals = np.zeros(count, dtype=np.uint8)
+        self._scores, self._costs = (np.zeros(count, dtype=np.int16) for _ in range(2))
+        for number, weight in enumerate(block.weights):
+            first, last = ((number + side) * SEGMENT_SAMPLES // size for side in (0, 1))
+            self._costs[first:last] = round(weight * NAT * GUESS_SPREADS**2 / 2)
+
+    def follow(self, axis: np.ndarray) -> int:
+        """The LLR of the best chain in this direction."""
+        (size, shortest, longest, cost), scores = self._rates, self._scores
+        scale = 256 * NAT * GUESS_SPREADS * BYTE_SPREADS / (np.linalg.norm(axis) + arrays.TINY)
+        self._weights = np.array(axis * scale, dtype=np.int16)
+        tops(self._block.bytes, self._weights, size, scores)
+        scores -= self._costs
+        viterbi(scores, self._intervals, self._space, (shortest, longest), CHANGE_COST)
+        first = max(0, len(scores) - longest)
+        self._last = first + int(np.argmax(scores[first:]))
+        return scores[self._last] - cost
+
+    def chain(self) -> "Chain":
+        """The one that it has just followed."""
+        block, size, cell, chain = self._block, self._rates[0], self._last, []
+        heights = np.zeros(size, dtype=np.int16)
+        while cell >= 0:
+            tops(block.bytes[cell * size :], self._weights, 1, heights)
+            top, interval = int(np.argmax(heights)), self._intervals[cell]
+            position = block.start + (cell * size + top) * SAMPLE_TICKS
+            llr = heights[top] - self._costs[cell]
+            chain.append((position, llr, llr, interval * size * SAMPLE_TICKS))
+            cell -= interval
+        return chain[::-1]

@@ -2,19 +2,19 @@
 
 from belt.signal import confidence
 from belt.signal.core import shape
-from belt.signal.core.beats import MOST_SUPPORT, NAT
+from belt.signal.core.beats import NAT
 from belt.signal.core.history import History
 from belt.signal.core.jade import jade
 from belt.signal.core.timeline import OLDEST, SAMPLE_TICKS, SETTLED, ticks
 from belt.signal.core.timing import share_near
+from belt.signal.fetus import rhythm
 from belt.signal.fetus.features import heart_features
-from belt.signal.fetus.folding import SLOW_PERIODS_TICKS, USUAL_PERIODS_TICKS, best_fold
 from belt.signal.fetus.hidden import hidden_beat
-from belt.signal.fetus.search import FetalBlock, first_guess
+from belt.signal.fetus.search import FetalBlock
 from belt.signal.fetus.template import FETAL_HALF_SAMPLES, RUN_UP_TICKS
 from belt.signal.fetus.track import Fetus
 from belt.signal.fetus.twins import Fetuses
-from belt.signal.front.whitening import Segment, holds_burst
+from belt.signal.front.whitening import Segment
 from belt.signal.mother.search import ADULT_HALF_SAMPLES
 from belt.signal.mother.stage import MaternalStage
 
@@ -24,13 +24,19 @@ if TYPE_CHECKING:
 
 RECENT_START = SETTLED - ticks(6)  # outlasts a movement, and holds enough beats for JADE
 CLEAR_SUPPORT = 25 * NAT  # since then. With less, a search may find a better template
-FOLD_START = SETTLED - ticks(4)  # of the beats of a usual fold
-# Searches take turns: how many lobes the QRS has, and the periods to fold at, or None for JADE.
-# JADE finds a clear heart of any rhythm, and a fold finds a faint and steady one.
-_usual, _slow = (2, USUAL_PERIODS_TICKS), (2, SLOW_PERIODS_TICKS)
-_turns = (2, None), _usual, (2, None), _usual, _slow, _usual, (3, None), _usual
+# Searches take turns: how many lobes the QRS has; whether all directions are tried, for a heart
+# that is too faint for JADE; and at which rates.
+_faint = 2, True, (rhythm.STEADY,)
+_turns = (
+    (2, False, (rhythm.UNSTEADY, rhythm.UNSTEADY_SLOW)),
+    _faint,
+    (3, False, (rhythm.STEADY, rhythm.UNSTEADY_SLOW)),
+    _faint,
+    (2, False, (rhythm.UNSTEADY, rhythm.STEADY_SLOW)),
+    (3, True, (rhythm.STEADY,)),
+)
 # A search runs up a debt, in millions of instructions. Each step pays some off.
-LIGHT_COST, HEAVY_COST = 7, 14  # of a fold; and of JADE or a round of refining
+SEARCH_COST, ROUND_COST, FOLLOWING_COST, STEP_PAYMENT = 20, 14, 3, 10
 MOST_DEBT = 70  # lets the first few searches follow each other at once
 ROUND_EVIDENCE = 5 * NAT  # a guess that gains less in each of three rounds is not worth more time
 LEAST_HER_HEIGHT_RATIO = -2.3  # a logarithm: no fetus is ten times as tall as its mother
@@ -62,7 +68,7 @@ class FetalStage(Fetuses):
         for fetus in self.all + [self.guess] if self.guess else self.all:
             fetus.advance()
         # Following a fetus leaves less time to spare.
-        self._debt = max(0, self._debt - LIGHT_COST // (1 + len(self.reported())))
+        self._debt = max(0, self._debt - STEP_PAYMENT // (1 + 2 * len(self.reported())))
 
     def detect(self, segments: list[Segment]) -> None:
         """Update each fetus's beats and qualities."""
@@ -148,23 +154,21 @@ class FetalStage(Fetuses):
             guess.acquisition.handle("rejected")
             return
         if state == "searching":
-            # A search in a burst seldom succeeds, so its turn is saved for a quiet time.
-            most_debt = 0 if holds_burst(segments, FOLD_START) else MOST_DEBT
-            if self._mother.is_steady() and (self._debt <= most_debt or is_starting):
+            if self._mother.is_steady() and (self._debt <= MOST_DEBT or is_starting):
                 self._sought = wanted[self._guess_count % len(wanted)]
-                self._make_guess(guess, recent)
+                self._make_guess(guess, segments)
             return
         sought, residual = self._sought, self.residual_for(self._sought)
         if state == "refining":
             guess.relearn(residual, recent if self.reported() and not is_starting else segments)
-            self._debt += HEAVY_COST
+            self._debt += ROUND_COST
             if self._restore_hidden_beats(guess):
                 return
         else:
             guess.weigh(residual, segments[-2:])
             guess.follow(min(SETTLED, residual.end))
             guess.learn(residual, segments)
-            self._debt += LIGHT_COST // 2
+            self._debt += FOLLOWING_COST
         rounds = min(guess.acquisition.steps, 3) if state == "refining" else 3
         if guess.evidence() < rounds * ROUND_EVIDENCE:
             guess.acquisition.handle("rejected")
@@ -179,20 +183,18 @@ class FetalStage(Fetuses):
 
     def _make_guess(self, guess: Fetus, segments: list[Segment]) -> None:
         residual, hers = self.residual_for(self._sought), self._mother.detector.beats
-        lobes, periods = _turns[self._guess_count % len(_turns)]
+        lobes, is_blind, rates = _turns[self._guess_count % len(_turns)]
         block = FetalBlock(residual, segments, hers.all(), lobes)
         self._guess_count += 1
-        self._debt += LIGHT_COST if periods else HEAVY_COST
-        if periods:
-            chain = best_fold(block, periods, hers.period())
+        if is_blind:
+            axes = rhythm.all_axes(residual.channel_count)
         else:
-            unmixing = jade(block, residual.channel_count)
-            self._show("fetal_sources", block, unmixing)
-            others = list(hers.all()) + self.reported_beats(self._sought)
-            chain = first_guess(block, unmixing, others, hers.period())
+            axes = jade(block, residual.channel_count)
+            self._show("fetal_sources", block, axes)
+        self._debt += SEARCH_COST
         guess.template.forget()
-        guess.beats.replace_from(0, chain)
-        if guess.beats.support(0, SETTLED) > MOST_SUPPORT // 2:
+        guess.beats.replace_from(0, rhythm.first_guess(block, axes, rates))
+        if guess.beats.count:
             guess.acquisition.handle("found")
 
     def _restore_hidden_beats(self, guess: Fetus) -> bool:

@@ -27,8 +27,6 @@ REMEMBERED_SHARE = 0.7  # of the estimate, from earlier segments: one alone is t
 MOST_REMEMBERED_RATIO = 4.0  # to the fresh noise, so a burst is forgotten as soon as it is over
 TEMPORAL_LOADING_SHARE = 0.02  # keeps whitening from lifting what the filters took out
 SPATIAL_LOADING_SHARE = 1e-4  # small: the fetus may show only in the difference of two channels
-BURST_RATIO = 2.0  # to the quiet noise, which itself swings by less
-SHORTEST_BURST_TICKS = ticks(1)  # a shorter one hides only a beat or two
 ROUNDING_UV2 = 1e-3  # a pattern in the rounding to counts is no heart
 
 # Power above the mean over this window is a QRS or a spike, not noise, and is turned down.
@@ -146,12 +144,6 @@ class Whitener:
 def quiet_uv(segments: list[Segment]) -> float:
     """The noise between bursts."""
     return sorted([segment.noise_uv for segment in segments])[len(segments) // 4]
-
-
-def holds_burst(segments: list[Segment], start: int) -> bool:
-    limit_uv = BURST_RATIO * quiet_uv(segments)
-    noisy = [one for one in segments if one.start >= start and one.noise_uv > limit_uv]
-    return len(noisy) * SEGMENT_TICKS > SHORTEST_BURST_TICKS
 
 
 def _lag_covariances(noise: np.ndarray) -> np.ndarray:
