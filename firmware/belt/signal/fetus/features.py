@@ -27,7 +27,7 @@ _mains_cycle = np.array([0.75, 1, 1, 1, 0.75])  # a sum over it hides the ringin
 
 
 def heart_features(
-    fetus: "Fetus", mother: "MaternalDetector", twin: "Sequence[int]"
+    fetus: "Fetus", mother: "MaternalDetector", twin: "Sequence[int]", lacks_twin: bool
 ) -> HeartFeatures:
     """`twin` are the beats of another fetus. Sizes and times enter as logarithms.
 
@@ -63,12 +63,15 @@ def heart_features(
     of_hers = max(phase_locking(heard, hers), share_recurring(heard, hers))
     # Squared, since twins at like rates beat together for seconds on end.
     of_twin = share_near(heard, twin, 2 * FETAL_HALF_SAMPLES * SAMPLE_TICKS) ** 2
+    # A twin that is yet to be found may look alike, and then leaves as many plain peaks again.
+    plain = [llr for llr in beats.llrs[: beats.count] if llr > SPIKE_LLR and lacks_twin]
+    excess = _excess(fetus.candidates) - len(plain) * (SPIKE_LLR - 2 * NAT)
     bandwidth_hz = shape.bandwidth_hz(template.qrs)
     height_uv = shape.height_uv(template.qrs) + arrays.TINY
     return HeartFeatures(
         compressed(fetus.evidence()),
         (sum(costs[1:]) + MOST_SUPPORT) / (NAT * max(1, len(costs))) - slowness,
-        math.log(_excess(fetus.candidates) / _excess(beats)),
+        math.log(max(1.0, excess / _excess(beats))),
         fetus.mean_locking(max(of_hers, of_twin)),
         math.log(min(period / USUAL_PERIOD_TICKS, 2)),
         math.log(bandwidth_hz),

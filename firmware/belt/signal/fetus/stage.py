@@ -22,7 +22,7 @@ TYPE_CHECKING = False  # MicroPython has no typing module
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-RECENT_START = SETTLED - ticks(6)  # outlasts a movement, and holds enough beats for JADE
+RECENT_START = SETTLED - ticks(6)  # outlasts a movement
 CLEAR_SUPPORT = 25 * NAT  # since then. With less, a search may find a better template
 # Searches take turns: how many lobes the QRS has; whether all directions are tried, for a heart
 # that is too faint for JADE; and at which rates.
@@ -47,7 +47,7 @@ NARROW_LOG_ODDS = 2.0  # a faint track's vary by about so much from step to step
 FIRST_LOG_ODDS, FITTED_LOG_ODDS = -2.0, 1.5
 CONFIRM_LOG_ODDS = -3.0  # a guess with less is seldom accepted later, and holds up the next search
 REJECT_LOG_ODDS = -6.5  # a heart in a burst of noise still has more
-REJECT_CLEAR_LOG_ODDS = -1.5  # clear beats leave no such excuse, and faint ones are not sent
+REJECT_CLEAR_LOG_ODDS = -1.5  # clear beats leave no such excuse
 
 
 class FetalStage(Fetuses):
@@ -92,7 +92,7 @@ class FetalStage(Fetuses):
         for fetus in self.all:
             if fetus.acquisition.is_reported():
                 fetus.learn(self.residual_for(fetus), segments, self.reported_beats(fetus))
-            is_in_doubt = fetus.log_odds < REJECT_CLEAR_LOG_ODDS or self._has_her_rhythm(fetus)
+            is_in_doubt = fetus.log_odds < 0 or self._has_her_rhythm(fetus)
             is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
             if fetus.acquisition.is_reported() and not is_in_doubt:
                 confidence.grade(fetus.beats, False, self._show, fetus.tracker.lead, fetus.log_odds)
@@ -107,7 +107,8 @@ class FetalStage(Fetuses):
     def _judge(self, fetus: Fetus, place: Fetus) -> None:
         """Give its acquisition the model's verdict. `place` is the fetus that it stands for."""
         twin = self.reported_beats(place)
-        features = heart_features(fetus, self._mother.detector, twin)
+        lacks_twin = len(self.all) > 1 and not twin
+        features = heart_features(fetus, self._mother.detector, twin, lacks_twin)
         self._show("heart_features", features, fetus, twin)
         prior = FITTED_LOG_ODDS * (fetus.acquisition.state == "refining")
         prior = FIRST_LOG_ODDS if self._history.start > OLDEST else prior
