@@ -81,16 +81,17 @@ def viterbi(
     shortest, longest = limits
     # A row holds s for one d. As t goes on, each row slides into what the next one has left.
     rows, width = longest - shortest + 1, longest + 1
-    space[:], intervals[:] = 0, shortest
+    zero = -16384  # two small numbers look like an address, and the collector would follow it
+    space[:], intervals[:] = zero, shortest
     for first in range(0, len(scores), shortest):  # cells so close cannot follow each other
         gains, lengths = scores[first : first + shortest], intervals[first : first + shortest]
         due = space[first : first + (rows + 2) * width].reshape((rows + 2, width))[:, : len(gains)]
-        due[0] = 0
+        due[0] = zero
         best = np.maximum(due[:-2], due[2:])
         best -= cost
         best = np.maximum(best, due[1:-1])
         best += gains
-        gains += np.max(due[1:-1], axis=0)
+        gains += np.max(due[1:-1], axis=0) - zero
         lengths += np.array(np.argmax(due[1:-1], axis=0), dtype=np.uint8)
         later = space[first + width + shortest :][: rows * (width + 1)]
         later.reshape((rows, width + 1))[:, : len(gains)] = best
