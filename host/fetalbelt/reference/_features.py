@@ -10,7 +10,7 @@ from scipy import ndimage
 from fetalbelt.dsp._beats import DEFAULT_TOLERANCE_S
 from fetalbelt.dsp.epochs import cut_around
 from fetalbelt.dsp.filters import band_pass, to_samples
-from fetalbelt.dsp.locking import locked_share
+from fetalbelt.dsp.locking import _locking
 from fetalbelt.dsp.noise import _WHITE_FLOOR, levelled, whiten, whitening_filter
 from fetalbelt.dsp.templates import FEWEST_BEATS, TINY, median_complex, row_energies
 from fetalbelt.dsp.tracking import FETAL, STUMBLE, Track
@@ -115,7 +115,7 @@ class TrackMeter:
             float(np.tanh(part.score / _AMPLE_EVIDENCE)),
             float(jitter),
             clutter,
-            max(locked_share(marks, other) for other in self.others),
+            _locking(marks, *self.others),
             float(np.log(min(period / SAMPLE_RATE_HZ, _ADULT_PERIOD_S))),
             float(np.log(min(period / her_period, _SLOWER_RATIO))),
             float(np.log(shape.sharpness + 0.01)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from fetalbelt.dsp.filters import band_pass
 from fetalbelt.dsp.jade import jade
-from fetalbelt.dsp.locking import locked_share
+from fetalbelt.dsp.locking import _locking
 from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.pulses import pulse_tracks
 from fetalbelt.dsp.tracking import FETAL, NO_TRACK, HeartModel, Track, blind_tracks, settled_track
@@ -128,7 +128,7 @@ class FetusSearch:
         return self._lock(marks) <= _FAINT_LOCKED_SHARE
 
     def _lock(self, marks: np.ndarray) -> float:
-        return max(locked_share(marks, other) for other in self._others)
+        return _locking(marks, *self._others)
 
 
 def _best(tracks: Iterable[Track]) -> Track:
