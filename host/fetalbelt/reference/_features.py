@@ -209,7 +209,7 @@ def beat_features(weighing: Weighed, marks: np.ndarray) -> BeatFeatures:
 
 def _doubts(links: np.ndarray, marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The posterior probabilities that each beat is not there, and each interval not so long."""
-    lengths = ANY_RHYTHM.intervals
+    lengths = ANY_RHYTHM.intervals[: len(links) - 1]
     cells, reach = marks / ANY_RHYTHM.cell, to_samples(DEFAULT_TOLERANCE_S) / ANY_RHYTHM.cell
     counts = np.r_[0, np.cumsum(links.sum(axis=0))]
     before, after = (

@@ -31,12 +31,15 @@ ANY_RHYTHM = Rhythm(ANY_RATE.rhythm.shortest_s, ANY_RATE.rhythm.longest_s)
 REACH = to_samples(FETAL.qrs_s)
 _ABSENT_LLR = -100.0  # more than any rhythm can pay
 _MOST_LLR = 70.0  # which only a noiseless beat reaches. More would overflow
+_PLAIN_LLR = 5.0  # more than a beat pays for its place
 _BEAT_REACH_S = 0.05  # a beat's probability is gathered from so far to either side
 _LEAST_CHANCE = 0.3  # of a beat there. A heart at 140 bpm whose phase is lost has half of it
 _HEARD_CHANCE = 0.6  # that it lies within a cell of its peak
 _NEW_RHYTHM_SHARE = 0.1  # of the beats. A pass that adds or drops so many earns one more
 _ECHO_INTERVALS, _ECHO_SPREAD_S = 7, 0.012
 _CHANCE_ECHO = 1.8  # the highest of such means in mere noise is about 1.4
+_MIDWAY_INTERVALS = 15
+_CHANCE_MIDWAY = 3 / _MIDWAY_INTERVALS**0.5  # three standard deviations of their mean
 
 
 class Weighed(NamedTuple):
@@ -73,9 +76,12 @@ def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> We
     """The matched filter that these beats teach, and the chains through its output."""
     match = match_complexes(samples, marks, REACH, FETAL.band_edges_hz, cancelled)
     peaks = strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
-    if len(strays := _strays(match, peaks, marks)):
-        # Left out of the track a beat counts as noise, which holds its contrast under 5.
-        marks = np.sort(np.r_[marks, peak_places(match.evidence, strays)])
+    strays = peak_places(match.evidence, _strays(match, peaks, marks))
+    middles = (marks[1:] + marks[:-1])[midway_contrasts(match, marks) > _CHANCE_MIDWAY] / 2
+    strays = np.r_[strays, middles[np.abs(distances_to_nearest(middles, strays)) > REACH]]
+    if len(strays):
+        # Left out of the track a beat counts as noise, which halves its contrast or worse.
+        marks = np.sort(np.r_[marks, strays])
         match = match_complexes(samples, marks, REACH, FETAL.band_edges_hz, cancelled)
     llrs = np.minimum(compressed(match.evidence), _MOST_LLR)
     least = np.minimum(_ABSENT_SIZE * match.expected, match.expected - _ABSENT_SHORTFALL)
@@ -83,7 +89,10 @@ def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> We
     covered = np.round(cancelled).astype(int)[:, None] + np.arange(1 - REACH, REACH)
     least[covered.clip(0, len(least) - 1)] = -np.inf
     llrs[match.contrast < least] = _ABSENT_LLR
-    chains = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(marks), marks)
+    # No interval spans a plain beat, so a clear heart needs only the shorter ones.
+    plain = marks[llrs.take(np.round(marks).astype(int), mode="clip") > _PLAIN_LLR]
+    longest = np.diff(plain, prepend=0, append=len(llrs)).max() + 2 * REACH
+    chains = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(marks), marks, longest)
     return Weighed(match, chains.links()[:, :, 0], float(chains.scores[0]))
 
 
@@ -117,6 +126,18 @@ def rival_contrasts(match: Match, beats: np.ndarray) -> np.ndarray:
     """The highest in each interval."""
     between = np.column_stack([beats[:-1] + REACH, beats[1:] - REACH]).ravel()
     return np.maximum.reduceat(match.contrast, between.clip(0, len(match.contrast) - 1))[::2]
+
+
+def midway_contrasts(match: Match, marks: np.ndarray) -> np.ndarray:
+    """For each interval, the mean contrast in the middle of those around it.
+
+    At half a racing heart's rate, the other beats are just there. No delay has to be searched for,
+    so this sees fainter ones than `_echoes` does.
+    """
+    middles = np.round((marks[1:] + marks[:-1]) / 2).astype(int)
+    own = np.minimum(*(one.take(middles, mode="clip") for one in (match.contrast, match.expected)))
+    has_room = np.diff(marks) > 2 * to_samples(ANY_RATE.rhythm.shortest_s)
+    return ndimage.uniform_filter1d(own * has_room, _MIDWAY_INTERVALS, mode="constant") * has_room
 
 
 def _echoes(match: Match, beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -64,22 +64,30 @@ def least_changes(marks: np.ndarray, memory: int = 2) -> np.ndarray:
 class Chains:
     """All chains of beats, for each column of `ratios`: a beat's likelihood ratio at each sample.
 
-    `marks` are beats that were found before, which show where the intervals alternate.
+    `marks` are beats that were found before, which show where the intervals alternate. Chains with
+    an interval of over `longest` samples are left out.
     Arrays are (intervals, cells, columns), and a last row stands for a chain's first beat.
     """
 
-    def __init__(self, ratios: np.ndarray, rhythm: Rhythm, marks: np.ndarray | None = None) -> None:
-        self.rhythm, self._intervals = rhythm, rhythm.intervals
-        self._transitions = _transitions(rhythm)
+    def __init__(
+        self,
+        ratios: np.ndarray,
+        rhythm: Rhythm,
+        marks: np.ndarray | None = None,
+        longest: float = np.inf,
+    ) -> None:
+        rows = np.flatnonzero(rhythm.intervals * rhythm.cell <= longest)
+        self.rhythm, self._intervals = rhythm, rhythm.intervals[rows]
+        self._transitions = _transitions(rhythm)[np.ix_(rows, np.r_[rows, -1])]
         # Cells too close together to follow each other are worked on at once, as a block.
-        block, longest = self._intervals[[0, -1]].tolist()
+        block, reach = self._intervals[[0, -1]].tolist()
         self._count = -(-len(ratios) // rhythm.cell)
         self._blocks = [slice(at, at + block) for at in range(0, self._count, block)]
         spare = self._blocks[-1].stop * rhythm.cell - len(ratios)
         padded = np.concatenate([ratios, np.ones((spare, ratios.shape[1]))])
         self._ratios = np.mean([padded[at :: rhythm.cell] for at in range(rhythm.cell)], axis=0)
         self._pairs = _alternation(marks, rhythm, len(self._blocks))
-        self._shape = len(self._intervals) + 1, len(self._ratios) + longest, ratios.shape[1]
+        self._shape = len(self._intervals) + 1, len(self._ratios) + reach, ratios.shape[1]
         self._scales: dict[int, np.ndarray] = {}
         self.scores = self._forward()  # each column's log-likelihood ratio against no heart
 
