@@ -21,10 +21,11 @@ _MOST_SHAPE_EVIDENCE = 3.0  # from one beat, which noise or the other twin may h
 _USUAL_CHANGE = 0.015
 _BROKEN_RHYTHM_COST = 12.0
 _BEAM = 24
+_NOBODY = 2
 _SHORTEST, _LONGEST = to_samples(ANY_RATE.rhythm.shortest_s), to_samples(ANY_RATE.rhythm.longest_s)
 
 _Latest = tuple[float, float]  # a twin's last mark, and the interval to it
-# Its cost, each twin's latest beat, and a bit for each beat: set if that is the second twin's.
+# Its cost, each twin's latest beat, and each beat's owner as a digit to the base 3.
 _Hypothesis = tuple[float, _Latest, _Latest, int]
 
 
@@ -63,16 +64,17 @@ def _shapes(tracks: list[Track], signals: list[np.ndarray], noise: np.ndarray) -
 
 def _shape_evidence(shapes: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Fisher's discriminant: each beat's log-likelihood ratio for the second twin."""
-    if np.bincount(owners, minlength=2).min() < max(FEWEST_BEATS, _SHAPE_DIMENSIONS):
+    if np.bincount(owners, minlength=2)[:2].min() < max(FEWEST_BEATS, _SHAPE_DIMENSIONS):
         return np.zeros(len(owners))
     means = np.array([shapes[owners == twin].mean(axis=0) for twin in range(2)])
-    direction = np.linalg.lstsq(np.cov((shapes - means[owners]).T), means[1] - means[0])[0]
+    spreads = np.vstack([shapes[owners == twin] - means[twin] for twin in range(2)])
+    direction = np.linalg.lstsq(np.cov(spreads.T), means[1] - means[0])[0]
     evidence = (shapes - means.mean(axis=0)) @ direction
     return np.clip(evidence, -_MOST_SHAPE_EVIDENCE, _MOST_SHAPE_EVIDENCE)
 
 
 def _best_owners(marks: np.ndarray, evidence: np.ndarray) -> np.ndarray:
-    """A beam search over the ways to give each beat to a twin."""
+    """A beam search over the ways to give each beat to a twin, 0 or 1, or to nobody."""
     rhythm_cost = cache(_rhythm_cost)  # most hypotheses share their intervals
     never = (-math.inf, math.inf)
     beam: list[_Hypothesis] = [(0.0, never, never, 0)]
@@ -82,14 +84,16 @@ def _best_owners(marks: np.ndarray, evidence: np.ndarray) -> np.ndarray:
             to_first, to_second = (mark, mark - first[0]), (mark, mark - second[0])
             first_cost = cost + rhythm_cost(to_first[1], first[1])
             second_cost = cost + (rhythm_cost(to_second[1], second[1]) - for_second)
-            grown.append((first_cost, to_first, second, 2 * owners))
-            grown.append((second_cost, first, to_second, 2 * owners + 1))
+            grown.append((first_cost, to_first, second, 3 * owners))
+            grown.append((second_cost, first, to_second, 3 * owners + 1))
+            if min(to_first[1], to_second[1]) < _SHORTEST:  # it may have been found twice
+                grown.append((cost + _BROKEN_RHYTHM_COST, first, second, 3 * owners + _NOBODY))
         # Of hypotheses with the same latest beats, only the cheapest can win.
         cheapest: dict[tuple[_Latest, _Latest], _Hypothesis] = {}
         for hypothesis in sorted(grown):
             cheapest.setdefault(hypothesis[1:3], hypothesis)
         beam = list(cheapest.values())[:_BEAM]
-    return np.array([beam[0][-1] >> bit & 1 for bit in reversed(range(len(marks)))])
+    return np.array([beam[0][-1] // 3**digit % 3 for digit in reversed(range(len(marks)))])
 
 
 def _rhythm_cost(interval: float, last_interval: float) -> float:
