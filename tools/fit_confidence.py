@@ -86,8 +86,7 @@ def fit_tracks(detector: ModuleType, trials: list[Rows]) -> np.ndarray:
     classes = (FETUS, *detector.RIVALS)
     is_allowed = np.array([np.isin(classes, detector.explanations(row.kinds)) for row in rows])
     features, weights = np.array([r.features for r in rows]), np.array([r.weight for r in rows])
-    if hasattr(detector, "false_costs"):
-        weights *= np.where(is_allowed[:, 0], 1, detector.false_costs(features))
+    weights *= np.where(is_allowed[:, 0], 1, detector.false_costs(features))
     arguments = features, detector.TRACK_FEATURES, is_allowed, weights, detector.RIVALS
     chances = model.held_out_chances(np.array(folds), *arguments)
     best: dict[str, dict[int, float]] = {}
@@ -112,7 +111,7 @@ def fit_beats(detector: ModuleType, trials: list[Rows], is_mother: bool) -> np.n
     own = [(fold, row) for fold, _, rows in trials for row in rows if row.is_mother == is_mother]
     names, columns = detector.BEAT_FEATURES, []
     weights: list[np.ndarray] = []
-    causes = getattr(detector, "CAUSES", {"any": " ".join(names)})
+    causes = detector.CAUSES
     for field in ("is_beat_right", "is_rate_right"):
         folds, rows = zip(*(one for one in own if getattr(one[1], field) is not None), strict=True)
         is_right = np.array([getattr(row, field) for row in rows])

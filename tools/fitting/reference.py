@@ -15,6 +15,7 @@ from tools.fitting.trials import NO_BEATS, Truth
 COEFFICIENTS = Path(__file__).parents[2] / "host/fetalbelt/reference/_coefficients.py"
 TRACK_FEATURES = _features.TrackFeatures._fields
 BEAT_FEATURES = _features.BeatFeatures._fields
+CAUSES = {"any": " ".join(BEAT_FEATURES)}
 FALSE_TRACK_WEIGHT = 16.0  # less than the board's, as it asks about a track only once
 RARE_WEIGHT = 1.0  # a fetus whose rate is odd from the start counts like any other
 # What each rival explanation may rest on. An artefact can have any amount of evidence.
@@ -22,12 +23,12 @@ RIVALS = {
     "mother": "period+ period_ratio+ sharpness- sharpness_ratio- power_ratio+ bandwidth-",
     "noise": "evidence- straying period",
     "muscle": "evidence straying+ clutter+ bandwidth",
-    "trace": "evidence locking+ sharpness",
+    "trace": "evidence- locking+ sharpness",
     "adult": "period+ period_ratio sharpness- sharpness_ratio- power_ratio bandwidth",
-    "tap": "period sharpness- sharpness_ratio bandwidth ringing",
-    "ringing": "jitter sharpness bandwidth ringing+",
-    "burst": "jitter+ sharpness repeatability-",
-    "spike": "clutter bandwidth+ ringing",
+    "tap": "period sharpness- sharpness_ratio bandwidth ringing rotation-",
+    "ringing": "jitter sharpness bandwidth ringing+ rotation-",
+    "burst": "jitter+ sharpness repeatability- rotation-",
+    "spike": "clutter bandwidth+ ringing rotation-",
 }
 
 # The fit's ridge counts in rows, and suits the board, which shows a track again and again. The
@@ -66,6 +67,11 @@ class _Gatherer(Watcher):
 
 def explanations(kinds: tuple[str, ...]) -> tuple[str, ...]:
     return kinds
+
+
+def false_costs(features: np.ndarray) -> np.ndarray:
+    """Of accepting each track, if it is false. Each lasts a segment at most, so they are alike."""
+    return np.ones(len(features))
 
 
 def observe(truth: Truth) -> tuple[list[TrackSeen], list[BeatSeen]]:

@@ -30,7 +30,7 @@ from fetalbelt.reference._features import (
     beat_features,
     rate_windows,
 )
-from fetalbelt.reference._following import ANY_RATE, Settled, weighed
+from fetalbelt.reference._following import ANY_RATE, Followed, weighed
 from fetalbelt.reference._hidden import may_hide_a_beat
 from fetalbelt.reference.shapes import FETAL_SHARPNESS, Shape
 from shared_spec.constants import SAMPLE_RATE_HZ
@@ -93,7 +93,7 @@ def graded(
 ) -> Graded:
     """`samples` hold no other heart, `maternal` is her ECG, and `cancelled` are her marks."""
     weighing = (
-        track.weighing if isinstance(track, Settled) else weighed(samples, track.marks, cancelled)
+        track.weighing if isinstance(track, Followed) else weighed(samples, track.marks, cancelled)
     )
     features, windows = beat_features(weighing, track.marks), rate_windows(track.marks)
     marks = on_r_peaks(samples, track, FETAL).marks

@@ -53,6 +53,7 @@ class TrackFeatures(NamedTuple):
     repeatability: float  # how much of its beats' power is in their median. Bursts of noise differ
     bandwidth: float  # of its slopes. A stimulator's pulse has more than any QRS
     ringing: float  # how much of that median lies outside a QRS. A jolt lasts longer
+    rotation: float  # its second direction over its first. A heart's axis turns, a jolt's does not
     straying: float  # jitter times clutter. Where no other peak is near, the jitter is real
 
 
@@ -122,20 +123,22 @@ class TrackMeter:
             float(np.log(min(sharpness_ratio, _SHARPER_RATIO))),
             float(np.log(shape.power / (hers.power + TINY) + 0.03)),
             self._repeatability(marks),
-            *self._bandwidth_and_ringing(marks),
+            *self._bandwidth_ringing_and_rotation(marks),
             float(jitter * clutter),
         )
 
-    def _bandwidth_and_ringing(self, marks: np.ndarray) -> tuple[float, float]:
+    def _bandwidth_ringing_and_rotation(self, marks: np.ndarray) -> tuple[float, float, float]:
         """From the slopes of the even beats' median and of the odd ones', which share no noise."""
         halves = [median_complex(self._balanced, marks[at::2], _FLANK_REACH) for at in (0, 1)]
         slopes = np.diff(halves, axis=1)
         is_qrs = np.abs(np.arange(-_FLANK_REACH, _FLANK_REACH)) <= _QRS_REACH
         qrs, flanks = slopes[:, is_qrs], slopes[:, ~is_qrs]
-        energy = _common_energy(qrs)
+        energy, shared = _common_energy(qrs), qrs[0].T @ qrs[1]
+        second, first = np.r_[0, np.linalg.eigvalsh(shared + shared.T).clip(0)][-2:]
         return (
             float(np.sqrt(min(_common_energy(np.diff(qrs, axis=1)) / energy, 2))),
             float(np.sqrt(min(_common_energy(flanks) / energy, 1))),
+            float(np.sqrt(second / (first + TINY))),
         )
 
     def _repeatability(self, marks: np.ndarray) -> float:

@@ -49,14 +49,12 @@ class Weighed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settled(Track):
-    """It has the beats that it was learned from, so they need not be weighed again."""
-
-    weighing: Weighed = field(kw_only=True, repr=False)
+class Followed(Track):
+    weighing: Weighed = field(kw_only=True, repr=False)  # that gave its beats
 
 
 def followed(samples: np.ndarray, track: Track, most_passes: int, cancelled: np.ndarray) -> Track:
-    """Learn and detect in turn, until it finds the beats that it learned from."""
+    """Learn and detect in turn, until it hears the heart throughout or finds the same beats."""
     for number in range(most_passes + 1):
         if len(track.marks) < FEWEST_BEATS:
             return NO_TRACK
@@ -64,10 +62,13 @@ def followed(samples: np.ndarray, track: Track, most_passes: int, cancelled: np.
         marks, before = likely_marks(links.sum(axis=0), ANY_RHYTHM, match.evidence), track.marks
         beats = np.round(marks).astype(int)
         rivals = rival_contrasts(match, beats) if len(beats) > 1 else [0.0]
-        track = Track(marks, match.contrast[beats], score, float(np.median(rivals)))
-        if _is_settled(marks, before):
-            return Settled(**vars(track), weighing=weighing)
-        if number + 1 == most_passes and abs(len(marks) / len(before) - 1) <= _NEW_RHYTHM_SHARE:
+        track = Followed(
+            marks, match.contrast[beats], score, float(np.median(rivals)), weighing=weighing
+        )
+        is_heard = _longest_doubt(match, marks) <= to_samples(ANY_RHYTHM.longest_s)
+        is_new_rhythm = abs(len(marks) / len(before) - 1) > _NEW_RHYTHM_SHARE
+        is_done = is_heard or number + 1 == most_passes
+        if _is_settled(marks, before) or (is_done and not is_new_rhythm):
             break
     return track
 
@@ -77,7 +78,7 @@ def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> We
     match = match_complexes(samples, marks, REACH, FETAL.band_edges_hz, cancelled)
     peaks = strongest_peaks(match.evidence, _PEAK_SPACING_S, _PEAKS_PER_S)
     strays = peak_places(match.evidence, _strays(match, peaks, marks))
-    middles = (marks[1:] + marks[:-1])[midway_contrasts(match, marks) > _CHANCE_MIDWAY] / 2
+    middles = (marks[1:] + marks[:-1])[_midway_contrasts(match, marks) > _CHANCE_MIDWAY] / 2
     strays = np.r_[strays, middles[np.abs(distances_to_nearest(middles, strays)) > REACH]]
     if len(strays):
         # Left out of the track a beat counts as noise, which halves its contrast or worse.
@@ -90,10 +91,21 @@ def weighed(samples: np.ndarray, marks: np.ndarray, cancelled: np.ndarray) -> We
     least[covered.clip(0, len(least) - 1)] = -np.inf
     llrs[match.contrast < least] = _ABSENT_LLR
     # No interval spans a plain beat, so a clear heart needs only the shorter ones.
-    plain = marks[llrs.take(np.round(marks).astype(int), mode="clip") > _PLAIN_LLR]
-    longest = np.diff(plain, prepend=0, append=len(llrs)).max() + 2 * REACH
-    chains = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(marks), marks, longest)
+    longest = _longest_doubt(match, marks) + 2 * REACH
+    # A beat that only the rhythm has placed must not hide that the heard ones alternate.
+    heard = marks[_evidence_at(match, marks) > 0]
+    chains = Chains(np.exp(llrs)[:, None], ANY_RHYTHM.learned(marks), heard, longest)
     return Weighed(match, chains.links()[:, :, 0], float(chains.scores[0]))
+
+
+def _evidence_at(match: Match, marks: np.ndarray) -> np.ndarray:
+    return match.evidence.take(np.round(marks).astype(int), mode="clip")
+
+
+def _longest_doubt(match: Match, marks: np.ndarray) -> float:
+    """The longest stretch in which none of these beats is plain, in samples."""
+    plain = marks[_evidence_at(match, marks) > _PLAIN_LLR]
+    return float(np.diff(plain, prepend=0, append=len(match.evidence)).max())
 
 
 def likely_marks(chances: np.ndarray, rhythm: Rhythm, evidence: np.ndarray) -> np.ndarray:
@@ -128,7 +140,7 @@ def rival_contrasts(match: Match, beats: np.ndarray) -> np.ndarray:
     return np.maximum.reduceat(match.contrast, between.clip(0, len(match.contrast) - 1))[::2]
 
 
-def midway_contrasts(match: Match, marks: np.ndarray) -> np.ndarray:
+def _midway_contrasts(match: Match, marks: np.ndarray) -> np.ndarray:
     """For each interval, the mean contrast in the middle of those around it.
 
     At half a racing heart's rate, the other beats are just there. No delay has to be searched for,

@@ -19,6 +19,7 @@ from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from scipy import ndimage
 
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.templates import FEWEST_BEATS
 from fetalbelt.dsp.tracking import STUMBLE, interval_changes
 
 _JUMP_SHARES = (0.005, 0.3)  # at least and at most
@@ -165,7 +166,7 @@ def _transitions(rhythm: Rhythm) -> np.ndarray:
 
 def _alternation(marks: np.ndarray | None, rhythm: Rhythm, count: int) -> list[tuple[int, float]]:
     """For each block: the sum of two intervals' rows, and the chance that they alternate."""
-    if marks is None:
+    if marks is None or len(marks) < FEWEST_BEATS:
         return []
     intervals, shortest = np.diff(marks), rhythm.intervals[0]
     places = (np.arange(count) + 0.5) * shortest * rhythm.cell

@@ -13,7 +13,7 @@ from fetalbelt.dsp.tracking import FETAL, NO_TRACK, HeartModel, Track, blind_tra
 from fetalbelt.reference._confidence import NOBODY, Watcher, accepted
 from fetalbelt.reference._faint import FaintSearch
 from fetalbelt.reference._features import TrackMeter
-from fetalbelt.reference._following import ANY_RATE, Settled, followed
+from fetalbelt.reference._following import ANY_RATE, followed
 from fetalbelt.reference._rhythm import Rhythm
 from fetalbelt.reference._sources import passes_for_a_fetus
 from fetalbelt.reference.shapes import Shape
@@ -21,6 +21,7 @@ from shared_spec.constants import SAMPLE_RATE_HZ
 
 _CLEAR_SCORE_PER_S = 12.0  # a track this good needs no second opinion
 _PLAIN_BLIND_SCORE_PER_S = 16.0  # a blind track this good has no beat in doubt
+_BLIND_PASSES = 3
 # A faint fetus is first looked for at 103 to 187 bpm, where most are. Failing that, it is looked
 # for at higher rates and at lower ones. Then it is followed freely.
 _FAINT_RHYTHMS = (
@@ -61,12 +62,13 @@ class FetusSearch:
 
     def quick(self) -> Track:
         """Start from the clearest rhythm in any JADE source or channel."""
-        tracks = blind_tracks(self._powers(), FETAL if self._is_source else ANY_RATE)
+        model = FETAL if self._is_source else ANY_RATE
+        tracks = blind_tracks(self._powers(), model)
         start = _best(track for track in tracks if self._lock(track.marks) <= _LOCKED_SHARE)
         is_plain = start.score >= _PLAIN_BLIND_SCORE_PER_S * len(self._residual) / SAMPLE_RATE_HZ
         if is_plain:
             return start
-        track = self.refined(start)
+        track = self.refined(start, model=model)
         return self.refined(track) if self._is_source and not self._is_clear(track) else track
 
     def thorough(self, track: Track, earlier: Sequence[Track]) -> Track:
@@ -74,10 +76,10 @@ class FetusSearch:
 
         `earlier` are the fetuses that the segment before found, as far as they reach into this.
         """
-        track = self.refined(track)
+        track = self.refined(track, passes=1 if self._is_source else _BLIND_PASSES)
         if self._is_clear(track) and self._is_clear(clear := self._accepted(track)):
             return clear
-        again = track if isinstance(track, Settled) else self.refined(track)
+        again = self.refined(track) if self._is_source else track
         tried = [again, *(self.refined(start, passes=2) for start in earlier)]
         for faint in self._faint_tracks():
             best = _best(map(self._accepted, [*tried, faint]))

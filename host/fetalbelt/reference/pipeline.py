@@ -18,7 +18,7 @@ from fetalbelt.dsp.filters import band_pass, clean, to_samples
 from fetalbelt.dsp.noise import levelled
 from fetalbelt.dsp.qrs import on_r_peaks
 from fetalbelt.dsp.templates import fitted_complexes
-from fetalbelt.dsp.tracking import ADULT, FETAL, HeartModel, Track, is_convincing
+from fetalbelt.dsp.tracking import ADULT, FETAL, NO_TRACK, HeartModel, Track, is_convincing
 from fetalbelt.records import Record
 from fetalbelt.reference._confidence import NOBODY, Watcher, graded
 from fetalbelt.reference._features import RATE_INTERVALS
@@ -141,6 +141,8 @@ def _second_look(
     # Twins that look alike get one track between them, and another with the beats left over.
     if sum(is_convincing(track, len(residual)) for track in tracks) > 1:
         tracks = _untangled(residual, tracks)
+    else:  # a second one may be the residue of the first
+        tracks = [tracks[0], NO_TRACK][: len(tracks)]
     for round_number in range(_TWIN_ROUNDS if len(tracks) > 1 else 1):
         for index, track in enumerate(tracks):
             search = _search(residual, mother, tracks[:index] + tracks[index + 1 :], watcher)

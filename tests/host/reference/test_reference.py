@@ -110,12 +110,21 @@ def test_twins_keep_their_names_across_segments_and_crossing_rates():
 
 def test_twins_of_one_shape_are_told_apart_by_their_rhythms():
     first_s, second_s = np.arange(0.2, 30, 0.45), np.arange(0.4, 30, 0.41)
-    traded_s = (np.r_[first_s[:33], second_s[36:]], np.r_[second_s[:36], first_s[33:]])
+    # Both tracks have found a beat that lies close to one of the other twin's.
+    traded_s = (np.r_[first_s[:33], second_s[36:]], np.r_[second_s[:36], first_s[33:], first_s[7]])
     tracks = [Track(500 * np.sort(times_s), np.ones(len(times_s)), 1.0) for times_s in traded_s]
     noise = np.random.default_rng(0).normal(size=(15_000, 4))
     found = sorted(untangled(tracks, [noise, noise], noise), key=lambda track: track.marks[0])
     for track, true_s in zip(found, (first_s, second_s), strict=True):
         np.testing.assert_allclose(track.marks / 500, true_s)
+
+
+def test_twins_at_nearly_one_rate_are_both_followed():
+    first, second = (
+        np.arange(start_s, 20, step_s) for start_s, step_s in ((0.1, 0.43), (0.2, 0.434))
+    )
+    fetuses = [replace(FETUS, beat_times_s=first), replace(TWIN, beat_times_s=second)]
+    assert min(f1_of(generate(20, fetuses=fetuses), fetuses=2).values()) > 98
 
 
 def test_a_single_fetus_gets_no_twin():

@@ -108,7 +108,7 @@ def _less_fit(samples: np.ndarray, bases: list[_Basis], weights: np.ndarray) -> 
     """By weighted least squares on differences, in which baseline and T waves are small."""
     fits = [_fitter(basis, weights) for basis in bases]
     rest = samples
-    for fit in fits * _ROUNDS:
+    for fit in fits * min(_ROUNDS, len(fits)):
         rest = rest - fit(rest)
     return rest
 
