@@ -34,12 +34,18 @@ Rows = tuple[int, list[TrackRow], list[BeatRow]]  # of one trial, after its fold
 @click.command(help=__doc__)
 @click.argument("name", metavar="DETECTOR", type=click.Choice(["board", "reference"]))
 @data_option
-@click.option("--every", type=click.IntRange(1), default=1, help="Use only one trial in so many.")
+@click.option(
+    "--every",
+    type=click.IntRange(1),
+    default=1,
+    help="Use one trial in so many, and all with taps.",
+)
 @click.option("--out", type=click.Path(path_type=Path), help="Write there, not into the detector.")
 def main(name: str, data: Path, every: int, out: Path | None) -> None:
     try:
         with tempfile.TemporaryDirectory() as scratch, progress_bar(name) as show_progress:
-            tasks = [(name, trial) for trial in all_trials(data, Path(scratch))[::every]]
+            numbered = enumerate(all_trials(data, Path(scratch)))
+            tasks = [(name, trial) for at, trial in numbered if at % every == 0 or trial.has_taps]
             trials = _in_parallel(rows_of, tasks, None, show_progress)
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None

@@ -1,6 +1,6 @@
 """The signals that the models are fitted to, in folds that share no woman and no noise."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import cycle, islice
@@ -47,12 +47,17 @@ class Truth(NamedTuple):
 
 
 class Trial(NamedTuple):
-    make: Callable[[], Truth]
+    make: partial[Truth]
     fold: int
     noise_folder: Path
     seed: int
     # Names and strengths of `bench stress`, or "muscle" in µV, or "leads" with how many are kept.
     changes: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def has_taps(self) -> bool:
+        """Taps vary most among the artefacts, and some are nearly a QRS. No fit can spare any."""
+        return any(isinstance(one, LabourCase) and one.scenario == "tap" for one in self.make.args)
 
     def truth(self) -> Truth:
         truth, rng = self.make(), np.random.default_rng([SEED, self.seed])

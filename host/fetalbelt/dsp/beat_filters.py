@@ -68,9 +68,9 @@ class ProjectiveFilter(Limited):
                 if position <= mark < position + span
                 else self.other_dimensions,
             )
-            vectors = epochs[active, window].reshape(-1, len(mean))
-            projected = mean + (vectors - mean) @ axes @ axes.T
-            total[active, window] += projected.reshape(-1, span, epochs.shape[2])
+            vectors = epochs[:, window].reshape(-1, len(mean))
+            projected = mean + (vectors - mean) @ axes @ axes.T if axes.size else mean
+            total[:, window] += (active[:, None] * projected).reshape(-1, span, epochs.shape[2])
         return total * (stride / span)
 
     def _subspace(self, vectors: np.ndarray, dimensions: int) -> tuple[np.ndarray, np.ndarray]:

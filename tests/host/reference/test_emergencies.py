@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
+from fetalbelt.dsp.epochs import add_epochs
 from fetalbelt.dsp.filters import to_samples
+from fetalbelt.dsp.tracking import NO_MARKS, Track
 from fetalbelt.extract import extract
 from fetalbelt.records import Record
-from fetalbelt.reference._following import ANY_RHYTHM, likely_marks
+from fetalbelt.reference._following import ANY_RHYTHM, followed, likely_marks
 from fetalbelt.reference._rhythm import Chains
 from fetalbelt.synthetic import FETUS, MOTHER, generate
 
@@ -80,12 +82,16 @@ def test_both_hearts_are_right_after_a_missing_lead(missing_s):
     assert_right(results, 13 + missing_s, 43, MOTHER.rate_bpm, "mother")
 
 
-@pytest.mark.parametrize("kind", ["spike", "burst"])
+@pytest.mark.parametrize("kind", ["spike", "burst", "tap"])
 def test_an_artefact_that_follows_a_fetus_gets_no_rate(kind):
     fetus, rng = replace(FETUS, amplitude_uv=[(15, 20), (15.01, 0)]), np.random.default_rng(0)
     samples_uv = generate(40, fetuses=[fetus]).record.samples_uv.copy()
     for start in range(to_samples(15.2), to_samples(39), to_samples(0.44)):
-        wave = np.ones(1) if kind == "spike" else rng.normal(size=40) * signal.windows.hann(40)
+        wave = {
+            "spike": np.ones(1),
+            "burst": rng.normal(size=40) * signal.windows.hann(40),
+            "tap": np.sin(2 * np.pi * np.arange(40) / 12) * signal.windows.hann(40),
+        }[kind]
         samples_uv[start : start + len(wave)] += np.outer(wave, [40, -24, 16, 8])
     assert_silent(with_samples(samples_uv), 17, 40)
 
@@ -116,6 +122,26 @@ def test_a_fetus_in_step_with_her_is_slow_only_if_no_beat_lies_on_hers(has_hidde
         assert not (shown_bpm(results, 18, 27) < 140).any()
     else:
         assert_right(results, 19, 26, 75)
+
+
+def followed_from(start, beats, contrast):
+    """The marks that the tracker finds in white noise, once it has learned from wrong ones."""
+    wave = ndimage.gaussian_filter1d(np.eye(41)[20], 3, order=1)
+    complex_ = np.outer(contrast * wave / np.linalg.norm(wave), [0.5, 0.5, -0.5, 0.5])
+    samples = add_epochs(np.tile(complex_, (len(beats), 1, 1)), beats - 20, 15_000)
+    samples += np.random.default_rng(2).normal(size=samples.shape)
+    return followed(samples, Track(start, np.zeros(len(start)), 0.0), 2, NO_MARKS).marks
+
+
+def test_a_faint_racing_heart_does_not_stay_at_half_its_rate():
+    beats = np.arange(60.0, 14_950, 120)
+    assert len(followed_from(np.r_[beats[:60], beats[60::2]], beats, 2.1)) == len(beats)
+
+
+def test_the_pause_of_a_bigeminy_does_not_keep_a_third_beat():
+    even = np.arange(60.0, 14_950, 120)
+    beats = np.delete(even, np.s_[2::3])
+    np.testing.assert_allclose(followed_from(even, beats, 4.5), beats, atol=5)
 
 
 def test_the_rhythm_runs_on_through_beats_that_noise_swamps():
