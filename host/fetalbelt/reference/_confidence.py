@@ -71,14 +71,16 @@ class Graded(NamedTuple):
 
 
 def accepted(track: Track, meter: TrackMeter, watcher: Watcher) -> Track:
-    """Those of its parts that are more likely a fetal heart than not."""
-    kept = []
-    for part in (part for part in meter.parts(track) if part.score > _OVERFITTED_LLR):
+    """Those of its parts that are more likely a fetal heart than not.
+
+    Each part is one more chance for an artefact, so they share the prior odds of one track.
+    """
+    kept, parts = [], [part for part in meter.parts(track) if part.score > _OVERFITTED_LLR]
+    for part in parts:
         features = meter.features(part)
         watcher.track(features, part.marks, meter.others)
-        if special.logsumexp(_RIVALS @ np.r_[1, features]) < 0 and not _may_be_hers(
-            features, meter.hers
-        ):
+        log_odds = special.logsumexp(_RIVALS @ np.r_[1, features]) + np.log(len(parts))
+        if log_odds < 0 and not _may_be_hers(features, meter.hers):
             kept.append(part)
     if sum(len(part.marks) for part in kept) <= RATE_INTERVALS:
         return NO_TRACK
