@@ -34,12 +34,18 @@ Rows = tuple[int, list[TrackRow], list[BeatRow]]  # of one trial, after its fold
 @click.command(help=__doc__)
 @click.argument("name", metavar="DETECTOR", type=click.Choice(["board", "reference"]))
 @data_option
-@click.option("--every", type=click.IntRange(1), default=1, help="Use only one trial in so many.")
+@click.option(
+    "--every",
+    type=click.IntRange(1),
+    default=1,
+    help="Use one trial in so many, and all with taps.",
+)
 @click.option("--out", type=click.Path(path_type=Path), help="Write there, not into the detector.")
 def main(name: str, data: Path, every: int, out: Path | None) -> None:
     try:
         with tempfile.TemporaryDirectory() as scratch, progress_bar(name) as show_progress:
-            tasks = [(name, trial) for trial in all_trials(data, Path(scratch))[::every]]
+            numbered = enumerate(all_trials(data, Path(scratch)))
+            tasks = [(name, trial) for at, trial in numbered if at % every == 0 or trial.has_taps]
             trials = _in_parallel(rows_of, tasks, None, show_progress)
     except FetalbeltError as error:
         raise click.ClickException(str(error)) from None
@@ -86,8 +92,7 @@ def fit_tracks(detector: ModuleType, trials: list[Rows]) -> np.ndarray:
     classes = (FETUS, *detector.RIVALS)
     is_allowed = np.array([np.isin(classes, detector.explanations(row.kinds)) for row in rows])
     features, weights = np.array([r.features for r in rows]), np.array([r.weight for r in rows])
-    if hasattr(detector, "false_costs"):
-        weights *= np.where(is_allowed[:, 0], 1, detector.false_costs(features))
+    weights *= np.where(is_allowed[:, 0], 1, detector.false_costs(features))
     arguments = features, detector.TRACK_FEATURES, is_allowed, weights, detector.RIVALS
     chances = model.held_out_chances(np.array(folds), *arguments)
     best: dict[str, dict[int, float]] = {}
@@ -112,7 +117,7 @@ def fit_beats(detector: ModuleType, trials: list[Rows], is_mother: bool) -> np.n
     own = [(fold, row) for fold, _, rows in trials for row in rows if row.is_mother == is_mother]
     names, columns = detector.BEAT_FEATURES, []
     weights: list[np.ndarray] = []
-    causes = getattr(detector, "CAUSES", {"any": " ".join(names)})
+    causes = detector.CAUSES
     for field in ("is_beat_right", "is_rate_right"):
         folds, rows = zip(*(one for one in own if getattr(one[1], field) is not None), strict=True)
         is_right = np.array([getattr(row, field) for row in rows])
