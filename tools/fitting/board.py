@@ -42,7 +42,7 @@ RIVALS = {
     "adult": "evidence- jitter+ period+ bandwidth- bandwidth_ratio- her_period- height_ratio+",
     "tap": "evidence period- bandwidth- height+ slope_bandwidth rotation- variation+ ringing+",
     "ringing": "evidence jitter- height+ slope_bandwidth rotation- ringing+",
-    "burst": "evidence jitter clutter height+ slope_bandwidth rotation- variation+ ringing",
+    "burst": "evidence- clutter height+ slope_bandwidth rotation- variation+ ringing",
     "spike": "evidence slope_bandwidth+ rotation- variation+",
 }
 SCRIPT = """

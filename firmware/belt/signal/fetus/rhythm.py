@@ -5,8 +5,8 @@
 #
 #     a (x - a / 2)
 #
-# and Viterbi's algorithm finds the chain with the highest sum. Each interval is as long as the one
-# before it, or pays for being a cell longer or shorter.
+# less the tracker's PEAK_COST. Viterbi's algorithm finds the chain with the highest sum. Each
+# interval is as long as the one before it, or pays for being a cell longer or shorter.
 
 from ulab import numpy as np
 
@@ -14,6 +14,7 @@ from belt.signal.core import arrays
 from belt.signal.core.beats import NAT
 from belt.signal.core.kernels import tops, viterbi, viterbi_space
 from belt.signal.core.timeline import SAMPLE_TICKS, SEGMENT_SAMPLES
+from belt.signal.core.tracker import PEAK_COST
 from belt.signal.fetus.search import BYTE_SPREADS, FetalBlock
 
 TYPE_CHECKING = False  # MicroPython has no typing module
@@ -22,12 +23,12 @@ if TYPE_CHECKING:
 
 GUESS_SPREADS = 2.0  # a: about the faintest fetus that can be followed
 CHANGE_COST = 15  # in tenths of a nat: the next cell is about a quarter as likely as the same one
-LEAST_LLR = 22 * NAT  # the best chain through noise has about so much
+CHANCE_LLR = 4  # in tenths, for each segment: the best chain through noise gains about so much
 # The samples in a cell; the shortest and longest interval, in cells; and what such a rate costs.
 # Most hearts have 104 to 185 bpm, and a racing one shows there at half its rate. The rest have 38
 # or more. Short cells suit a faint and steady heart, and long ones a rate that follows breaths.
 STEADY, UNSTEADY = (2, 41, 72, 0), (3, 27, 48, 0)
-STEADY_SLOW, UNSTEADY_SLOW = (5, 29, 78, 4 * NAT), (10, 14, 39, 2 * NAT)
+STEADY_SLOW, UNSTEADY_SLOW = (5, 29, 78, 2 * NAT), (10, 14, 39, 2 * NAT)
 
 
 def all_axes(count: int) -> np.ndarray:
@@ -40,7 +41,7 @@ def all_axes(count: int) -> np.ndarray:
 
 def first_guess(block: FetalBlock, axes: np.ndarray, tried: tuple) -> "Chain":
     """The best beats along any column, with either sign. Empty if they are like those of noise."""
-    best_llr, best = LEAST_LLR, []
+    best_llr, best = CHANCE_LLR * len(block.weights), []
     for rates in tried:
         search = _Search(block, rates)
         search.follow(max([axis * sign for axis in axes.T for sign in (1, -1)], key=search.follow))
@@ -65,7 +66,7 @@ class _Search:
         self._scores, self._costs = (np.zeros(count, dtype=np.int16) for _ in range(2))
         for number, weight in enumerate(block.weights):
             first, last = ((number + side) * SEGMENT_SAMPLES // size for side in (0, 1))
-            self._costs[first:last] = round(weight * NAT * GUESS_SPREADS**2 / 2)
+            self._costs[first:last] = round(weight * (NAT * GUESS_SPREADS**2 / 2 + PEAK_COST))
 
     def follow(self, axis: np.ndarray) -> int:
         """The LLR of the best chain in this direction."""
@@ -85,9 +86,9 @@ class _Search:
         heights = np.zeros(size, dtype=np.int16)
         while cell >= 0:
             tops(block.bytes[cell * size :], self._weights, 1, heights)
-            top, interval = int(np.argmax(heights)), self._intervals[cell]
+            top, interval = int(np.argmax(heights)), int(self._intervals[cell])
             position = block.start + (cell * size + top) * SAMPLE_TICKS
-            llr = heights[top] - self._costs[cell]
+            llr = int(heights[top] - self._costs[cell]) + PEAK_COST
             chain.append((position, llr, llr, interval * size * SAMPLE_TICKS))
             cell -= interval
         return chain[::-1]
