@@ -92,7 +92,8 @@ class FetalStage(Fetuses):
         for fetus in self.all:
             if fetus.acquisition.is_reported():
                 fetus.learn(self.residual_for(fetus), segments, self.reported_beats(fetus))
-            is_in_doubt = fetus.log_odds < 0 or self._has_her_rhythm(fetus)
+            least = REJECT_CLEAR_LOG_ODDS if _is_clear(fetus) else 0  # faint beats may be noise
+            is_in_doubt = fetus.log_odds < least or self._has_her_rhythm(fetus)
             is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
             if fetus.acquisition.is_reported() and not is_in_doubt:
                 confidence.grade(fetus.beats, False, self._show, fetus.tracker.lead, fetus.log_odds)
