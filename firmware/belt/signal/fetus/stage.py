@@ -151,18 +151,21 @@ class FetalStage(Fetuses):
             self.guess = None
             return
         guess = self.guess = self.guess or Fetus(self._history.channel_count)
-        state, recent = guess.acquisition.state, [s for s in segments if s.start >= RECENT_START]
+        # Beside a known fetus there is less time, and its own earlier beats must not make a guess.
+        is_brief = self.reported() and not is_starting
+        searched = [s for s in segments if s.start >= RECENT_START or not is_brief]
+        state = guess.acquisition.state
         if self._mother.is_busy and state != "confirming":
             guess.acquisition.handle("rejected")
             return
         if state == "searching":
             if self._mother.is_steady() and (self._debt <= MOST_DEBT or is_starting):
                 self._sought = wanted[self._guess_count % len(wanted)]
-                self._make_guess(guess, segments)
+                self._make_guess(guess, searched)
             return
         sought, residual = self._sought, self.residual_for(self._sought)
         if state == "refining":
-            guess.relearn(residual, recent if self.reported() and not is_starting else segments)
+            guess.relearn(residual, searched)
             self._debt += ROUND_COST
             if self._restore_hidden_beats(guess):
                 return
