@@ -15,6 +15,7 @@ from belt.signal.fetus.template import FETAL_HALF_SAMPLES, RUN_UP_TICKS
 from belt.signal.fetus.track import Fetus
 from belt.signal.fetus.twins import Fetuses
 from belt.signal.front.whitening import Segment
+from belt.signal.mother.detector import FETAL_PERIOD_TICKS
 from belt.signal.mother.search import ADULT_HALF_SAMPLES
 from belt.signal.mother.stage import MaternalStage
 
@@ -95,6 +96,9 @@ class FetalStage(Fetuses):
             least = REJECT_CLEAR_LOG_ODDS if _is_clear(fetus) else 0  # faint beats may be noise
             is_in_doubt = fetus.log_odds < least or self._has_her_rhythm(fetus)
             is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
+            # What was taken for her may have been noise. A heart that was found slow is then hers.
+            if (period := fetus.first_periods[0]) >= FETAL_PERIOD_TICKS:
+                is_in_doubt = is_in_doubt or not self._mother.vouches_for(period)
             if fetus.acquisition.is_reported() and not is_in_doubt:
                 confidence.grade(fetus.beats, False, self._show, fetus.tracker.lead, fetus.log_odds)
             else:
