@@ -62,7 +62,8 @@ def pool(signal: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
 def tops(signal: np.ndarray, weights: np.ndarray, size: int, out: np.ndarray) -> None:
     """Mix a signal of bytes by weights in 256ths. `out` gets the highest of each `size` samples."""
     mixed = np.dot(signal[: len(out) * size], weights * (1 / 256)).reshape((len(out), size))
-    out[:] = np.floor(np.max(mixed, axis=1))
+    highest = np.max(mixed, axis=1)
+    out[:] = np.floor(highest, out=highest)
 
 
 def viterbi_space(count: int, shortest: int, longest: int) -> np.ndarray:
@@ -88,12 +89,16 @@ def viterbi(
         due = space[first : first + (rows + 2) * width].reshape((rows + 2, width))[:, : len(gains)]
         due[0] = zero
         best = np.maximum(due[:-2], due[2:])
+        same = due[1:-1]
         best -= cost
-        best = np.maximum(best, due[1:-1])
+        best -= same
+        best *= best > 0  # a second maximum, with half the garbage
+        best += same
         best += gains
-        gains += np.max(due[1:-1], axis=0) - zero
-        lengths += np.array(np.argmax(due[1:-1], axis=0), dtype=np.uint8)
-        later = space[first + width + shortest :][: rows * (width + 1)]
+        gains += np.max(same, axis=0)
+        gains -= zero
+        lengths += np.array(np.argmax(same, axis=0), dtype=np.uint8)
+        later = space[first + width + shortest : first + width + shortest + rows * (width + 1)]
         later.reshape((rows, width + 1))[:, : len(gains)] = best
 
 

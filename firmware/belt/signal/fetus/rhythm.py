@@ -44,10 +44,10 @@ def first_guess(block: FetalBlock, axes: np.ndarray, tried: tuple) -> "Chain":
     best_llr, best = CHANCE_LLR * len(block.weights), []
     for rates in tried:
         search = _Search(block, rates)
-        search.follow(max([axis * sign for axis in axes.T for sign in (1, -1)], key=search.follow))
+        search.follow([axis * sign for axis in axes.T for sign in (1, -1)])
         # An axis seldom hits a faint heart's direction, but the sum of these beats points that way.
         rows = [(beat[0] - block.start) // SAMPLE_TICKS for beat in search.chain()]
-        llr = search.follow(np.sum(np.take(block.bytes, rows, axis=0) * 1.0, axis=0))
+        llr = search.follow([np.sum(np.take(block.bytes, rows, axis=0) * 1.0, axis=0)])
         if llr > best_llr:
             best_llr, best = llr, search.chain()
         del search  # before the next takes as much memory
@@ -68,20 +68,24 @@ class _Search:
             first, last = ((number + side) * SEGMENT_SAMPLES // size for side in (0, 1))
             self._costs[first:last] = round(weight * (NAT * GUESS_SPREADS**2 / 2 + PEAK_COST))
 
-    def follow(self, axis: np.ndarray) -> int:
-        """The LLR of the best chain in this direction."""
+    def follow(self, axes: list[np.ndarray]) -> int:
+        """The LLR of the best chain in any of these directions."""
         (size, shortest, longest, cost), scores = self._rates, self._scores
-        scale = 256 * NAT * GUESS_SPREADS * BYTE_SPREADS / (np.linalg.norm(axis) + arrays.TINY)
-        self._weights = np.array(axis * scale, dtype=np.int16)
-        tops(self._block.bytes, self._weights, size, scores)
-        scores -= self._costs
-        viterbi(scores, self._intervals, self._space, (shortest, longest), CHANGE_COST)
-        first = max(0, len(scores) - longest)
-        self._last = first + int(np.argmax(scores[first:]))
-        return scores[self._last] - cost
+        intervals, first, best = self._intervals.copy(), max(0, len(scores) - longest), -32768
+        for axis in axes:
+            scale = 256 * NAT * GUESS_SPREADS * BYTE_SPREADS / (np.linalg.norm(axis) + arrays.TINY)
+            weights = np.array(axis * scale, dtype=np.int16)
+            tops(self._block.bytes, weights, size, scores)
+            scores -= self._costs
+            viterbi(scores, intervals, self._space, (shortest, longest), CHANGE_COST)
+            last = first + int(np.argmax(scores[first:]))
+            if scores[last] > best:
+                best, self._weights, self._last = int(scores[last]), weights, last
+                self._intervals, intervals = intervals, self._intervals
+        return best - cost
 
     def chain(self) -> "Chain":
-        """The one that it has just followed."""
+        """The best one of the last `follow`."""
         block, size, cell, chain = self._block, self._rates[0], self._last, []
         heights = np.zeros(size, dtype=np.int16)
         while cell >= 0:
