@@ -63,9 +63,10 @@ def heart_features(
     of_hers = max(phase_locking(heard, hers), share_recurring(heard, hers))
     # Squared, since twins at like rates beat together for seconds on end.
     of_twin = share_near(heard, twin, 2 * FETAL_HALF_SAMPLES * SAMPLE_TICKS) ** 2
-    # A twin that is yet to be found may look alike, and then leaves as many plain peaks again.
-    plain = [llr for llr in beats.llrs[: beats.count] if llr > SPIKE_LLR and lacks_twin]
-    excess = _excess(fetus.candidates) - len(plain) * (SPIKE_LLR - 2 * NAT)
+    excess = _excess(fetus.candidates)
+    if lacks_twin:  # it may look alike, and then leaves as many plain peaks again
+        plain = [llr for llr in beats.llrs[: beats.count] if llr > SPIKE_LLR]
+        excess -= len(plain) * (SPIKE_LLR - 2 * NAT)
     bandwidth_hz = shape.bandwidth_hz(template.qrs)
     height_uv = shape.height_uv(template.qrs) + arrays.TINY
     return HeartFeatures(

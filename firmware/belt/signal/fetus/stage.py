@@ -93,13 +93,7 @@ class FetalStage(Fetuses):
         for fetus in self.all:
             if fetus.acquisition.is_reported():
                 fetus.learn(self.residual_for(fetus), segments, self.reported_beats(fetus))
-            least = REJECT_CLEAR_LOG_ODDS if _is_clear(fetus) else 0  # faint beats may be noise
-            is_in_doubt = fetus.log_odds < least or self._has_her_rhythm(fetus)
-            is_in_doubt = is_in_doubt or fetus.may_be_taken_over(RECENT_START)
-            # What was taken for her may have been noise. A heart that was found slow is then hers.
-            if (period := fetus.first_periods[0]) >= FETAL_PERIOD_TICKS:
-                is_in_doubt = is_in_doubt or not self._mother.vouches_for(period)
-            if fetus.acquisition.is_reported() and not is_in_doubt:
+            if fetus.acquisition.is_reported() and not self._is_in_doubt(fetus):
                 confidence.grade(fetus.beats, False, self._show, fetus.tracker.lead, fetus.log_odds)
             else:
                 confidence.withhold(fetus.beats)
@@ -135,6 +129,15 @@ class FetalStage(Fetuses):
         if may_be_hers and mother_log_odds > 0 and features.height_ratio > LEAST_HER_HEIGHT_RATIO:
             self._mother.take(fetus.template.around_r_peak(ADULT_HALF_SAMPLES), period)
             fetus.acquisition.handle("rejected")
+
+    def _is_in_doubt(self, fetus: Fetus) -> bool:
+        least = REJECT_CLEAR_LOG_ODDS if _is_clear(fetus) else 0  # faint beats may be noise
+        if fetus.log_odds < least or self._has_her_rhythm(fetus):
+            return True
+        # What was taken for her may have been noise. A heart that was found slow is then hers.
+        period = fetus.first_periods[0]
+        may_be_hers = period >= FETAL_PERIOD_TICKS and not self._mother.vouches_for(period)
+        return may_be_hers or fetus.may_be_taken_over(RECENT_START)
 
     def _has_her_rhythm(self, fetus: Fetus) -> bool:
         """A fetus may keep step with her, but hardly at her own rate."""
